@@ -1,0 +1,66 @@
+"""Points and arcs on the unit sphere. Angles are in degrees; vectors lie along the last axis."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lonlat.arrays import Floats, Integers
+
+EARTH_RADIUS = 6371e3
+
+#: (longitude, latitude) points, joined by great circles.
+Track = Sequence[tuple[float, float]]
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def normalised(vectors: Floats) -> Floats:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def arc(a: Floats, b: Floats) -> Floats:
+    """The angle between unit vectors in radians, accurate however small."""
+    return 2 * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
+
+
+def to_xyz(longitude: ArrayLike, latitude: ArrayLike) -> Floats:
+    lon, lat = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def to_lonlat(points: Floats) -> tuple[Floats, Floats]:
+    x, y, z = np.moveaxis(points, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def east_and_north(points: Floats) -> tuple[Floats, Floats]:
+    east = to_xyz(to_lonlat(points)[0] + 90, 0.0)
+    return east, np.cross(points, east)
+
+
+def describe_place(longitude: float, latitude: float) -> str:
+    longitude = (longitude + 180) % 360 - 180
+    return (
+        f"{abs(longitude):.1f}°{'W' if longitude < 0 else 'E'} "
+        f"{abs(latitude):.1f}°{'S' if latitude < 0 else 'N'}"
+    )
+
+
+def crossings(track: Track, starts: Floats, ends: Floats) -> Integers:
+    """How often each short arc crosses a track from its left to its right, net.
+
+    A point exactly on the track counts as left of it, so a chain of arcs never slips through.
+    """
+    count = np.zeros(starts.shape[:-1], dtype=int)
+    poles = np.cross(starts, ends)
+    for a, b in pairwise(to_xyz(*np.transpose(track))):
+        left = np.cross(a, b)
+        rightward = (dot(starts, left) >= 0).astype(int) - (dot(ends, left) >= 0)
+        # Taken the same way round for an arc and its reverse, so that both give one answer.
+        between = (rightward * dot(poles, a) < 0) & (rightward * dot(poles, b) >= 0)
+        count += rightward * between
+    return count

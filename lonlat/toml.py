@@ -1,0 +1,87 @@
+"""Reading TOML into checked objects, with one clear message for whatever is wrong."""
+
+import codecs
+import difflib
+import tomllib
+import typing
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from lonlat.errors import InputError
+from lonlat.netcdf import FORMAT_VERSION, check_format_version
+
+Checked = TypeVar("Checked", bound=BaseModel)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a file, less its format version, which is checked if it is there."""
+    try:
+        content = path.read_bytes()
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        tables = tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is not Unicode text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path}: is not valid TOML: {error}. Mend that line; text such as "6h" needs quotes.'
+        ) from None
+    check_format_version(tables.pop("format_version", FORMAT_VERSION), path)
+    return tables
+
+
+def models_in(annotation: Any) -> list[type[BaseModel]]:
+    """The kinds of table that a field with this type may hold."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for part in typing.get_args(annotation) for model in models_in(part)]
+
+
+def validate(model: type[Checked], tables: dict[str, Any], source: str, folder: Path) -> Checked:
+    """Build ``model``, taking relative paths from ``folder``."""
+    try:
+        return model.model_validate(tables, context={"folder": folder})
+    except ValidationError as error:
+        problems = [_explain(model, problem) for problem in error.errors()]
+        raise InputError(f"{source}: {' '.join(dict.fromkeys(problems))}") from None
+
+
+def _explain(model: type[BaseModel], problem: Any) -> str:
+    """One of pydantic's findings as a sentence that starts with the name of the setting."""
+    names: list[str] = []
+    models = [model]
+    for part in problem["loc"]:
+        fields = {name: field for each in models for name, field in each.model_fields.items()}
+        tagged = [m for m in models if getattr(m.model_fields.get("kind"), "default", 0) == part]
+        if isinstance(part, int):
+            names[-1] += f"[{part + 1}]"
+        elif tagged:
+            models = tagged
+        elif part in fields:
+            names.append(part)
+            models = models_in(fields[part].annotation)
+        elif problem["type"] == "extra_forbidden":
+            close = difflib.get_close_matches(part, fields, n=1)
+            remedy = (
+                f"Did you mean {'.'.join([*names, close[0]])}?"
+                if close
+                else f"Choose from: {', '.join(fields)}."
+            )
+            return f"{'.'.join([*names, part])} is not a setting. {remedy}"
+
+    name, given = ".".join(names), problem["input"]
+    cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if problem["type"] == "missing":
+        return f"{name} is missing. Add it."
+    if problem["type"] == "union_tag_invalid":
+        context = problem["ctx"]
+        return f"{name}.kind = {context['tag']!r}: it should be one of {context['expected_tags']}."
+    if problem["type"] in ("model_type", "union_tag_not_found", "model_attributes_type"):
+        keys = dict.fromkeys(key for each in models for key in each.model_fields)
+        return f"{name} = {given!r}: it should be a table, with keys from: {', '.join(keys)}."
+    if isinstance(given, dict):
+        return f"{name}: {cause}." if name else f"{cause}."
+    return f"{name} = {given!r}: {cause}."
