@@ -1,0 +1,55 @@
+"""Passages that a coarse mesh gets wrong, and the table that puts them right."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from lonlat.arrays import Flags, Floats
+from lonlat.options import Options, Unit, option
+from lonlat.sphere import Track, crossings, dot, to_xyz
+from lonlat.toml import read_toml, validate
+
+EMBEDDED_STRAITS = Path(__file__).parent / "data" / "straits.toml"
+
+Place = tuple[Annotated[float, Field(ge=-360, le=360)], Annotated[float, Field(ge=-90, le=90)]]
+
+
+class Strait(Options):
+    """A channel to dig, or a barrier to raise, along a track."""
+
+    name: str
+    action: Literal["open", "shut"]
+    track: tuple[Place, ...] = Field(min_length=2)
+    depth: Annotated[float, Unit("m")] = option(0, "Of the channel, or of the sill.", ge=0)
+
+
+class _Table(Options):
+    strait: tuple[Strait, ...] = ()
+
+
+def read_straits(path: Path) -> tuple[Strait, ...]:
+    return validate(_Table, read_toml(path), str(path), path.parent).strait
+
+
+def triangles_along(track: Track, corners: Floats) -> Flags:
+    """The triangles that a track passes through. They form a chain, joined side to side."""
+    following = np.roll(corners, -1, axis=1)
+    inward = np.cross(corners, following)
+    found = np.zeros(len(corners), dtype=bool)
+    for start, end in pairwise(track):
+        found |= crossings([start, end], corners, following).any(axis=1)
+        found |= (dot(inward, to_xyz(*start)) >= 0).all(axis=1)
+    return found
+
+
+def apply_straits(depth: Floats, corners: Floats, straits: tuple[Strait, ...]) -> Floats:
+    """Dig the channels and then raise the barriers, so that no channel breaches a barrier."""
+    depth = depth.copy()
+    for strait in sorted(straits, key=lambda strait: strait.action == "shut"):
+        along = triangles_along(strait.track, corners)
+        limit = np.maximum if strait.action == "open" else np.minimum
+        depth[along] = limit(depth[along], strait.depth)
+    return depth

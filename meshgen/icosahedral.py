@@ -1,0 +1,43 @@
+"""Uniform meshes from the icosahedron."""
+
+import numpy as np
+
+from lonlat.errors import InputError
+from lonlat.sphere import normalised, to_xyz
+from meshgen.mesh import Mesh
+
+
+def _icosahedron() -> Mesh:
+    """With a node on each pole."""
+    ring = np.degrees(np.arctan(0.5))
+    step = np.arange(5)
+    longitude = np.concatenate([[0], 72 * step, 72 * step + 36, [0]])
+    latitude = np.concatenate([[90], np.full(5, ring), np.full(5, -ring), [-90]])
+    upper, next_upper = 1 + step, 1 + (step + 1) % 5
+    lower, next_lower = upper + 5, next_upper + 5
+    gores = [
+        [np.full(5, 0), upper, next_upper],
+        [upper, lower, next_upper],
+        [next_upper, lower, next_lower],
+        [lower, np.full(5, 11), next_lower],
+    ]
+    return Mesh(to_xyz(longitude, latitude), np.transpose(gores, (2, 0, 1)).reshape(-1, 3))
+
+
+def quarter(mesh: Mesh) -> Mesh:
+    """Split each triangle in four at the middles of its sides. Siblings stay side by side."""
+    middles = normalised(mesh.nodes[mesh.edges.nodes].sum(axis=1))
+    a, b, c = mesh.triangles.T
+    ab, bc, ca = mesh.edges.of_triangle.T + len(mesh.nodes)
+    children = np.transpose([[a, ab, ca], [ab, bc, ca], [ab, b, bc], [ca, bc, c]], (2, 0, 1))
+    return Mesh(np.concatenate([mesh.nodes, middles]), children.reshape(-1, 3), mesh.radius)
+
+
+def icosahedral_mesh(level: int) -> Mesh:
+    """The whole sphere in ``20 * 4**level`` triangles. Level 5 has edges of about 2°."""
+    if level < 0:
+        raise InputError(f"The mesh level is {level}. Give 0 or more; level 5 is about 2°.")
+    mesh = _icosahedron()
+    for _ in range(level):
+        mesh = quarter(mesh)
+    return mesh

@@ -1,0 +1,124 @@
+"""A triangulation of the sphere, or of part of it, and its geometry."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lonlat.arrays import Flags, Floats, Integers
+from lonlat.errors import InputError
+from lonlat.sphere import EARTH_RADIUS, arc, dot, east_and_north, normalised, to_lonlat
+from meshgen.topology import Edges, find_edges
+
+
+class Mesh:
+    """Great-circle triangles on a sphere.
+
+    ``nodes`` are Cartesian directions from the centre, and ``triangles`` holds three node numbers
+    each, in either sense. Lengths and areas are in metres. Properties named ``side_*`` have the
+    shape ``[triangle, side]``; :class:`meshgen.topology.Edges` has the conventions.
+    """
+
+    def __init__(self, nodes: ArrayLike, triangles: ArrayLike, radius: float = EARTH_RADIUS):
+        points, table = np.array(nodes, dtype=float), np.array(triangles, dtype=int)
+        if points.shape[1:] != (3,) or table.shape[1:] != (3,) or not table.size:
+            raise InputError("A mesh needs nodes as [node, xyz] and triangles as [triangle, 3].")
+        if not np.isfinite(points).all() or table.min() < 0 or table.max() >= len(points):
+            raise InputError(
+                f"A mesh of {len(points)} nodes needs finite coordinates, "
+                f"and node numbers from 0 to {len(points) - 1}."
+            )
+        # Unit vectors are kept as they are, so that a mesh read back is the same to the last bit.
+        on_sphere = np.allclose(dot(points, points), 1, rtol=0, atol=1e-14)
+        self.nodes: Floats = points if on_sphere else normalised(points)
+        self.triangles: Integers = table
+        self.radius = radius
+        a, b, c = self.nodes[table.T]
+        clockwise = dot(a, np.cross(b - a, c - a)) < 0
+        table[clockwise] = table[clockwise, ::-1]
+
+    def __len__(self) -> int:
+        return len(self.triangles)
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}: {len(self):,} triangles, {len(self.nodes):,} nodes, edges of "
+            f"{self.side_length.min() / 1e3:.3g} to {self.side_length.max() / 1e3:.3g} km"
+        )
+
+    def subset(self, keep: Flags) -> "Mesh":
+        """The chosen triangles, in their order, with only the nodes that they use."""
+        used, renumbered = np.unique(self.triangles[keep], return_inverse=True)
+        return Mesh(self.nodes[used], renumbered.reshape(-1, 3), self.radius)
+
+    @cached_property
+    def edges(self) -> Edges:
+        return find_edges(self.triangles)
+
+    def on_edges(self, of_sides: Floats) -> Floats:
+        """A property of sides, for each interior edge as its left triangle sees it."""
+        return of_sides.reshape(-1, *of_sides.shape[2:])[self.edges.sides[: self.edges.interior, 0]]
+
+    @property
+    def corners(self) -> Floats:
+        """Unit vectors as ``[triangle, corner, xyz]``."""
+        return self.nodes[self.triangles]
+
+    @property
+    def _side_ends(self) -> tuple[Floats, Floats]:
+        return self.corners, np.roll(self.corners, -1, axis=1)
+
+    @cached_property
+    def area(self) -> Floats:
+        a, b, c = self.nodes[self.triangles.T]
+        volume = dot(a, np.cross(b - a, c - a))
+        return 2 * np.arctan2(volume, 1 + dot(a, b) + dot(b, c) + dot(c, a)) * self.radius**2
+
+    @cached_property
+    def centres(self) -> Floats:
+        """The circumcentres, as unit vectors."""
+        a, b, c = self.nodes[self.triangles.T]
+        return normalised(np.cross(b - a, c - a))
+
+    @cached_property
+    def lonlat(self) -> tuple[Floats, Floats]:
+        """Longitude and latitude of the circumcentres, in degrees."""
+        return to_lonlat(self.centres)
+
+    @cached_property
+    def east_and_north(self) -> tuple[Floats, Floats]:
+        return east_and_north(self.centres)
+
+    @cached_property
+    def side_length(self) -> Floats:
+        return arc(*self._side_ends) * self.radius
+
+    @property
+    def side_midpoint(self) -> Floats:
+        return normalised(np.add(*self._side_ends))
+
+    @property
+    def side_normal(self) -> Floats:
+        """Outward unit normals."""
+        start, end = self._side_ends
+        return normalised(np.cross(end - start, start))
+
+    @property
+    def side_arm(self) -> Floats:
+        """The vector from the circumcentre to the middle of each side."""
+        return (self.side_midpoint - self.centres[:, None]) * self.radius
+
+    @cached_property
+    def side_distance(self) -> Floats:
+        """From the circumcentre to each side: negative if the centre lies beyond that side."""
+        return -np.arcsin(dot(self.side_normal, self.centres[:, None])) * self.radius
+
+    @cached_property
+    def edge_length(self) -> Floats:
+        """ℓ of each interior edge."""
+        return self.on_edges(self.side_length)
+
+    @cached_property
+    def edge_distance(self) -> Floats:
+        """d of each interior edge: the signed distance between the circumcentres beside it."""
+        return self.side_distance.ravel()[self.edges.sides[: self.edges.interior]].sum(axis=1)
