@@ -3,9 +3,8 @@
 from typing import Annotated, Any
 
 import cftime
-from pydantic import BeforeValidator, Field, PlainSerializer
+from pydantic import BeforeValidator, PlainSerializer
 
-from lonlat.errors import InputError
 from lonlat.units import parse_quantity
 
 DAY = 86400
@@ -24,14 +23,6 @@ def _whole_seconds(duration: Any) -> int:
     return round(seconds)
 
 
-def to_seconds(duration: int | str, name: str) -> int:
-    """Seconds from a number of them, or from text such as ``6h``."""
-    try:
-        return _whole_seconds(duration)
-    except ValueError as error:
-        raise InputError(f"{name} = {duration!r}: {error}.") from None
-
-
 def format_duration(seconds: int) -> str:
     """In the largest unit that keeps the number whole."""
     units = {"y": YEAR, "d": DAY, "h": 3600, "min": 60, "s": 1}
@@ -48,5 +39,4 @@ Duration = Annotated[
     int,
     BeforeValidator(_whole_seconds),
     PlainSerializer(format_duration, when_used="json"),
-    Field(json_schema_extra={"unit": "duration"}),
 ]

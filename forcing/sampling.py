@@ -48,5 +48,7 @@ def on_levels(field: Field, mesh: Mesh, depths: Floats, wet_levels: Integers) ->
         above, below = profiles[:, upper], profiles[:, upper + 1]
         layer = above if way == 0 else above + way * (below - above)
         layer = fill_gaps(np.where(wet_levels > level, layer, np.nan), links[link_levels > level])
-        values[:, level] = np.where(np.isnan(layer), values[:, level - 1], layer) if level else layer
+        values[:, level] = (
+            np.where(np.isnan(layer), values[:, level - 1], layer) if level else layer
+        )
     return values

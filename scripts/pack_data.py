@@ -1,7 +1,7 @@
 """Make the embedded relief, hydrography and wind stress from Debian's ferret-datasets.
 
-    apt-get download ferret-datasets && dpkg-deb -x ferret-datasets_*.deb ferret
-    python scripts/pack_data.py ferret/usr/share/ferret-vis/data
+apt-get download ferret-datasets && dpkg-deb -x ferret-datasets_*.deb ferret
+python scripts/pack_data.py ferret/usr/share/ferret-vis/data
 """
 
 import sys
@@ -96,7 +96,12 @@ def pack_wind(folder: Path) -> None:
         add_axes(dataset, source["COADSX"][:], source["COADSY"][:], credit)
         dataset.comment = f"stress = {AIR_DENSITY} * {DRAG_COEFFICIENT} * mean speed * mean wind"
         add_variable(
-            dataset, "time", ("time",), MONTH_MIDDLES, units="days since 0001-01-01", calendar="noleap"
+            dataset,
+            "time",
+            ("time",),
+            MONTH_MIDDLES,
+            units="days since 0001-01-01",
+            calendar="noleap",
         )
         drag = AIR_DENSITY * DRAG_COEFFICIENT * source["WSPD"][:]
         for name, wind, direction in (("taux", "UWND", "east"), ("tauy", "VWND", "north")):

@@ -1,0 +1,55 @@
+"""Which triangle holds a point, and values carried between triangles, nodes and points."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from lonlat.arrays import Floats, Integers
+from lonlat.sphere import normalised
+from meshgen.mesh import Mesh
+
+#: How many of the nearest triangles are tried before a point counts as off the mesh.
+_CANDIDATES = 12
+
+
+def to_nodes(mesh: Mesh, values: Floats) -> Floats:
+    """The mean by area over the triangles at each node that have a value."""
+    known = np.isfinite(values)
+    total, weight = (
+        np.bincount(mesh.triangles.ravel(), np.repeat(each * mesh.area, 3), len(mesh.nodes))
+        for each in (np.where(known, values, 0), known)
+    )
+    return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0)
+
+
+class Located:
+    """Unit vectors ``points[..., xyz]`` found on a mesh. Those off it get NaN for every value."""
+
+    def __init__(self, mesh: Mesh, points: Floats):
+        self._mesh, self._shape = mesh, points.shape[:-1]
+        points = points.reshape(-1, 3)
+        centroids = normalised(mesh.corners.sum(axis=1))
+        tree, to_weights = KDTree(centroids), np.linalg.inv(mesh.corners)
+        reach = np.linalg.norm(mesh.corners - centroids[:, None], axis=-1).max()
+        self._triangle: Integers = np.full(len(points), -1)
+        self._weights = np.zeros((len(points), 3))
+        lost = np.flatnonzero(np.isfinite(points).all(axis=1))
+        for rank in range(1, _CANDIDATES + 1):
+            near = tree.query(points[lost], k=[rank], distance_upper_bound=reach)[1][:, 0]
+            lost, near = lost[near < len(mesh)], near[near < len(mesh)]
+            weights = np.einsum("pi,pij->pj", points[lost], to_weights[near])
+            inside = (weights >= -1e-9).all(axis=1)
+            self._triangle[lost[inside]] = near[inside]
+            self._weights[lost[inside]] = weights[inside] / weights[inside].sum(axis=1)[:, None]
+            lost = lost[~inside]
+
+    def flat(self, values: Floats) -> Floats:
+        """Each triangle's own value."""
+        return np.append(values, np.nan)[self._triangle].reshape(self._shape)
+
+    def linear(self, on_nodes: Floats) -> Floats:
+        values = np.sum(on_nodes[self._mesh.triangles][self._triangle] * self._weights, axis=1)
+        return np.where(self._triangle >= 0, values, np.nan).reshape(self._shape)
+
+    def smooth(self, values: Floats) -> Floats:
+        """Values of triangles, by way of the nodes."""
+        return self.linear(to_nodes(self._mesh, values)) + 0 * self.flat(values)

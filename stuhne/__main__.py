@@ -1,0 +1,3 @@
+from stuhne.cli import main
+
+main()

@@ -1,0 +1,77 @@
+"""``stuhne run``."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from forcing.calendar import format_date
+from stuhne.output.folder import SETTINGS, check_folder, write_text
+from stuhne.pictures import plot
+from stuhne.settings import Settings, read_settings
+
+
+@click.command()
+@click.argument("name", metavar="RUN")
+@click.option(
+    "--set", "changes", multiple=True, metavar="NAME=VALUE", help="Change a setting; repeatable."
+)
+@click.option("--out", type=click.Path(path_type=Path), help="The folder. Default: results/RUN.")
+@click.option("--resume", is_flag=True, help="Go on from the folder's restart to time.duration.")
+@click.option("--overwrite", is_flag=True, help="Replace the run that is in the folder.")
+@click.option("--pictures/--no-pictures", default=True, help="Whether to draw at the end.")
+def run(
+    name: str,
+    changes: tuple[str, ...],
+    out: Path | None,
+    resume: bool,
+    overwrite: bool,
+    pictures: bool,
+) -> None:
+    """Run RUN: a name such as global-2deg, or a TOML file."""
+    settings = read_settings(name, changes)
+    folder = out or _default_folder(Path(name))
+    check_folder(folder, resume, overwrite)
+    simulation = settings.simulation(folder=folder, resume=resume, overwrite=overwrite)
+    if (time := simulation.model.state.time) >= settings.time.duration:
+        click.echo(f"{folder} is already at {format_date(time)}. Raise time.duration to go on.")
+        return
+    click.echo(simulation)
+    if resume and (folder / SETTINGS).exists():
+        for line in _differences(read_settings(folder / SETTINGS), settings):
+            click.echo(f"Changed on resuming: {line}")
+    folder.mkdir(parents=True, exist_ok=True)
+    write_text(folder / SETTINGS, settings.to_toml())
+
+    click.echo("Starting. The very first run compiles its kernels, which takes about a minute.")
+    summary = simulation.run()
+    click.echo(
+        "Day {days:g}: kinetic energy {kinetic_energy_j:.4g} J, top speed {max_speed_m_s:.2f} m/s, "
+        "Drake Passage {drake_sv:.1f} Sv, Atlantic overturning {amoc_26n_sv:.1f} Sv.\n"
+        "Budgets close to {energy_budget_residual:.0e} (energy), {heat_budget_residual:.0e} (heat) "
+        "and {salt_budget_residual:.0e} (salt). {sypd:,.0f} years a day.".format(**summary)
+    )
+    if pictures:
+        plot(folder)
+    click.echo(f"The results are in {folder}")
+
+
+def _default_folder(run: Path) -> Path:
+    """A run's own run.toml stands for its folder."""
+    return run.parent if run.name == SETTINGS else Path("results", run.name.removesuffix(".toml"))
+
+
+def _differences(before: Settings, after: Settings) -> Iterator[str]:
+    old, new = (dict(_flatten(each.model_dump(mode="json"))) for each in (before, after))
+    for name in old | new:
+        if old.get(name) != new.get(name):
+            yield f"{name} from {old.get(name)} to {new.get(name)}"
+
+
+def _flatten(tables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tables.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

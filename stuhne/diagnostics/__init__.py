@@ -1,0 +1,1 @@
+"""What a run measures: budgets, transports, and whether it is still sane."""

@@ -1,0 +1,73 @@
+"""The budgets of kinetic energy, heat and salt since the start of a run."""
+
+from collections.abc import Mapping
+
+from stuhne.constants import GRAVITY, JOULES_PER_DEGREE, KILOGRAMS_PER_SALINITY
+from stuhne.model import Model
+
+#: Everything that can change the kinetic energy.
+ENERGY_TERMS = {
+    "wind": "wind stress",
+    "buoyancy": "conversion from potential energy",
+    "horizontal_viscosity": "horizontal viscosity, walls included",
+    "vertical_viscosity": "vertical viscosity, off-centring included",
+    "bottom_drag": "bottom drag",
+    "divergence_damping": "divergence damping",
+    "long_step": "exchange with the store of the long-step term",
+    "damped_start": "backward Euler in the first steps",
+}
+_OTHER_TOTALS = ("heat_restored", "salt_restored", "momentum_iterations", "tracer_iterations")
+
+
+def contents(model: Model) -> dict[str, float]:
+    temperature, salinity = model.state.tracers
+    return {
+        "kinetic_energy": model.kinetic_energy,
+        "heat": JOULES_PER_DEGREE * model.grid.integral(temperature),
+        "salt": KILOGRAMS_PER_SALINITY * model.grid.integral(salinity),
+    }
+
+
+def potential_energy(model: Model) -> float:
+    """Of the density's departure from ρ₀, with heights from the surface, in joules."""
+    grid = model.grid
+    anomaly = model.buoyancy.density_anomaly(model.state.tracers) * grid.wet
+    return -GRAVITY * grid.integral(anomaly * grid.pad(grid.depths))
+
+
+class Ledger:
+    """What the ocean held at the start, and the sums of what each step has added."""
+
+    def __init__(self, model: Model):
+        self._model = model
+        self.totals = dict.fromkeys([*ENERGY_TERMS, *_OTHER_TOTALS], 0.0)
+        self.totals |= {f"initial_{name}": value for name, value in contents(model).items()}
+
+    def add(self, entries: Mapping[str, float]) -> None:
+        for name, value in entries.items():
+            self.totals[name] += float(value)
+
+    def energy_budget(self) -> dict[str, float]:
+        """Joules by term, then the ``change`` of kinetic energy and what the terms leave of it."""
+        terms = {name: self.totals[name] for name in ENERGY_TERMS}
+        change = self._model.kinetic_energy - self.totals["initial_kinetic_energy"]
+        return terms | {"change": change, "residual": change - sum(terms.values())}
+
+    def residuals(self) -> dict[str, float]:
+        """What is unexplained: of energy relative to the largest term, of the rest to the content.
+
+        Where no term does any work, energy too is relative to the content.
+        """
+        budget, now = self.energy_budget(), contents(self._model)
+        largest = max(abs(budget[name]) for name in ENERGY_TERMS)
+        if largest < 1e-9 * now["kinetic_energy"]:
+            largest = now["kinetic_energy"]
+        fractions = {"energy": _relative(budget["residual"], largest)}
+        for name in "heat", "salt":
+            start, added = self.totals[f"initial_{name}"], self.totals[f"{name}_restored"]
+            fractions[name] = _relative(now[name] - start - added, max(abs(start), abs(now[name])))
+        return fractions
+
+
+def _relative(error: float, scale: float) -> float:
+    return abs(error) / scale if scale else abs(error)

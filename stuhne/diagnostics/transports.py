@@ -1,0 +1,115 @@
+"""Volume and heat carried across sections and circles of latitude.
+
+A cut is the set of edges whose two circumcentres lie on opposite sides of a line, so it never
+leaks, whatever the mesh.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from matplotlib.path import Path
+from scipy import sparse
+
+from lonlat.arrays import Flags, Floats, Integers
+from lonlat.sphere import Track, crossings
+from stuhne.constants import JOULES_PER_DEGREE, SVERDRUP
+from stuhne.model import Model
+from stuhne.operators.streamfunction import streamfunction_basis
+from stuhne.solvers.direct import PinnedSolver
+
+#: From well inland to well inland. Flow from the left of a track to its right is positive.
+SECTIONS: dict[str, Track] = {
+    "drake": [(-65, -82), (-65, -66), (-68, -55), (-70, -48), (-65, -33)],
+    "indonesian": [(101, 18), (99, 9), (102, -1), (107, -7), (114, -8), (120, -23), (133, -24)],
+    "bering": [(-150, 65), (-163, 65.5), (-175, 66.5), (160, 66)],
+}
+
+#: Longitude and latitude of a ring that keeps to the land round the Atlantic and Arctic.
+_ATLANTIC = [
+    *[(-66, -34), (-70, -10), (-75, 5), (-77.5, 8), (-79.4, 9.3), (-81.5, 8.5), (-84, 10)],
+    *[(-85.5, 13), (-90, 15.2), (-95, 17), (-100, 20), (-110, 45), (-125, 66), (-181, 66)],
+    *[(-181, 91), (181, 91), (181, 66), (60, 66), (45, 40), (37, 31), (29, 28.5), (22, -34)],
+]
+
+LATITUDES = np.arange(-89.5, 90)
+RAPID_LATITUDE = 26.5
+#: The Atlantic has no eastern wall south of this.
+_CAPE_LATITUDE = -33.0
+
+
+class Transports:
+    def __init__(self, model: Model, sections: Mapping[str, Track]):
+        self._model = model
+        mesh = model.grid.mesh
+        self._links = links = mesh.edges.links
+        self._sections = {
+            name: crossings(track, *mesh.centres[links.T]) for name, track in sections.items()
+        }
+        longitude, latitude = mesh.lonlat
+        band = np.searchsorted(LATITUDES, latitude)
+        in_atlantic = Path(_ATLANTIC).contains_points(np.column_stack([longitude, latitude]))
+        self._northward = {
+            "global": _northward(band[links], np.ones(len(links), dtype=bool)),
+            "atlantic": _northward(band[links], in_atlantic[links].all(axis=1)),
+        }
+        _, diffusivity = model.horizontal_mixing.coefficients(mesh, model.rotation)
+        self._conductance = mesh.on_edges(diffusivity) * mesh.edge_length / mesh.edge_distance
+
+    def _volume(self) -> Floats:
+        """Through each face, in Sv."""
+        grid = self._model.grid
+        return (
+            self._model.state.velocity * grid.thickness * grid.mesh.edge_length[:, None] / SVERDRUP
+        )
+
+    def sections(self) -> dict[str, float]:
+        """In Sv."""
+        through_edges = self._volume().sum(axis=1)
+        return {name: float(signs @ through_edges) for name, signs in self._sections.items()}
+
+    def overturning(self, basin: str) -> Floats:
+        """Northward flow above each ``[interface, latitude]`` in Sv; NaN where there is no sea."""
+        grid, cuts = self._model.grid, self._northward[basin]
+        above = np.cumsum(cuts @ self._volume(), axis=1)[:, : grid.levels]
+        wet = (abs(cuts) @ grid.wet_faces)[:, : grid.levels] > 0
+        values = np.where(wet & _defined(basin)[:, None], above, np.nan)
+        return np.column_stack([0 * values[:, 0], values]).T
+
+    def heat_transport(self, basin: str) -> Floats:
+        """Northward, by advection and diffusion, in PW, with temperature in °C."""
+        grid = self._model.grid
+        left, right = self._model.state.tracers[0][self._links.T]
+        carried = SVERDRUP * (self._volume() * (left + right)).sum(axis=1) / 2
+        diffused = self._conductance * (((left - right) * grid.wet_faces) @ grid.thickness)
+        watts = JOULES_PER_DEGREE * (self._northward[basin] @ (carried + diffused))
+        return np.where(_defined(basin), watts / 1e15, np.nan)
+
+    def barotropic_streamfunction(self) -> Floats:
+        """On the nodes, in Sv: zero on the longest coast, and highest inside clockwise gyres."""
+        basis, of_node, solver = self._streamfunction
+        return solver.solve(basis.T @ self._volume().sum(axis=1))[of_node]
+
+    @cached_property
+    def _streamfunction(self) -> tuple[sparse.csr_array, Integers, PinnedSolver]:
+        basis, of_node, coast = streamfunction_basis(self._model.grid.mesh)
+        return basis, of_node, PinnedSolver(basis.T @ basis, coast)
+
+
+def strength_at_rapid(atlantic_overturning: Floats) -> float:
+    """The largest value over depth at 26.5°N; zero if there is no Atlantic there."""
+    profile = atlantic_overturning[:, np.searchsorted(LATITUDES, RAPID_LATITUDE)]
+    return float(np.max(profile, initial=0, where=np.isfinite(profile)))
+
+
+def _defined(basin: str) -> Flags:
+    return (_CAPE_LATITUDE if basin == "atlantic" else -90) < LATITUDES
+
+
+def _northward(bands: Integers, chosen: Flags) -> sparse.csr_array:
+    """±1 for each ``[latitude, edge]`` where the edge's normal crosses that circle."""
+    count = abs(bands[:, 1] - bands[:, 0]) * chosen
+    edges = np.repeat(np.arange(len(bands)), count)
+    rows = bands.min(axis=1)[edges] + np.arange(edges.size) - (np.cumsum(count) - count)[edges]
+    signs = np.sign(bands[edges, 1] - bands[edges, 0]).astype(float)
+    return sparse.csr_array((signs, (rows, edges)), shape=(LATITUDES.size, len(bands)))

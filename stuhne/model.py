@@ -1,0 +1,175 @@
+"""A grid, the physics that acts on it, and the state of its ocean."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forcing import Hydrography, Restoring, WindStress
+from lonlat import InputError
+from lonlat.arrays import Floats
+from stuhne.grid import Grid
+from stuhne.operators import flow
+from stuhne.physics.buoyancy import Buoyancy
+from stuhne.physics.equation_of_state import EquationOfState, UnescoEquationOfState
+from stuhne.physics.friction import (
+    ConstantHorizontalMixing,
+    DivergenceDamping,
+    GridMixing,
+    HorizontalMixing,
+    LinearDrag,
+)
+from stuhne.physics.rotation import Rotation
+from stuhne.physics.vertical_mixing import (
+    ConstantVerticalMixing,
+    PacanowskiPhilander,
+    VerticalMixing,
+)
+from stuhne.solvers.projection import Projection
+from stuhne.tree import tree
+
+#: Values for every prism, or a function of longitude, latitude and depth that gives them.
+Values = ArrayLike | Callable[[Floats, Floats, Floats], ArrayLike]
+
+TRACERS = ("temperature", "salinity")
+
+
+@dataclass
+class State:
+    """Everything that the next step depends on, in the grid's padded layout."""
+
+    velocity: Floats  # normal to the interior edges
+    tracers: Floats  # [tracer, cell, level]
+    #: Rates of change over the last step, from which the next one extrapolates.
+    velocity_trend: Floats
+    tracer_trend: Floats
+    time: int = 0
+    steps: int = 0
+    #: How far the tracers are behind the velocity, in seconds.
+    tracer_lag: float = 0.0
+
+
+class Model:
+    """Rigid-lid, hydrostatic, Boussinesq flow. The defaults are those of ``global-2deg``.
+
+    ``None`` turns a piece of physics or forcing off. The ocean starts at rest with the values of
+    ``hydrography``, or at 10 °C and 35 without one; :meth:`set` changes that.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        *,
+        equation_of_state: EquationOfState = UnescoEquationOfState(),
+        rotation: Rotation | None = Rotation(),
+        horizontal_mixing: HorizontalMixing | None = GridMixing(),
+        vertical_mixing: VerticalMixing | None = PacanowskiPhilander(),
+        divergence_damping: DivergenceDamping | None = DivergenceDamping(),
+        bottom_drag: LinearDrag | None = LinearDrag(),
+        wind: WindStress | None = WindStress(),
+        hydrography: Hydrography | None = Hydrography(),
+        restoring: Restoring | None = Restoring(),
+    ):
+        self.grid = grid
+        self.equation_of_state = equation_of_state
+        self.rotation = rotation or Rotation(rate=0)
+        self.horizontal_mixing = horizontal_mixing or ConstantHorizontalMixing(
+            viscosity=0, diffusivity=0
+        )
+        self.vertical_mixing = vertical_mixing or ConstantVerticalMixing(viscosity=0, diffusivity=0)
+        self.divergence_damping = divergence_damping or DivergenceDamping(velocity=0)
+        self.bottom_drag = bottom_drag or LinearDrag(velocity=0)
+        self.wind, self.hydrography = wind, hydrography
+        self.restoring = restoring or Restoring(surface="off", interior="off")
+
+        if hydrography is None and self.restoring.rates(grid.levels).any():
+            raise InputError("Restoring needs a target. Give a hydrography, or restoring=None.")
+        self.stress = np.zeros((2, len(grid.mesh))) if wind is None else np.array(wind(grid.mesh))
+        start: tuple[Values, Values] = (10, 35)
+        if hydrography is not None:
+            start = hydrography(grid.mesh, grid.depths, grid.cell_levels)
+        self.climatology = np.stack(list(map(self._on_prisms, TRACERS, start)))
+        self.state = State(
+            velocity=grid.edge_field(),
+            tracers=self.climatology.copy(),
+            velocity_trend=grid.edge_field(),
+            tracer_trend=np.zeros_like(self.climatology),
+        )
+
+    def __repr__(self) -> str:
+        parts = (
+            *("grid", "equation_of_state", "rotation", "horizontal_mixing", "vertical_mixing"),
+            *("divergence_damping", "bottom_drag", "wind", "hydrography", "restoring"),
+        )
+        return tree("Model", {part: getattr(self, part) for part in parts})
+
+    @cached_property
+    def projection(self) -> Projection:
+        return Projection(self.grid)
+
+    @cached_property
+    def buoyancy(self) -> Buoyancy:
+        return Buoyancy(self.grid, self.equation_of_state)
+
+    def set(
+        self,
+        *,
+        temperature: Values | None = None,
+        salinity: Values | None = None,
+        east: Values | None = None,
+        north: Values | None = None,
+    ) -> None:
+        """Replace fields by numbers, ``[triangle, level]`` arrays or functions of lon, lat, depth.
+
+        ``east`` and ``north`` replace the whole flow together. The part of it that the rigid lid
+        forbids is taken away.
+        """
+        state = self.state
+        for which, values in enumerate((temperature, salinity)):
+            if values is not None:
+                state.tracers[which] = self._on_prisms(TRACERS[which], values)
+        if east is not None or north is not None:
+            eastward = self._on_prisms("east", 0 if east is None else east)
+            northward = self._on_prisms("north", 0 if north is None else north)
+            state.velocity[:] = flow.from_east_and_north(self.grid, eastward, northward)
+            self.projection.apply(state.velocity)
+        state.velocity_trend[:], state.tracer_trend[:] = 0, 0
+
+    def _on_prisms(self, name: str, values: Values) -> Floats:
+        grid = self.grid
+        shape = (len(grid.mesh), grid.levels)
+        if callable(values):
+            longitude, latitude = grid.mesh.lonlat
+            values = values(
+                *np.broadcast_arrays(longitude[:, None], latitude[:, None], grid.depths)
+            )
+        try:
+            padded = grid.pad(np.broadcast_to(np.asarray(values, dtype=float), shape))
+        except ValueError:
+            raise InputError(f"The values of {name} should fit the shape {shape}.") from None
+        if not np.isfinite(padded[grid.wet]).all():
+            raise InputError(f"The values of {name} should be finite in every wet prism.")
+        return np.where(grid.wet, padded, 0)
+
+    @property
+    def temperature(self) -> Floats:
+        """Potential temperature in °C: like the fields below, a copy with NaN where dry."""
+        return self.grid.trim(self.state.tracers[0])
+
+    @property
+    def salinity(self) -> Floats:
+        return self.grid.trim(self.state.tracers[1])
+
+    @property
+    def velocity(self) -> tuple[Floats, Floats, Floats]:
+        """Eastward and northward velocity in each prism, and upward velocity on its top."""
+        grid, u = self.grid, self.state.velocity
+        east, north = flow.to_east_and_north(grid, u)
+        return grid.trim(east), grid.trim(north), grid.trim(flow.upward(grid, u))
+
+    @property
+    def kinetic_energy(self) -> float:
+        """In joules."""
+        return flow.kinetic_energy(self.grid, self.state.velocity)

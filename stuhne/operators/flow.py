@@ -1,0 +1,51 @@
+"""The operators as functions of a grid that return new arrays, for use outside the step."""
+
+import numpy as np
+
+from lonlat.arrays import Floats
+from stuhne.constants import REFERENCE_DENSITY
+from stuhne.grid import Grid
+from stuhne.operators.differences import vertical_velocity
+from stuhne.operators.vectors import reconstruct, to_normals
+
+
+def kinetic_energy(grid: Grid, u: Floats) -> float:
+    return 0.5 * REFERENCE_DENSITY * grid.inner(u, u)
+
+
+def cell_vectors(grid: Grid, u: Floats) -> Floats:
+    """Γu."""
+    vectors = grid.cell_field(3)
+    reconstruct(grid.stencil, u, vectors, grid.cell_field())
+    return vectors
+
+
+def normal_components(grid: Grid, vectors: Floats) -> Floats:
+    """Γ⁻¹ of ``vectors[xyz, cell, level]``."""
+    u = grid.edge_field()
+    on_sides = grid.cell_field(3).reshape(-1, grid.width)
+    to_normals(grid.stencil, np.ascontiguousarray(vectors), on_sides, u)
+    return u
+
+
+def from_east_and_north(grid: Grid, east: Floats, north: Floats) -> Floats:
+    """Normal components of a flow that is given in each prism."""
+    to_east, to_north = grid.mesh.east_and_north
+    return normal_components(grid, to_east.T[..., None] * east + to_north.T[..., None] * north)
+
+
+def to_east_and_north(grid: Grid, u: Floats) -> tuple[Floats, Floats]:
+    vectors = cell_vectors(grid, u)
+    east, north = (np.einsum("ci,ick->ck", axis, vectors) for axis in grid.mesh.east_and_north)
+    return east, north
+
+
+def speed(grid: Grid, u: Floats) -> Floats:
+    return np.linalg.norm(cell_vectors(grid, u), axis=0)
+
+
+def upward(grid: Grid, u: Floats) -> Floats:
+    """Vertical velocity on the top of each prism."""
+    w = grid.cell_field()
+    vertical_velocity(grid.stencil, grid.columns, u, w)
+    return w

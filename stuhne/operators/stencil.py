@@ -1,0 +1,63 @@
+"""The grid's connections and weights, laid out for the kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lonlat.arrays import Floats, Integers
+from meshgen import Mesh
+
+
+class Stencil(NamedTuple):
+    """A side on the coast has no levels and no outflow, and its neighbour is its own cell."""
+
+    cell_levels: Integers  # [cell]
+    side_edge: Integers  # [cell, side]
+    side_neighbour: Integers  # [cell, side]
+    side_levels: Integers  # [cell, side]
+    outflow: Floats  # [cell, side]: ±ℓ/A, which turns normal velocity into divergence
+    arm: Floats  # [cell, side, xyz]: x − X
+    edge_levels: Integers  # [edge]
+    edge_cells: Integers  # [edge, left or right]
+    edge_sides: Integers  # [edge, left or right]: 3 * cell + side
+    inverse_distance: Floats  # [edge]: 1/d
+
+
+class Columns(NamedTuple):
+    """Lid ``k`` is the top of level ``k``. Levels added as padding are one metre thick."""
+
+    thickness: Floats  # dz
+    inverse_thickness: Floats
+    spacing: Floats  # dzc, from the centre above each lid (or the surface) to the centre below
+
+
+def build_stencil(mesh: Mesh, cell_levels: Integers, edge_levels: Integers) -> Stencil:
+    edges = mesh.edges
+    own = np.arange(len(mesh))[:, None]
+    inside = edges.of_triangle < edges.interior
+    edge = np.where(inside, edges.of_triangle, edges.of_triangle.min(axis=1, keepdims=True))
+    left, right = np.moveaxis(edges.links[edge], -1, 0)
+    sign = np.where(left == own, 1.0, -1.0) * inside
+
+    def unsigned(indices: Integers) -> Integers:  # spares the kernels a test for negative indices
+        return np.ascontiguousarray(indices, dtype=np.uint32)
+
+    return Stencil(
+        cell_levels=unsigned(cell_levels),
+        side_edge=unsigned(edge),
+        side_neighbour=unsigned(np.where(inside, left + right - own, own)),
+        side_levels=unsigned(edge_levels[edge] * inside),
+        outflow=sign * mesh.edge_length[edge] / mesh.area[:, None],
+        arm=np.ascontiguousarray(mesh.side_arm),
+        edge_levels=unsigned(edge_levels),
+        edge_cells=unsigned(edges.links),
+        edge_sides=unsigned(edges.sides[: edges.interior]),
+        inverse_distance=1 / mesh.edge_distance,
+    )
+
+
+def build_columns(interfaces: Floats, width: int) -> Columns:
+    thickness = np.ones(width)
+    thickness[: interfaces.size - 1] = np.diff(interfaces)
+    spacing = 0.5 * (thickness + np.append(0, thickness[:-1]))
+    return Columns(thickness, 1 / thickness, spacing)

@@ -1,0 +1,134 @@
+"""Implicit vertical diffusion, in the columns of cells or of edges.
+
+With h half the step and κ on the lids, let g = hκ/dzc and D[g]x = −δ(g δx)/dz. The midpoint rule
+changes x by 2y, where y + D[g](x + y) = 0. It rings once g passes a quarter of the thinner
+level, so there the weight on y grows to g′ = 2g − dz/4: the least off-centring at which no mode
+changes sign. Then y + D[g′]y + D[g]x = 0.
+"""
+
+import numpy as np
+from numba import prange
+
+from lonlat.arrays import Floats, Integers
+from stuhne.operators.lanes import (
+    LANES,
+    Block,
+    above,
+    below,
+    choose,
+    if_wet,
+    inline,
+    kernel,
+    load,
+    store,
+    total,
+    uniform,
+)
+from stuhne.operators.stencil import Columns
+
+
+class VerticalDiffusion:
+    """D[g] and D[g′] for columns with the given numbers of levels."""
+
+    def __init__(self, columns: Columns, levels: Integers):
+        self._columns, self._levels = columns, levels
+        padded = np.pad(columns.thickness, 1, mode="edge")
+        self._ringing = 0.25 * np.minimum(padded[1:], padded[:-1])
+        #: g′ on each lid; zero on the surface, on the floor and where dry.
+        self.coupling = np.zeros((levels.size, columns.thickness.size))
+
+    def prepare(self, coefficient: Floats, pairs: Integers, half_step: float) -> None:
+        """Take κ as the mean of a pair of the columns of ``coefficient``."""
+        per_spacing = half_step / self._columns.spacing
+        per_spacing[0] = 0
+        _couple(self._levels, pairs, coefficient, per_spacing, self._ringing, self.coupling)
+
+    def centred(self, field: Floats, result: Floats) -> None:
+        """D[g] of a field."""
+        _diffuse(self._levels, self._columns, self.coupling, self._ringing, 0.0, field, result)
+
+    def excess(self, field: Floats, result: Floats) -> None:
+        """D[g] − D[g′] of a field."""
+        _diffuse(self._levels, self._columns, self.coupling, self._ringing, 1.0, field, result)
+
+    def loss(self, old: Floats, middle: Floats, result: Floats) -> None:
+        """For each column, the integral of (x + y)(D[g]x + D[g′]y): a quarter of what x² loses."""
+        _loss(self._levels, self.coupling, self._ringing, old, middle, result)
+
+
+@inline
+def jump(field: Floats, column: int, k: int) -> Block:
+    """Each value less the one above it; zero at the surface."""
+    values = load(field, column, k)
+    return values - above(uniform(field[column, max(k - 1, 0)]), values)
+
+
+@inline
+def jump_below(field: Floats, column: int, k: int) -> Block:
+    """The value under each one, less that one. It means nothing at the floor."""
+    values = load(field, column, k)
+    return below(values, uniform(field[column, min(k + LANES, field.shape[1] - 1)])) - values
+
+
+@inline
+def lids_below(lids: Floats, column: int, k: int) -> Block:
+    """From values on the top of each prism, those on its bottom."""
+    return below(load(lids, column, k), lids[column, k + LANES] if k + LANES < lids.shape[1] else 0)
+
+
+@inline
+def _centred(off_centred: Block, ringing: Block) -> Block:
+    return choose(off_centred, ringing, off_centred, 0.5 * (off_centred + ringing))
+
+
+@kernel
+def _couple(
+    levels: Integers,
+    pairs: Integers,
+    coefficient: Floats,
+    per_spacing: Floats,
+    ringing: Floats,
+    coupling: Floats,
+) -> None:
+    for i in prange(levels.size):
+        for k in range(0, levels[i], LANES):
+            mean = 0.5 * (load(coefficient, pairs[i, 0], k) + load(coefficient, pairs[i, 1], k))
+            centred, limit = (
+                if_wet(k, levels[i], mean * load(per_spacing, k), 0.0),
+                load(ringing, k),
+            )
+            store(choose(centred, limit, centred, 2.0 * centred - limit), coupling, i, k)
+
+
+@kernel
+def _diffuse(
+    levels: Integers,
+    columns: Columns,
+    coupling: Floats,
+    ringing: Floats,
+    less: float,
+    field: Floats,
+    result: Floats,
+) -> None:
+    for i in prange(levels.size):
+        shallower = uniform(0.0)
+        for k in range(0, levels[i], LANES):
+            lid = lids_below(coupling, i, k)
+            flux = (_centred(lid, load(ringing, k + 1)) - less * lid) * jump_below(field, i, k)
+            net = above(shallower, flux) - flux
+            store(net * load(columns.inverse_thickness, k), result, i, k)
+            shallower = flux
+
+
+@kernel
+def _loss(
+    levels: Integers, coupling: Floats, ringing: Floats, old: Floats, middle: Floats, result: Floats
+) -> None:
+    for i in prange(levels.size):
+        lost = uniform(0.0)
+        for k in range(0, levels[i], LANES):
+            lid = load(coupling, i, k)
+            before, during = jump(old, i, k), jump(middle, i, k)
+            flux = _centred(lid, load(ringing, k)) * before + lid * (during - before)
+            lost = lost + during * flux
+        result[i] = total(lost)

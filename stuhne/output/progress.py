@@ -1,0 +1,49 @@
+"""The line that shows a run going."""
+
+import sys
+from time import monotonic
+
+import numpy as np
+from tqdm import tqdm
+
+from forcing.calendar import format_date
+from stuhne.model import Model
+from stuhne.operators.flow import speed
+
+
+class Progress:
+    """Redrawn twice a second on a terminal; a new line every ten seconds in a log."""
+
+    def __init__(self, model: Model, end: int):
+        self._model, self._start, self._end = model, model.state.time, end
+        self._live = sys.stderr.isatty()
+        self._began = self._shown = monotonic()
+        self._print = tqdm.status_printer(sys.stderr)
+
+    def update(self, years_per_day: float) -> None:
+        now, model = monotonic(), self._model
+        finished = model.state.time >= self._end
+        if now - self._shown < (0.5 if self._live else 10) and not finished:
+            return
+        self._shown = now
+        temperature = model.temperature
+        text = (
+            f"{years_per_day:,.0f} y/day  {speed(model.grid, model.state.velocity).max():.2f} m/s  "
+            f"{np.nanmin(temperature):.1f} to {np.nanmax(temperature):.1f} °C"
+        )
+        line = tqdm.format_meter(
+            model.state.time,
+            self._end,
+            now - self._began,
+            initial=self._start,
+            prefix=format_date(model.state.time),
+            bar_format="{desc} {percentage:3.0f}% {remaining} left  " + text,
+        )
+        if self._live:
+            self._print(line)
+        else:
+            print(line, file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self._live:
+            print(file=sys.stderr)

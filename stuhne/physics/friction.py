@@ -1,0 +1,66 @@
+"""Mixing along the levels, damping of divergence, and drag on the floor."""
+
+from abc import abstractmethod
+from typing import Annotated, Literal
+
+import numpy as np
+
+from lonlat.arrays import Floats
+from lonlat.options import Options, Unit, option
+from meshgen import Mesh
+from stuhne.physics.rotation import Rotation
+from stuhne.physics.vertical_mixing import Diffusivity
+
+Speed = Annotated[float, Unit("m/s")]
+
+
+class HorizontalMixing(Options):
+    walls: Literal["no-slip", "free-slip"] = option(
+        "no-slip", "Whether coasts and the steps of the floor hold back the flow along them."
+    )
+
+    @abstractmethod
+    def coefficients(self, mesh: Mesh, rotation: Rotation) -> tuple[Floats, Floats]:
+        """Viscosity and diffusivity on each ``[triangle, side]``."""
+
+
+class ConstantHorizontalMixing(HorizontalMixing):
+    """The same coefficients everywhere."""
+
+    kind: Literal["constant"] = "constant"
+    viscosity: Diffusivity = option(5e4, "For momentum.", ge=0)
+    diffusivity: Diffusivity = option(1e3, "For temperature and salinity.", ge=0)
+
+    def coefficients(self, mesh: Mesh, rotation: Rotation) -> tuple[Floats, Floats]:
+        return np.full((len(mesh), 3), self.viscosity), np.full((len(mesh), 3), self.diffusivity)
+
+
+class GridMixing(HorizontalMixing):
+    """As little mixing as each edge's length ℓ allows: κ = Uℓ and ν = max(Uℓ, β (√3 ℓ/π)³)."""
+
+    kind: Literal["grid"] = "grid"
+    velocity: Speed = option(0.06, "U, the paper's grid velocity.", ge=0)
+    munk: bool = option(True, "Whether to raise ν until the mesh resolves the Munk layer.")
+
+    def coefficients(self, mesh: Mesh, rotation: Rotation) -> tuple[Floats, Floats]:
+        of_grid = self.velocity * mesh.side_length
+        of_munk = abs(rotation.beta(mesh)) * (np.sqrt(3) * mesh.side_length / np.pi) ** 3
+        return np.maximum(of_grid, self.munk * of_munk), of_grid
+
+
+class DivergenceDamping(Options):
+    """The force ∇(ν ∇·u) with ν = U√A.
+
+    It damps the checkerboard in vertical velocity, which Γ, and so viscosity, cannot see.
+    """
+
+    velocity: Speed = option(1.0, "U; 0 turns the damping off.", ge=0)
+
+    def coefficient(self, mesh: Mesh) -> Floats:
+        return self.velocity * np.sqrt(mesh.area)
+
+
+class LinearDrag(Options):
+    """A stress ρ₀ r u on the deepest wet face of each edge."""
+
+    velocity: Speed = option(1e-4, "r; 0 turns the drag off.", ge=0)

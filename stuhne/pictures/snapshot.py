@@ -1,0 +1,113 @@
+"""Pictures of one record of ``state.nc``."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from cmocean import cm
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, PowerNorm
+
+from lonlat.arrays import Floats
+from lonlat.sphere import to_xyz
+from meshgen import Mesh
+from meshgen.locate import Located
+from stuhne.pictures.maps import Map
+from stuhne.pictures.style import LAND, degrees, picture, round_levels
+
+Variables = Mapping[str, Floats]
+
+
+def _speed(view: Map, axes: Axes, state: Variables, when: str, arrows: int) -> None:
+    """In the second level, as in the paper: the first is mostly Ekman drift."""
+    level = min(1, state["depth"].size - 1)
+    east, north = state["u"][level], state["v"][level]
+    speed = np.hypot(east, north)
+    view.shade(
+        axes,
+        view.pixels.smooth(speed),
+        f"Currents at {state['depth'][level]:g} m {when}",
+        "speed (m/s)",
+        cmap=cm.tempo_r,
+        norm=PowerNorm(0.6, 0, round_levels(speed, trim=0.3)[-1]),
+    )
+    view.arrows(axes, view.pixels.flat(east), view.pixels.flat(north), "white", arrows)
+
+
+def currents(view: Map, state: Variables, when: str, path: Path) -> None:
+    with picture(path, 10, 5.9) as figure:
+        _speed(view, figure.subplots(), state, when, 95)
+
+
+def poles(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
+    with picture(path, 10, 5.8) as figure:
+        for axes, latitude in zip(figure.subplots(1, 2), (90, -90), strict=True):
+            _speed(Map.around(mesh, 0, latitude, 50, 600), axes, state, when, 45)
+
+
+def streamfunction(view: Map, state: Variables, when: str, path: Path) -> None:
+    values = state["barotropic_streamfunction"]
+    # Fine steps for the gyres, and coarse ones for the Circumpolar Current.
+    top = round_levels(values, signed=True, trim=0)[-1]
+    step = round_levels(np.array([0, top]), 40, trim=0)[1]
+    steps = step * np.array([1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 36, 40])
+    steps = steps[steps <= top]
+    levels = np.concatenate([-steps[::-1], [0], steps])
+    image = view.pixels.linear(values)
+    with picture(path, 10, 5.9) as figure:
+        axes = figure.subplots()
+        title = f"Barotropic streamfunction {when}"
+        norm = BoundaryNorm(levels, 256, extend="both")
+        view.shade(axes, image, title, "Sv, clockwise round maxima", cmap=cm.balance, norm=norm)
+        view.contour(axes, image, levels[levels != 0])
+
+
+def fields(view: Map, state: Variables, when: str, path: Path) -> None:
+    lid = int(np.abs(state["interface"][:-1] - 100).argmin())
+    panels = [
+        (state["temperature"][0], "Surface temperature", "°C", cm.thermal),
+        (state["salinity"][0], "Surface salinity", "practical salinity", cm.haline),
+        (state["sea_level"], "Sea level", "m", cm.delta),
+    ]
+    with picture(path, 12, 7.8) as figure:
+        *first, last = figure.subplots(2, 2).flat
+        for axes, (values, title, label, colours) in zip(first, panels, strict=True):
+            norm = BoundaryNorm(round_levels(values, 24, trim=1), 256, extend="both")
+            image = view.pixels.smooth(values)
+            view.shade(axes, image, f"{title} {when}", label, cmap=colours, norm=norm)
+        w = 1e6 * state["w"][lid]
+        top = round_levels(w, signed=True, trim=3)[-1]
+        title = f"Upward velocity at {state['interface'][lid]:g} m, by triangle"
+        view.shade(last, view.pixels.flat(w), title, "µm/s", cmap=cm.balance, vmin=-top, vmax=top)
+
+
+def equator(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
+    longitude = np.linspace(30, 390, 721)
+    line = Located(mesh, to_xyz(longitude, 0.01))
+    shown = max(np.searchsorted(state["depth"], 500), 1)
+    east, temperature = (
+        np.array([line.smooth(level) for level in state[name][:shown]])
+        for name in ("u", "temperature")
+    )
+    top = round_levels(east, signed=True, trim=0)[-1]
+    with picture(path, 10, 3.6) as figure:
+        axes = figure.subplots()
+        edges = np.linspace(29.75, 390.25, 722), state["interface"][: shown + 1]
+        image = axes.pcolormesh(*edges, east, cmap=cm.balance, vmin=-top, vmax=top)
+        if shown > 1:
+            isotherms = round_levels(temperature, 12)
+            lines = axes.contour(
+                longitude,
+                state["depth"][:shown],
+                temperature,
+                isotherms,
+                colors="0.2",
+                linewidths=0.5,
+            )
+            axes.clabel(lines, fontsize=6)
+        ticks = range(60, 390, 60)
+        axes.set_xticks(ticks, [degrees(tick, "E", "W") for tick in ticks])
+        title = f"Eastward velocity and temperature (°C) on the equator {when}"
+        axes.set(title=title, ylabel="depth (m)", facecolor=LAND)
+        axes.invert_yaxis()
+        figure.colorbar(image, label="m/s", pad=0.01)

@@ -1,0 +1,57 @@
+"""What all the pictures have in common."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from lonlat.arrays import Floats
+
+LAND = "#cfc9bd"
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "contour.negative_linestyle": "dashed",
+}
+
+
+@contextmanager
+def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
+    """A figure of a size in inches, saved when the block ends."""
+    with mpl.rc_context(_STYLE):
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        figure.savefig(path, dpi=160)
+
+
+def round_levels(
+    values: Floats, count: int = 16, signed: bool = False, trim: float = 0.5
+) -> Floats:
+    """Round numbers that span the values, less a percentage at each end."""
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [trim, 100 - trim]) if known.size else (0, 0)
+    if signed:
+        high = max(-low, high)
+        low = -high
+    if high - low <= 1e-9 * abs(high):
+        low, high = low - 1, high + 1
+    return np.asarray(
+        MaxNLocator(count, steps=[1, 2, 5, 10], symmetric=signed).tick_values(low, high)
+    )
+
+
+def degrees(angle: float, positive: str, negative: str) -> str:
+    angle = (angle + 180) % 360 - 180
+    return f"{abs(angle):g}°{'' if angle in (0, -180) else positive if angle > 0 else negative}"

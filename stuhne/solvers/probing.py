@@ -1,0 +1,41 @@
+"""The entries of a matrix-free operator, found by applying it to a few combs of ones."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from lonlat.arrays import Flags, Floats, Integers
+from stuhne.operators.lanes import serial
+
+
+def probe(
+    operator: Callable[[Floats, Floats], None], pattern: sparse.csr_array, wet: Flags
+) -> Iterator[tuple[Integers, Integers, Floats]]:
+    """Batches of (row, column, values by level) of an operator that keeps the levels apart.
+
+    Columns that share no row of the symmetric ``pattern`` have one colour, and one product
+    reveals them all.
+    """
+    colours = _colour(pattern.indptr, pattern.indices)
+    rows, columns = pattern.nonzero()
+    product = np.zeros(wet.shape)
+    for colour in range(colours.max() + 1):
+        operator(1.0 * (wet & (colours == colour)[:, None]), product)
+        chosen = colours[columns] == colour
+        yield rows[chosen], columns[chosen], product[rows[chosen]]
+
+
+@serial
+def _colour(starts: Integers, columns: Integers) -> Integers:
+    size = starts.size - 1
+    colours, taken_for = np.full(size, -1), np.full(size + 1, -1)
+    for i in range(size):
+        for near in columns[starts[i] : starts[i + 1]]:
+            for far in columns[starts[near] : starts[near + 1]]:
+                taken_for[colours[far]] = i
+        colour = 0
+        while taken_for[colour] == i:
+            colour += 1
+        colours[i] = colour
+    return colours

@@ -1,0 +1,48 @@
+"""The rigid lid: projection on the flows whose depth integral has no divergence."""
+
+import numpy as np
+from numba import prange
+
+from lonlat.arrays import Floats, Integers
+from stuhne.grid import Grid
+from stuhne.operators.differences import difference_matrix
+from stuhne.operators.lanes import LANES, if_wet, kernel, load, store, total, uniform
+from stuhne.solvers.direct import PinnedSolver
+
+
+class Projection:
+    """Takes away the gradient of a surface field. It is orthogonal in the energy norm."""
+
+    def __init__(self, grid: Grid):
+        mesh = grid.mesh
+        self._levels, self._thickness = grid.stencil.edge_levels, grid.thickness
+        difference = difference_matrix(mesh.edges.links, len(mesh))
+        depth = grid.interfaces[grid.edge_levels]
+        self._inflow = (difference.T * mesh.edge_length).tocsr()
+        self._gradient = (difference / mesh.edge_distance[:, None]).tocsr()
+        self._poisson = PinnedSolver(self._inflow * depth @ self._gradient)
+        self._integral = np.zeros(self._levels.size)
+
+    def potential(self, u: Floats) -> Floats:
+        """The surface field whose gradient carries the divergence of the depth integral of u."""
+        _integrate(self._levels, self._thickness, u, self._integral)
+        return self._poisson.solve(self._inflow @ self._integral)
+
+    def apply(self, u: Floats) -> None:
+        _subtract(self._levels, self._gradient @ self.potential(u), u)
+
+
+@kernel
+def _integrate(levels: Integers, thickness: Floats, u: Floats, integral: Floats) -> None:
+    for e in prange(levels.size):
+        partial = uniform(0.0)
+        for k in range(0, levels[e], LANES):
+            partial = partial + load(thickness, k) * load(u, e, k)
+        integral[e] = total(partial)
+
+
+@kernel
+def _subtract(levels: Integers, barotropic: Floats, u: Floats) -> None:
+    for e in prange(levels.size):
+        for k in range(0, levels[e], LANES):
+            store(if_wet(k, levels[e], load(u, e, k) - barotropic[e], 0.0), u, e, k)

@@ -1,0 +1,108 @@
+"""The equations of vertical diffusion, solved in every column."""
+
+import numpy as np
+from numba import prange
+
+from lonlat.arrays import Floats, Integers
+from stuhne.operators.lanes import LANES, Block, inline, kernel, load, store, transposed, uniform
+from stuhne.operators.vertical import lids_below
+
+#: The groups of columns are dealt into this many batches, each with its own work space.
+_BATCHES = 256
+
+
+class Tridiagonal:
+    """Divides by a diagonal plus D[g], as :mod:`stuhne.operators.vertical` defines it.
+
+    Elimination is sequential in the vertical, so here the lanes of a block are a group of
+    neighbouring columns. It is written in a form with no subtraction.
+    """
+
+    def __init__(self, thickness: Floats, levels: Integers):
+        members = np.minimum(np.arange(-(-levels.size // LANES) * LANES), levels.size - 1)
+        self._members = members.reshape(-1, LANES).astype(np.uint32)
+        self._deepest = levels[self._members].max(axis=1)
+        self._thickness = thickness
+        # For each level, its inverse pivot and its share of the level below.
+        self._factors = np.zeros((len(self._members), thickness.size, 2, LANES))
+        self._work = np.zeros((_BATCHES, thickness.size, LANES))
+
+    def factorise(self, diagonal: Floats, coupling: Floats, strength: Floats) -> None:
+        """With a diagonal for each level, and g times a strength for each column."""
+        mass, strength = diagonal * self._thickness, strength[self._members]
+        _factorise(self._members, self._deepest, mass, coupling, strength, self._factors)
+
+    def solve(self, fields: Floats) -> None:
+        """In place, for each of ``fields[which, column, level]``."""
+        _solve(self._members, self._deepest, self._thickness, self._factors, self._work, fields)
+
+
+@kernel
+def _factorise(
+    members: Integers,
+    deepest: Integers,
+    mass: Floats,
+    coupling: Floats,
+    strength: Floats,
+    factors: Floats,
+) -> None:
+    for group in prange(deepest.size):
+        from_above = uniform(0.0)
+        for k in range(0, deepest[group], LANES):
+            lids = transposed(
+                lids_below(coupling, members[group, 0], k),
+                lids_below(coupling, members[group, 1], k),
+                lids_below(coupling, members[group, 2], k),
+                lids_below(coupling, members[group, 3], k),
+            )
+            for lane in range(LANES):
+                lid = lids[lane] * load(strength, group, 0)
+                lumped = mass[k + lane] + from_above
+                inverse_pivot = 1.0 / (lumped + lid)
+                store(inverse_pivot, factors, group, k + lane, 0, 0)
+                store(lid * inverse_pivot, factors, group, k + lane, 1, 0)
+                from_above = lid * lumped * inverse_pivot
+
+
+@inline
+def _substitute(
+    factors: Floats, work: Floats, batch: int, group: int, k: int, deeper: Block
+) -> Block:
+    return load(work, batch, k, 0) + load(factors, group, k, 1, 0) * deeper
+
+
+@kernel
+def _solve(
+    members: Integers,
+    deepest: Integers,
+    thickness: Floats,
+    factors: Floats,
+    work: Floats,
+    fields: Floats,
+) -> None:
+    size = deepest.size // _BATCHES + 1
+    for batch in prange(_BATCHES):
+        for group in range(batch * size, min((batch + 1) * size, deepest.size)):
+            for which in range(fields.shape[0]):
+                carried = uniform(0.0)
+                for k in range(0, deepest[group], LANES):
+                    values = transposed(
+                        load(fields, which, members[group, 0], k),
+                        load(fields, which, members[group, 1], k),
+                        load(fields, which, members[group, 2], k),
+                        load(fields, which, members[group, 3], k),
+                    )
+                    for lane in range(LANES):
+                        gathered = thickness[k + lane] * values[lane] + carried
+                        inverse_pivot = load(factors, group, k + lane, 0, 0)
+                        store(gathered * inverse_pivot, work, batch, k + lane, 0)
+                        carried = gathered * load(factors, group, k + lane, 1, 0)
+                first = uniform(0.0)
+                for k in range((deepest[group] - 1) // LANES * LANES, -1, -LANES):
+                    fourth = _substitute(factors, work, batch, group, k + 3, first)
+                    third = _substitute(factors, work, batch, group, k + 2, fourth)
+                    second = _substitute(factors, work, batch, group, k + 1, third)
+                    first = _substitute(factors, work, batch, group, k, second)
+                    solved = transposed(first, second, third, fourth)
+                    for lane in range(LANES):
+                        store(solved[lane], fields, which, members[group, lane], k)

@@ -1,0 +1,1 @@
+"""Time stepping by the implicit midpoint rule."""

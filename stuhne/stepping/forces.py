@@ -1,0 +1,117 @@
+"""Kernels for the forces that act along the levels, and for the work that they do."""
+
+from numba import prange
+
+from lonlat.arrays import Floats
+from stuhne.operators.lanes import (
+    LANES,
+    above,
+    if_wet,
+    kernel,
+    load,
+    prefetch,
+    store,
+    total,
+    uniform,
+)
+from stuhne.operators.stencil import Columns, Stencil
+from stuhne.operators.transport import Transport, side_rates, transport_weights, transported
+from stuhne.operators.vectors import across_edge, along_arm
+from stuhne.operators.vertical import jump_below, lids_below
+
+
+@kernel
+def resistance_on_sides(
+    stencil: Stencil,
+    columns: Columns,
+    flow: Transport,
+    coriolis: Floats,
+    damping: Floats,
+    vectors: Floats,
+    divergence: Floats,
+    pressure: Floats,
+    on_sides: Floats,
+) -> None:
+    """The first half of Γ⁻¹(L + f×)U + ∇(p − ν∇·u).
+
+    A gradient is Γ⁻¹'s second half applied to minus a scalar, so it rides along. An empty
+    ``pressure`` stands for zero.
+    """
+    for c in prange(divergence.shape[0]):
+        fx, fy, fz = coriolis[c, 0], coriolis[c, 1], coriolis[c, 2]
+        for k in range(0, stencil.cell_levels[c], LANES):
+            weights = transport_weights(stencil, columns, flow, c, k)
+            ux, uy, uz = load(vectors, 0, c, k), load(vectors, 1, c, k), load(vectors, 2, c, k)
+            x = transported(stencil, weights, vectors, 0, c, k) + (fy * uz - fz * uy)
+            y = transported(stencil, weights, vectors, 1, c, k) + (fz * ux - fx * uz)
+            z = transported(stencil, weights, vectors, 2, c, k) + (fx * uy - fy * ux)
+            tension = damping[c] * load(divergence, c, k)
+            if pressure.size:
+                tension = tension - load(pressure, c, k)
+            for side in range(3):
+                store(along_arm(stencil, c, side, x, y, z) + tension, on_sides, 3 * c + side, k)
+
+
+@kernel
+def resistance_on_edges(
+    stencil: Stencil,
+    columns: Columns,
+    half_step: float,
+    drag: float,
+    coupling: Floats,
+    on_sides: Floats,
+    u: Floats,
+    result: Floats,
+    integral: Floats,
+) -> None:
+    """u + D[g′]u + h times the second half and the drag, with its integral over depth."""
+    for e in prange(result.shape[0]):
+        levels = stencil.edge_levels[e]
+        coming = min(e + 12, result.shape[0] - 1)
+        shallower = partial = uniform(0.0)
+        for k in range(0, levels, LANES):
+            prefetch(on_sides, stencil.edge_sides[coming, 0], k)
+            prefetch(on_sides, stencil.edge_sides[coming, 1], k)
+            own = load(u, e, k)
+            flux = lids_below(coupling, e, k) * jump_below(u, e, k)
+            dragged = if_wet(k, levels - 1, 0.0, half_step * drag * own)
+            stress = above(shallower, flux) - flux + dragged
+            value = (
+                own
+                + stress * load(columns.inverse_thickness, k)
+                + half_step * across_edge(stencil, on_sides, e, k)
+            )
+            store(value, result, e, k)
+            shallower, partial = flux, partial + value * load(columns.thickness, k)
+        integral[e] = total(partial)
+
+
+@kernel
+def column_work(
+    stencil: Stencil,
+    columns: Columns,
+    flow: Transport,
+    vectors: Floats,
+    divergence: Floats,
+    old_divergence: Floats,
+    pressure: Floats,
+    result: Floats,
+) -> None:
+    """Depth integrals in each cell: viscous dissipation, (∇·u)², p ∇·u and ∇·u δ(∇·u)."""
+    for c in prange(divergence.shape[0]):
+        viscous = divergent = expansion = stored = uniform(0.0)
+        for k in range(0, stencil.cell_levels[c], LANES):
+            thickness = load(columns.thickness, k)
+            for side in range(3):
+                drain, feed = side_rates(stencil, flow, c, side, k)
+                for axis in range(3):
+                    own = load(vectors, axis, c, k)
+                    slip = own - load(vectors, axis, stencil.side_neighbour[c, side], k)
+                    lost = 0.5 * feed * slip * slip + (drain - feed) * own * own
+                    viscous = viscous + thickness * lost
+            spreading = load(divergence, c, k)
+            divergent = divergent + thickness * spreading * spreading
+            expansion = expansion + thickness * spreading * load(pressure, c, k)
+            stored = stored + thickness * spreading * (spreading - load(old_divergence, c, k))
+        result[0, c], result[1, c] = total(viscous), total(divergent)
+        result[2, c], result[3, c] = total(expansion), total(stored)

@@ -1,0 +1,98 @@
+"""The settings of time stepping, and the choice of those that are left to the model."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeInt
+
+from forcing.calendar import DAY, Duration, format_duration
+from lonlat.options import Options, option
+from stuhne.model import Model
+from stuhne.operators.flow import speed
+from stuhne.physics.friction import Speed
+from stuhne.physics.waves import internal_wave_speed
+
+Scheme = Literal["staggered", "first-order"]
+
+#: An automatic step lets a current of at least 1 m/s cross this much of the smallest triangle.
+_COURANT = 0.6
+_LEAST_CURRENT = 1.0
+#: Stratification changes during a run, so c is set this far above the fastest wave at its start.
+_WAVE_MARGIN = 1.1
+_STEPS = np.array([seconds for seconds in range(1, DAY + 1) if DAY % seconds == 0])
+
+
+class Timing(Options):
+    """How far to run, and how."""
+
+    duration: Duration = option("1y", "From the start of the run, also when it is resumed.")
+    step: Duration | Literal["auto"] = option(
+        "auto", "The time step; auto is from the mesh, the flow and the scheme, and at most 1d."
+    )
+    scheme: Scheme = option("staggered", "The order in which tracers and velocity advance.")
+    wave_speed: Annotated[Speed, Field(ge=0)] | Literal["auto"] = option(
+        "auto",
+        "c of the long-step term, or 0 for none; auto is from the stratification, "
+        "and 0 if the step is short enough for internal waves.",
+    )
+    damped_steps: NonNegativeInt | Literal["auto"] = option(
+        "auto",
+        "How many first steps are backward Euler in the velocity; auto is 4 for a start from rest "
+        "with steps too long for inertial oscillations, else 0.",
+    )
+    speed_limit: Speed = option(20.0, "A faster current stops the run as a blow-up.", gt=0)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The timing with nothing left automatic. A restart keeps it."""
+
+    step: int
+    wave_speed: float
+    damped_steps: int
+
+    def __str__(self) -> str:
+        parts = [f"steps of {format_duration(self.step)}"]
+        if self.wave_speed:
+            parts.append(f"long-step term at {self.wave_speed:.2g} m/s")
+        if self.damped_steps:
+            parts.append(f"the first {self.damped_steps} damped")
+        return ", ".join(parts)
+
+
+def make_plan(timing: Timing, model: Model, earlier: Plan | None = None) -> Plan:
+    """Settle what is automatic. A resumed run keeps its choices unless its step changes."""
+    if earlier is None or timing.step not in ("auto", earlier.step):
+        earlier = _automatic_plan(timing, model)
+    chosen = {name: getattr(timing, name) for name in ("wave_speed", "damped_steps")}
+    return replace(earlier, **{name: value for name, value in chosen.items() if value != "auto"})
+
+
+def _automatic_plan(timing: Timing, model: Model) -> Plan:
+    grid, state = model.grid, model.state
+    wave_speed = internal_wave_speed(grid, model.buoyancy.stratification(state.tracers))
+    if model.restoring.rates(grid.levels).any():
+        eventual = internal_wave_speed(grid, model.buoyancy.stratification(model.climatology))
+        wave_speed = np.maximum(wave_speed, eventual)
+    # Gershgorin's bound on the wave numbers that each triangle can hold.
+    stencil = grid.stencil
+    reach = (abs(stencil.outflow) * stencil.inverse_distance[stencil.side_edge]).sum(axis=1)
+    frequency = float((_WAVE_MARGIN * wave_speed * np.sqrt(2 * reach)).max())
+
+    step = timing.step
+    if step == "auto":
+        current = np.maximum(speed(grid, state.velocity).max(axis=1), _LEAST_CURRENT)
+        rate = (current / np.sqrt(grid.mesh.area)).max() / _COURANT
+        if timing.scheme == "first-order":  # it amplifies the waves that it does not resolve
+            rate = max(rate, 2 * frequency)
+        step = int(_STEPS[max(np.searchsorted(_STEPS, 1 / rate, side="right") - 1, 0)])
+
+    # Over steps far longer than their period, the midpoint rule all but stops friction from acting
+    # on inertial oscillations. Those that the shock of the start excites would ring for years.
+    unresolved = abs(model.rotation.coriolis(grid.mesh)).max() * step > 4
+    return Plan(
+        step=step,
+        wave_speed=_WAVE_MARGIN * float(wave_speed.max()) if frequency * step > 2 else 0.0,
+        damped_steps=4 if unresolved and not state.velocity.any() else 0,
+    )

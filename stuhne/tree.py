@@ -1,0 +1,11 @@
+"""Objects printed as trees."""
+
+from collections.abc import Mapping
+
+
+def tree(title: str, branches: Mapping[str, object]) -> str:
+    lines = [title]
+    for number, (name, branch) in enumerate(branches.items(), start=1):
+        fork, stem = ("└── ", "    ") if number == len(branches) else ("├── ", "│   ")
+        lines.append(f"{fork}{name}: {branch}".replace("\n", f"\n{stem}"))
+    return "\n".join(lines)
