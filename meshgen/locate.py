@@ -9,6 +9,7 @@ from meshgen.mesh import Mesh
 
 #: How many of the nearest triangles are tried before a point counts as off the mesh.
 _CANDIDATES = 12
+_BATCH = 100_000
 
 
 def to_nodes(mesh: Mesh, values: Floats) -> Floats:
@@ -32,22 +33,24 @@ class Located:
         reach = np.linalg.norm(mesh.corners - centroids[:, None], axis=-1).max()
         self._triangle: Integers = np.full(len(points), -1)
         self._weights = np.zeros((len(points), 3))
-        lost = np.flatnonzero(np.isfinite(points).all(axis=1))
-        for rank in range(1, _CANDIDATES + 1):
-            near = tree.query(points[lost], k=[rank], distance_upper_bound=reach)[1][:, 0]
-            lost, near = lost[near < len(mesh)], near[near < len(mesh)]
-            weights = np.einsum("pi,pij->pj", points[lost], to_weights[near])
-            inside = (weights >= -1e-9).all(axis=1)
-            self._triangle[lost[inside]] = near[inside]
-            self._weights[lost[inside]] = weights[inside] / weights[inside].sum(axis=1)[:, None]
-            lost = lost[~inside]
+        real = np.flatnonzero(np.isfinite(points).all(axis=1))
+        for lost in np.array_split(real, 1 + real.size // _BATCH):
+            for rank in range(1, _CANDIDATES + 1):
+                near = tree.query(points[lost], k=[rank], distance_upper_bound=reach)[1][:, 0]
+                lost, near = lost[near < len(mesh)], near[near < len(mesh)]
+                weights = np.einsum("pi,pij->pj", points[lost], to_weights[near])
+                inside = (weights >= -1e-9).all(axis=1)
+                self._triangle[lost[inside]] = near[inside]
+                self._weights[lost[inside]] = weights[inside] / weights[inside].sum(axis=1)[:, None]
+                lost = lost[~inside]
 
     def flat(self, values: Floats) -> Floats:
         """Each triangle's own value."""
         return np.append(values, np.nan)[self._triangle].reshape(self._shape)
 
     def linear(self, on_nodes: Floats) -> Floats:
-        values = np.sum(on_nodes[self._mesh.triangles][self._triangle] * self._weights, axis=1)
+        at_corners = on_nodes[self._mesh.triangles][self._triangle]
+        values = np.einsum("pi,pi->p", at_corners, self._weights)
         return np.where(self._triangle >= 0, values, np.nan).reshape(self._shape)
 
     def smooth(self, values: Floats) -> Floats:

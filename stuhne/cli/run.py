@@ -1,5 +1,6 @@
 """``stuhne run``."""
 
+import gc
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -53,6 +54,8 @@ def run(
         "and {salt_budget_residual:.0e} (salt). {sypd:,.0f} years a day.".format(**summary)
     )
     if pictures:
+        del simulation  # the pictures can have its memory
+        gc.collect()
         plot(folder)
     click.echo(f"The results are in {folder}")
 

@@ -51,7 +51,9 @@ class Transports:
         in_atlantic = Path(_ATLANTIC).contains_points(np.column_stack([longitude, latitude]))
         self._northward = {
             "global": _northward(band[links], np.ones(len(links), dtype=bool)),
-            "atlantic": _northward(band[links], in_atlantic[links].all(axis=1)),
+            "atlantic": _northward(
+                band[links], in_atlantic[links[:, 0]] & in_atlantic[links[:, 1]]
+            ),
         }
         _, diffusivity = model.horizontal_mixing.coefficients(mesh, model.rotation)
         self._conductance = mesh.on_edges(diffusivity) * mesh.edge_length / mesh.edge_distance

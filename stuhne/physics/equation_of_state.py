@@ -26,7 +26,7 @@ from stuhne.operators.lanes import (
 class EquationOfState(Options):
     @abstractmethod
     def anomaly(self, levels: Integers, tracers: Floats, pressures: Floats, result: Floats) -> None:
-        """ρ − ρ₀ in the wet prisms, at each of several profiles ``pressures[which, level]`` (dbar)."""
+        """ρ − ρ₀ in the wet prisms, for each profile of ``pressures[which, level]`` in dbar."""
 
     def density(self, temperature: ArrayLike, salinity: ArrayLike, pressure: float) -> Floats:
         """In kg/m³, from potential temperature (°C), practical salinity and sea pressure (dbar)."""

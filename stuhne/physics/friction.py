@@ -36,7 +36,10 @@ class ConstantHorizontalMixing(HorizontalMixing):
 
 
 class GridMixing(HorizontalMixing):
-    """As little mixing as each edge's length ℓ allows: κ = Uℓ and ν = max(Uℓ, β (√3 ℓ/π)³)."""
+    """As little mixing as each edge's length ℓ allows: κ = Uℓ and ν = max(Uℓ, β (ℓ/π)³).
+
+    The second is the Munk criterion β (√3 Δ/π)³, with Δ = ℓ/√3 between neighbouring centres.
+    """
 
     kind: Literal["grid"] = "grid"
     velocity: Speed = option(0.06, "U, the paper's grid velocity.", ge=0)
@@ -44,7 +47,7 @@ class GridMixing(HorizontalMixing):
 
     def coefficients(self, mesh: Mesh, rotation: Rotation) -> tuple[Floats, Floats]:
         of_grid = self.velocity * mesh.side_length
-        of_munk = abs(rotation.beta(mesh)) * (np.sqrt(3) * mesh.side_length / np.pi) ** 3
+        of_munk = abs(rotation.beta(mesh)) * (mesh.side_length / np.pi) ** 3
         return np.maximum(of_grid, self.munk * of_munk), of_grid
 
 

@@ -64,7 +64,16 @@ class PacanowskiPhilander(VerticalMixing):
         def closure(velocity: Floats, tracers: Floats) -> Floats:
             reconstruct(grid.stencil, velocity, vectors, divergence)
             stratification = buoyancy.stratification(tracers)
-            _mix(levels, per_jump, *constants, *vectors, stratification, coefficients)
+            _mix(
+                levels,
+                per_jump,
+                *constants,
+                vectors[0],
+                vectors[1],
+                vectors[2],
+                stratification,
+                coefficients,
+            )
             return coefficients
 
         return closure

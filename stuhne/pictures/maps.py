@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, Normalize, to_rgba
 from pyproj import Proj
 
 from lonlat.arrays import Floats
@@ -39,7 +40,7 @@ class Map:
         self._sea = np.isfinite(self.pixels.flat(np.zeros(len(mesh))))
 
     @classmethod
-    def world(cls, mesh: Mesh, pixels: int = 1400) -> "Map":
+    def world(cls, mesh: Mesh, pixels: int = 1200) -> "Map":
         projection = Proj(proj="eqearth", lon_0=_CENTRAL_LONGITUDE, R=1)
         return cls(mesh, projection, (2.72, 1.325), pixels)
 
@@ -64,21 +65,32 @@ class Map:
                 return cls.around(mesh, float(longitude), float(latitude), 1.03 * radius, 900)
         return cls.world(mesh)
 
-    def shade(self, axes: Axes, image: Floats, title: str, label: str, **colours: Any) -> None:
+    def shade(
+        self, axes: Axes, image: Floats, title: str, label: str, colours: Colormap, norm: Normalize
+    ) -> None:
         """Draw an image from :attr:`pixels`, with land, coasts, a graticule and a colour bar."""
         width, height = self._half
-        where: Any = {"extent": (-width, width, -height, height), "origin": "lower"}
-        axes.imshow(np.where(self._on_globe, 0, np.nan), cmap=ListedColormap([LAND]), **where)
-        shown = axes.imshow(image, **where, **colours)
+        scale = ScalarMappable(norm, colours)
+        coloured = scale.to_rgba(np.ma.masked_invalid(image), bytes=True)
+        coloured[np.isnan(image) & self._on_globe] = np.multiply(to_rgba(LAND), 255)
+        axes.imshow(coloured, extent=(-width, width, -height, height), origin="lower")
         for region in self._sea, self._on_globe:
             if not region.all():
                 axes.contour(self._x, self._y, region, [0.5], colors="0.25", linewidths=0.35)
         self._graticule(axes)
         axes.set(title=title, xlim=(-width, width), ylim=(-height, height))
         axes.set_axis_off()
-        axes.figure.colorbar(
-            shown, label=label, location="bottom", shrink=0.55, aspect=40, pad=0.04, extend="both"
+        bar = axes.figure.colorbar(
+            scale,
+            ax=axes,
+            label=label,
+            location="bottom",
+            shrink=0.6,
+            aspect=40,
+            pad=0.04,
+            extend="both",
         )
+        bar.minorticks_off()
 
     def contour(self, axes: Axes, image: Floats, levels: Floats) -> None:
         axes.contour(self._x, self._y, image, levels, colors="0.15", linewidths=0.35)
@@ -108,7 +120,7 @@ class Map:
         )
 
     def _graticule(self, axes: Axes) -> None:
-        line = {"color": "0.4", "linewidth": 0.25, "alpha": 0.6}
+        line: Any = {"color": "0.4", "linewidth": 0.25, "alpha": 0.6}
         whole = self._half[0] > 2
         along = np.linspace(-1, 1, 361)
         for latitude in -60, -30, 0, 30, 60:

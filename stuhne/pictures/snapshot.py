@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from cmocean import cm
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, PowerNorm
+from matplotlib.colors import BoundaryNorm, Normalize, PowerNorm
 
 from lonlat.arrays import Floats
 from lonlat.sphere import to_xyz
@@ -28,8 +28,8 @@ def _speed(view: Map, axes: Axes, state: Variables, when: str, arrows: int) -> N
         view.pixels.smooth(speed),
         f"Currents at {state['depth'][level]:g} m {when}",
         "speed (m/s)",
-        cmap=cm.tempo_r,
-        norm=PowerNorm(0.6, 0, round_levels(speed, trim=0.3)[-1]),
+        cm.tempo_r,
+        PowerNorm(0.7, 0, round_levels(speed, trim=0.3)[-1]),
     )
     view.arrows(axes, view.pixels.flat(east), view.pixels.flat(north), "white", arrows)
 
@@ -40,7 +40,7 @@ def currents(view: Map, state: Variables, when: str, path: Path) -> None:
 
 
 def poles(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
-    with picture(path, 10, 5.8) as figure:
+    with picture(path, 10, 6.2) as figure:
         for axes, latitude in zip(figure.subplots(1, 2), (90, -90), strict=True):
             _speed(Map.around(mesh, 0, latitude, 50, 600), axes, state, when, 45)
 
@@ -58,7 +58,7 @@ def streamfunction(view: Map, state: Variables, when: str, path: Path) -> None:
         axes = figure.subplots()
         title = f"Barotropic streamfunction {when}"
         norm = BoundaryNorm(levels, 256, extend="both")
-        view.shade(axes, image, title, "Sv, clockwise round maxima", cmap=cm.balance, norm=norm)
+        view.shade(axes, image, title, "Sv, clockwise round maxima", cm.balance, norm)
         view.contour(axes, image, levels[levels != 0])
 
 
@@ -74,17 +74,17 @@ def fields(view: Map, state: Variables, when: str, path: Path) -> None:
         for axes, (values, title, label, colours) in zip(first, panels, strict=True):
             norm = BoundaryNorm(round_levels(values, 24, trim=1), 256, extend="both")
             image = view.pixels.smooth(values)
-            view.shade(axes, image, f"{title} {when}", label, cmap=colours, norm=norm)
+            view.shade(axes, image, f"{title} {when}", label, colours, norm)
         w = 1e6 * state["w"][lid]
         top = round_levels(w, signed=True, trim=3)[-1]
         title = f"Upward velocity at {state['interface'][lid]:g} m, by triangle"
-        view.shade(last, view.pixels.flat(w), title, "µm/s", cmap=cm.balance, vmin=-top, vmax=top)
+        view.shade(last, view.pixels.flat(w), title, "µm/s", cm.balance, Normalize(-top, top))
 
 
 def equator(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
     longitude = np.linspace(30, 390, 721)
     line = Located(mesh, to_xyz(longitude, 0.01))
-    shown = max(np.searchsorted(state["depth"], 500), 1)
+    shown = max(int(np.searchsorted(state["depth"], 500)), 1)
     east, temperature = (
         np.array([line.smooth(level) for level in state[name][:shown]])
         for name in ("u", "temperature")

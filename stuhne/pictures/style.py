@@ -1,5 +1,6 @@
 """What all the pictures have in common."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,6 +35,8 @@ def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         figure.savefig(path, dpi=160)
+    figure.clear()
+    gc.collect()  # a figure is full of cycles, and its images are large
 
 
 def round_levels(

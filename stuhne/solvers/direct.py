@@ -27,21 +27,20 @@ class PinnedSolver:
         self._rows, self._columns = free[np.argsort(lu.perm_r)], free[np.argsort(lu.perm_c)]
         self._inverse_pivots = 1 / lu.U.diagonal()
         upper = sparse.diags_array(self._inverse_pivots) @ sparse.triu(lu.U, 1)
-        self._factors = [
-            array
-            for part in (sparse.tril(lu.L, -1).tocsr(), upper.tocsr())
-            for array in (
+        self._lower, self._upper = (
+            (
                 part.indptr.astype(np.uint32),
                 part.indices.astype(np.uint32),
                 part.data.astype(precision),
             )
-        ]
+            for part in (sparse.tril(lu.L, -1).tocsr(), upper.tocsr())
+        )
 
     def solve(self, rhs: Floats) -> Floats:
         ordered = rhs[self._rows]
-        _eliminate(*self._factors[:3], 1, ordered)
+        _eliminate(*self._lower, 1, ordered)
         ordered *= self._inverse_pivots
-        _eliminate(*self._factors[3:], -1, ordered)
+        _eliminate(*self._upper, -1, ordered)
         solution = np.zeros_like(rhs)
         solution[self._columns] = ordered
         return solution

@@ -65,7 +65,7 @@ class Krylov(ABC):
         """From zero, aim for a residual below ``target``. Return the count and the residual."""
 
     def solve(self, rhs: Floats, solution: Floats, scale: float) -> int:
-        """Solve to the tolerance, relative to ``scale`` or the right-hand side if that is larger."""
+        """Solve to the tolerance, relative to ``scale`` or to the right side if that is larger."""
         size = norm(rhs)
         scale = max(scale, size)
         if not np.isfinite(size + scale):

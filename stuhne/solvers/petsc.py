@@ -1,5 +1,6 @@
 """The PETSc back end. PETSc and the kernels work on the same memory."""
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,20 @@ from stuhne.solvers.krylov import RESTART, Krylov, Operator, Solver
 class _Shell:
     """What PETSc calls to multiply by a matrix that is never formed."""
 
-    def __init__(self, operator: Operator, shape: tuple[int, ...]):
-        self._operator, self._shape = operator, shape
+    def __init__(self, owner: Krylov):
+        # Weakly, for Python cannot collect a cycle that passes through PETSc.
+        self._owner = weakref.proxy(owner)
 
     def mult(self, matrix: Any, vector: Any, product: Any) -> None:
-        self._operator(vector.array_r.reshape(self._shape), product.array.reshape(self._shape))
+        shape = self._owner.shape
+        self._owner.operator(vector.array_r.reshape(shape), product.array.reshape(shape))
 
 
 class PetscKrylov(Krylov):
     def __init__(self, name: str, operator: Operator, shape: tuple[int, ...], settings: Solver):
         super().__init__(name, operator, shape, settings)
         size = int(np.prod(shape))
-        matrix = PETSc.Mat().createPython(size, _Shell(operator, shape), comm=PETSc.COMM_SELF)
+        matrix = PETSc.Mat().createPython(size, _Shell(self), comm=PETSc.COMM_SELF)
         self._rhs, self._solution = matrix.createVecs()
         self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
         self._ksp.setOperators(matrix)

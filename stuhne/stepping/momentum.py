@@ -70,7 +70,7 @@ class MomentumEquation:
         self._preconditioner = MomentumPreconditioner(grid, self._left_side)
         self._columns = Tridiagonal(grid.columns.thickness, grid.stencil.edge_levels)
         # Where rotation is strong it, not viscosity, sets the answer.
-        self._viscous_share = 1 / (1 + (half_step * coriolis[mesh.edges.links[:, 0]]) ** 2)
+        self._viscous_share = 1 / np.hypot(1, half_step * coriolis[mesh.edges.links[:, 0]])
         self._stiff = False
         self._krylov = solver.krylov("momentum", self._multiply, self._work.shape)
 

@@ -1,0 +1,22 @@
+"""Running a measurement in a process of its own, on chosen cores."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).parent
+
+
+def measure(script: str, *arguments: object, cores: int = 1) -> dict[str, Any]:
+    """The JSON on the last line that a script beside this one prints."""
+    chosen = sorted(os.sched_getaffinity(0))[-cores:]
+    threads = dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS"], str(cores))
+    printed = subprocess.check_output(
+        [sys.executable, HERE / script, *map(str, arguments)],
+        env=os.environ | threads,
+        preexec_fn=lambda: os.sched_setaffinity(0, chosen),
+    )
+    return dict(json.loads(printed.splitlines()[-1]))

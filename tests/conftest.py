@@ -1,0 +1,29 @@
+import pytest
+
+import stuhne
+from stuhne.cli import main
+
+
+@pytest.fixture(scope="session")
+def coarse_grid():
+    """The real ocean at 8°."""
+    return stuhne.Grid(stuhne.icosahedral_mesh(3))
+
+
+@pytest.fixture(scope="session")
+def two_degree_grid():
+    return stuhne.Grid(stuhne.icosahedral_mesh(5))
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs a stuhne command line in an empty folder, and gives its status and what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more):
+        with pytest.raises(SystemExit) as ended:
+            main([*line.split(), *map(str, more)])
+        printed = capsys.readouterr()
+        return ended.value.code, printed.out + printed.err
+
+    return run

@@ -1,0 +1,170 @@
+import json
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray
+from matplotlib.image import imread
+from oceans import BACKENDS, GLOBE, write_gridded
+
+import stuhne
+from stuhne.pictures.maps import Map
+from stuhne.settings import RUNS, read_settings
+
+SMALL = "run global-2deg --set mesh.level=3 --no-pictures"
+
+
+def contents(folder):
+    found = {}
+    for name in "state", "diagnostics", "restart":
+        with netCDF4.Dataset(Path(folder, f"{name}.nc")) as dataset:
+            dataset.set_auto_mask(False)
+            found |= {(name, key): value[...].tobytes() for key, value in dataset.variables.items()}
+    return found
+
+
+def test_a_run_writes_its_folder_and_pictures(command):
+    status, printed = command("run global-2deg --set mesh.level=3 --set time.duration=12d")
+    assert status == 0
+    assert "0001-01-13 00:00 100%" in printed
+    folder = Path("results/global-2deg")
+    summary = json.loads((folder / "summary.json").read_text())
+    assert {"triangles", "wet_cells", "max_speed_m_s", "amoc_26n_sv", "sypd"} < set(summary)
+    assert (summary["days"], summary["format_version"]) == (12, 1)
+    assert f"GMRES from {summary['backend']}" in printed
+    assert read_settings(folder / "run.toml").mesh.level == 3
+
+    with xarray.open_dataset(folder / "state.nc") as state:
+        assert [time.day for time in state.time.values] == [1, 13]
+        assert state.mesh.cf_role == "mesh_topology"
+        assert state[state.mesh.face_node_connectivity].shape == (summary["triangles"], 3)
+        assert state.temperature[-1].count() == summary["wet_cells"]
+        top_speed = float(np.hypot(state.u, state.v)[-1].max())
+        assert top_speed == pytest.approx(summary["max_speed_m_s"], rel=0.01)
+    with xarray.open_dataset(folder / "diagnostics.nc") as series:
+        assert [time.day for time in series.time.values] == [1, 6, 11, 13]
+        assert series.transport_drake[-1] == summary["drake_sv"]
+        work = sum(series[name] for name in series if name.startswith("work_"))
+        assert work.values == pytest.approx(series.kinetic_energy.values, rel=1e-4)
+    pictures = list(folder.glob("*.png"))
+    assert len(pictures) == 7
+    assert all(imread(picture).std() > 0.05 for picture in pictures)
+
+
+def test_maps_are_whole_across_the_date_line_and_the_poles():
+    mesh = stuhne.icosahedral_mesh(3)
+    for view in Map.world(mesh, 300), Map.around(mesh, 0, 90, 40, 100):
+        image = view.pixels.linear(mesh.nodes[:, 0])
+        assert np.isfinite(image).mean() > 0.8
+        assert np.nanmax(abs(np.diff(image, axis=1))) < 0.05
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize(
+    ("scheme", "stops"), [("staggered", "2d 7d 12d"), ("first-order", "1d 2d")]
+)
+def test_a_resumed_run_equals_an_unbroken_one_bit_for_bit(command, backend, scheme, stops):
+    line = f"{SMALL} --set solver.backend={backend} --set time.scheme={scheme} --set"
+    first, *later = (f"time.duration={stop}" for stop in stops.split())
+    assert command(line, later[-1], "--out", "whole")[0] == 0
+    assert command(line, first, "--out", "broken")[0] == 0
+    for duration in later:
+        assert command(line, duration, "--out", "broken", "--resume")[0] == 0
+    assert contents("broken") == contents("whole")
+
+
+def test_records_past_the_restart_are_written_again_not_twice(command):
+    command(SMALL, "--set", "time.duration=3d", "--out", "early")
+    command(SMALL, "--set", "time.duration=21d", "--out", "killed")
+    command(SMALL, "--set", "time.duration=11d", "--out", "whole")
+    Path("early/restart.nc").replace("killed/restart.nc")
+    assert command("run killed/run.toml --resume --no-pictures --set time.duration=11d")[0] == 0
+    assert contents("killed") == contents("whole")
+
+
+def test_results_are_safe_from_a_second_run(command):
+    short = f"{SMALL} --set time.duration=2d --out a"
+    command(short)
+    before = contents("a")
+    for more, message in [
+        ("", "already holds a run"),
+        ("--resume --set time.duration=3d --set mesh.level=2", "another mesh"),
+        ("--overwrite --set forcing.wind.file=absent.nc", "no such file"),
+    ]:
+        status, printed = command(f"{short} {more}")
+        assert (status, message in printed) == (2, True)
+    assert contents("a") == before
+    assert command(f"{short} --overwrite --set time.duration=1d")[0] == 0
+    assert contents("a") != before
+
+
+def test_a_restart_that_is_cut_short_is_refused(command):
+    command(f"{SMALL} --set time.duration=1d --out a")
+    restart = Path("a/restart.nc")
+    restart.write_bytes(restart.read_bytes()[:-50000])
+    assert "cut short" in command(f"{SMALL} --out a --resume")[1]
+
+
+def test_a_saved_mesh_gives_the_same_run(command):
+    assert "1,280 triangles" in command("mesh icosahedral --level 3 -o m.nc")[1]
+    command(f"{SMALL} --set time.duration=2d --out a")
+    command("run global-2deg --no-pictures --set time.duration=2d --set mesh.file=m.nc --out b")
+    assert contents("a") == contents("b")
+
+
+def test_a_users_run_file_finds_its_data_beside_it(command):
+    Path("project").mkdir()
+    write_gridded("project/calm.nc", GLOBE, {"taux": (0, {}), "tauy": (0, {})})
+    Path("project/mine.toml").write_text(
+        'mesh.level = 2\ntime.duration = "2 days"\nforcing.wind.file = "calm.nc"\n'
+        'physics.equation_of_state.kind = "linear"\n'
+        "output.sections.tasman = [[140, -80], [140, -25]]\n",
+        encoding="utf-16",
+    )
+    assert command("run project/mine.toml --no-pictures")[0] == 0
+    summary = json.loads(Path("results/mine/summary.json").read_text())
+    assert summary["energy_budget_j"]["wind"] == 0
+    assert summary["tasman_sv"] != 0
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("run global-3deg", ["global-3deg", "global-2deg"]),
+        ("--set time.duraton=3d", ["time.duraton", "Did you mean time.duration?"]),
+        ("--set time.step=6km", ["time.step = '6km'", "6h"]),
+        ("--set time.step=0.5s", ["time.step", "whole number of seconds"]),
+        ("--set time.duration=-3d", ["time.duration", "positive"]),
+        ("--set time.scheme=euler", ["time.scheme", "'staggered'"]),
+        ("--set time=3", ["time = 3", "duration"]),
+        ("--set time.duration", ["NAME=VALUE"]),
+        ("--set solver.tolerance=0", ["solver.tolerance", "greater than"]),
+        ("--set mesh.level=banana", ["mesh.level", "integer"]),
+        ("--set mesh.file=absent.nc", ["absent.nc", "no such file"]),
+        ("--set levels.interfaces=[0,50,20]", ["levels.interfaces", "increase"]),
+        ("--set physics.equation_of_state.kind=cubic", ["equation_of_state.kind", "'linear'"]),
+        ("--set physics.bottom_drag.velocity=-1", ["physics.bottom_drag.velocity"]),
+        ("--resume", ["no restart.nc"]),
+        ("plot .", ["holds no state.nc"]),
+        ("mesh icosahedral --level 1 -o nowhere/m.nc", ["nowhere/m.nc", "cannot be written"]),
+    ],
+)
+def test_bad_input_gets_one_clear_message(command, line, words):
+    status, printed = command(f"{SMALL} {line}" if line.startswith("--") else line)
+    assert status == 2
+    assert printed.count("\n") == 1
+    assert all(word in printed for word in words), printed
+    assert not list(Path().iterdir())
+
+
+def test_a_failed_solve_exits_with_its_reason(command):
+    status, printed = command(f"{SMALL} --set solver.max_iterations=1")
+    assert (status, "did not converge" in printed) == (1, True)
+
+
+@pytest.mark.parametrize("path", sorted(RUNS.glob("*.toml")), ids=lambda path: path.stem)
+def test_each_packaged_run_survives_being_written_out(path, tmp_path):
+    settings = read_settings(path.stem)
+    (tmp_path / "run.toml").write_text(settings.to_toml(), encoding="utf-8")
+    assert read_settings(tmp_path / "run.toml") == settings
