@@ -39,9 +39,9 @@ def triangles_along(track: Track, corners: Floats) -> Flags:
     following = np.roll(corners, -1, axis=1)
     inward = np.cross(corners, following)
     found = np.zeros(len(corners), dtype=bool)
-    for start, end in pairwise(track):
-        found |= crossings([start, end], corners, following).any(axis=1)
-        found |= (dot(inward, to_xyz(*start)) >= 0).all(axis=1)
+    for start, end in pairwise(to_xyz(*np.transpose(track))):
+        found |= crossings(np.array([start, end]), corners, following).any(axis=1)
+        found |= (dot(inward, start) >= 0).all(axis=1)
     return found
 
 

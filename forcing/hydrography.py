@@ -42,6 +42,7 @@ _SALINITY = Quantity(
 class Hydrography(Options):
     """The time mean of a climatology of temperature and salinity."""
 
+    kind: Literal["climatology"] = "climatology"
     file: InputFile | None = option(None, "Both, in netCDF. Default: the embedded Levitus.")
     temperature_variable: str | None = option(None, "Its name in the file. Default: recognised.")
     salinity_variable: str | None = option(None, "Its name in the file. Default: recognised.")

@@ -1,6 +1,7 @@
 """Steady wind stress."""
 
 from pathlib import Path
+from typing import Literal
 
 from forcing.sampling import on_surface
 from lonlat.arrays import Floats
@@ -26,6 +27,7 @@ def _stress(direction: str, x: str, u: str) -> Quantity:
 class WindStress(Options):
     """The time mean of a wind-stress climatology."""
 
+    kind: Literal["climatology"] = "climatology"
     file: InputFile | None = option(None, "Wind stress in netCDF. Default: the embedded COADS.")
     east_variable: str | None = option(None, "The eastward stress's name. Default: recognised.")
     north_variable: str | None = option(None, "The northward stress's name. Default: recognised.")

@@ -66,7 +66,7 @@ def record_weights(dataset: Any, dimension: str) -> Floats:
     """Weights for the mean over time: the lengths of the months for a monthly climatology."""
     size = len(dataset.dimensions[dimension])
     coordinate = coordinate_of(dataset, dimension)
-    if size == 12 and text_attribute(coordinate, "units").startswith("days"):
-        if np.allclose(np.diff(coordinate[:]), np.diff(MONTH_MIDDLES), atol=0.6):
-            return MONTH_LENGTHS.astype(float)
+    in_days = size == 12 and text_attribute(coordinate, "units").startswith("days")
+    if in_days and np.allclose(np.diff(coordinate[:]), np.diff(MONTH_MIDDLES), atol=0.6):
+        return MONTH_LENGTHS.astype(float)
     return np.ones(size)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lonlat.arrays import Floats, Integers
+from lonlat.arrays import Flags, Floats, Integers
 
 EARTH_RADIUS = 6371e3
 
@@ -42,6 +42,13 @@ def east_and_north(points: Floats) -> tuple[Floats, Floats]:
     return east, np.cross(points, east)
 
 
+def in_box(box: Sequence[float], longitude: Floats, latitude: Floats) -> Flags:
+    """For a box of west, east, south and north, which may span the date line or the globe."""
+    west, east, south, north = box
+    across = (east - west) % 360 or 360
+    return ((longitude - west) % 360 <= across) & (south <= latitude) & (latitude <= north)
+
+
 def describe_place(longitude: float, latitude: float) -> str:
     longitude = (longitude + 180) % 360 - 180
     return (
@@ -50,14 +57,14 @@ def describe_place(longitude: float, latitude: float) -> str:
     )
 
 
-def crossings(track: Track, starts: Floats, ends: Floats) -> Integers:
-    """How often each short arc crosses a track from its left to its right, net.
+def crossings(track: Floats, starts: Floats, ends: Floats) -> Integers:
+    """How often each short arc crosses a track of vectors from its left to its right, net.
 
     A point exactly on the track counts as left of it, so a chain of arcs never slips through.
     """
     count = np.zeros(starts.shape[:-1], dtype=int)
     poles = np.cross(starts, ends)
-    for a, b in pairwise(to_xyz(*np.transpose(track))):
+    for a, b in pairwise(track):
         left = np.cross(a, b)
         rightward = (dot(starts, left) >= 0).astype(int) - (dot(ends, left) >= 0)
         # Taken the same way round for an arc and its reverse, so that both give one answer.

@@ -7,13 +7,21 @@ import numpy as np
 
 from lonlat.errors import InputError
 from lonlat.netcdf import add_variable, create, open_own
-from lonlat.sphere import to_lonlat
 from meshgen.mesh import Mesh
+from meshgen.planar import PlanarMesh
 
 
-def located(location: str) -> dict[str, str]:
-    """The attributes that tie a variable to the mesh's nodes, edges or faces."""
-    return {"mesh": "mesh", "location": location, "coordinates": f"{location}_lon {location}_lat"}
+def _axes(mesh: Mesh) -> list[tuple[str, str, str]]:
+    """The suffix, standard name and units of each coordinate."""
+    if isinstance(mesh, PlanarMesh):
+        return [(axis, f"projection_{axis}_coordinate", "m") for axis in "xy"]
+    return [("lon", "longitude", "degrees_east"), ("lat", "latitude", "degrees_north")]
+
+
+def located(mesh: Mesh, location: str) -> dict[str, str]:
+    """The attributes that tie a variable to the mesh's nodes or faces."""
+    coordinates = " ".join(f"{location}_{suffix}" for suffix, _, _ in _axes(mesh))
+    return {"mesh": "mesh", "location": location, "coordinates": coordinates}
 
 
 def add_mesh(dataset: Any, mesh: Mesh) -> None:
@@ -26,20 +34,26 @@ def add_mesh(dataset: Any, mesh: Mesh) -> None:
         cf_role="mesh_topology",
         long_name="triangular mesh",
         topology_dimension=np.int32(2),
-        node_coordinates="node_lon node_lat",
-        face_coordinates="face_lon face_lat",
+        node_coordinates=located(mesh, "node")["coordinates"],
+        face_coordinates=located(mesh, "face")["coordinates"],
         face_node_connectivity="face_nodes",
         face_dimension="face",
-        sphere_radius=mesh.radius,
+        **{"period": mesh.period}
+        if isinstance(mesh, PlanarMesh)
+        else {"sphere_radius": mesh.radius},
     )
-    for location, (lon, lat) in {"node": to_lonlat(mesh.nodes), "face": mesh.lonlat}.items():
-        where = (location,)
-        add_variable(
-            dataset, f"{location}_lon", where, lon, standard_name="longitude", units="degrees_east"
-        )
-        add_variable(
-            dataset, f"{location}_lat", where, lat, standard_name="latitude", units="degrees_north"
-        )
+    for location, points in ("node", mesh.nodes), ("face", mesh.centres):
+        for values, (suffix, name, units) in zip(
+            mesh.coordinates_of(points), _axes(mesh), strict=True
+        ):
+            add_variable(
+                dataset,
+                f"{location}_{suffix}",
+                (location,),
+                values,
+                standard_name=name,
+                units=units,
+            )
     add_variable(
         dataset,
         "face_nodes",
@@ -55,9 +69,8 @@ def add_mesh(dataset: Any, mesh: Mesh) -> None:
         "node_position",
         ("node", "xyz"),
         mesh.nodes,
-        long_name="unit vector from the centre of the sphere",
-        units="1",
-        **located("node"),
+        long_name="unit vector from the centre of the sphere, or (x, y, 1) on a plane",
+        **located(mesh, "node"),
     )
     add_variable(
         dataset,
@@ -66,12 +79,12 @@ def add_mesh(dataset: Any, mesh: Mesh) -> None:
         mesh.area,
         standard_name="cell_area",
         units="m2",
-        **located("face"),
+        **located(mesh, "face"),
     )
 
 
 def write_mesh(mesh: Mesh, path: str | Path) -> None:
-    with create(path, "mesh", "Triangular mesh of the sphere") as dataset:
+    with create(path, "mesh", "Triangular mesh") as dataset:
         add_mesh(dataset, mesh)
 
 
@@ -79,7 +92,12 @@ def read_mesh(path: str | Path) -> Mesh:
     """The mesh in a mesh file or a state file of ours."""
     with open_own(path, "mesh", "state") as dataset:
         try:
-            radius = float(dataset["mesh"].sphere_radius)
-            return Mesh(dataset["node_position"][:], dataset["face_nodes"][:], radius)
+            topology, tables = (
+                dataset["mesh"],
+                (dataset["node_position"][:], dataset["face_nodes"][:]),
+            )
+            if "period" in topology.ncattrs():
+                return PlanarMesh(*tables, topology.period)
+            return Mesh(*tables, float(topology.sphere_radius))
         except (IndexError, AttributeError, InputError) as error:
             raise InputError(f"{path}: the mesh is damaged ({error}). Write it again.") from None

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from lonlat.arrays import Floats, Integers
-from lonlat.sphere import normalised
 from meshgen.mesh import Mesh
 
 #: How many of the nearest triangles are tried before a point counts as off the mesh.
@@ -23,14 +22,14 @@ def to_nodes(mesh: Mesh, values: Floats) -> Floats:
 
 
 class Located:
-    """Unit vectors ``points[..., xyz]`` found on a mesh. Those off it get NaN for every value."""
+    """``points[..., xyz]``, like its nodes, found on a mesh. Those off it get NaN."""
 
     def __init__(self, mesh: Mesh, points: Floats):
         self._mesh, self._shape = mesh, points.shape[:-1]
         points = points.reshape(-1, 3)
-        centroids = normalised(mesh.corners.sum(axis=1))
+        centroids = mesh.onto_surface(mesh.corners.sum(axis=1))
         tree, to_weights = KDTree(centroids), np.linalg.inv(mesh.corners)
-        reach = np.linalg.norm(mesh.corners - centroids[:, None], axis=-1).max()
+        reach = np.linalg.norm(mesh.corners - centroids[:, None], axis=-1).max() * 1.001
         self._triangle: Integers = np.full(len(points), -1)
         self._weights = np.zeros((len(points), 3))
         real = np.flatnonzero(np.isfinite(points).all(axis=1))

@@ -7,7 +7,16 @@ from numpy.typing import ArrayLike
 
 from lonlat.arrays import Flags, Floats, Integers
 from lonlat.errors import InputError
-from lonlat.sphere import EARTH_RADIUS, arc, dot, east_and_north, normalised, to_lonlat
+from lonlat.sphere import (
+    EARTH_RADIUS,
+    arc,
+    describe_place,
+    dot,
+    east_and_north,
+    normalised,
+    to_lonlat,
+    to_xyz,
+)
 from meshgen.topology import Edges, find_edges
 
 
@@ -28,12 +37,12 @@ class Mesh:
                 f"A mesh of {len(points)} nodes needs finite coordinates, "
                 f"and node numbers from 0 to {len(points) - 1}."
             )
-        # Unit vectors are kept as they are, so that a mesh read back is the same to the last bit.
-        on_sphere = np.allclose(dot(points, points), 1, rtol=0, atol=1e-14)
-        self.nodes: Floats = points if on_sphere else normalised(points)
+        # Nodes on the surface stay as they are, so that a mesh read back has the same bits.
+        projected = self.onto_surface(points)
+        self.nodes: Floats = points if np.allclose(projected, points, 0, 1e-14) else projected
         self.triangles: Integers = table
         self.radius = radius
-        a, b, c = self.nodes[table.T]
+        a, b, c = self.corners.swapaxes(0, 1)
         clockwise = dot(a, np.cross(b - a, c - a)) < 0
         table[clockwise] = table[clockwise, ::-1]
 
@@ -48,8 +57,31 @@ class Mesh:
 
     def subset(self, keep: Flags) -> "Mesh":
         """The chosen triangles, in their order, with only the nodes that they use."""
-        used, renumbered = np.unique(self.triangles[keep], return_inverse=True)
-        return Mesh(self.nodes[used], renumbered.reshape(-1, 3), self.radius)
+        return Mesh(*self._renumbered(keep), self.radius)
+
+    def _renumbered(self, keep: Flags) -> tuple[Floats, Integers]:
+        used, triangles = np.unique(self.triangles[keep], return_inverse=True)
+        return self.nodes[used], triangles.reshape(-1, 3)
+
+    @staticmethod
+    def points(longitude: ArrayLike, latitude: ArrayLike, /) -> Floats:
+        """Points like the nodes, from two coordinates."""
+        return to_xyz(longitude, latitude)
+
+    @staticmethod
+    def coordinates_of(points: Floats) -> tuple[Floats, Floats]:
+        return to_lonlat(points)
+
+    @staticmethod
+    def onto_surface(points: Floats) -> Floats:
+        return normalised(points)
+
+    def beside(self, points: Floats, others: Floats) -> Floats:
+        """The periodic images of the points that lie nearest to the others."""
+        return points
+
+    def describe_place(self, triangle: int) -> str:
+        return describe_place(*(angle[triangle] for angle in self.lonlat))
 
     @cached_property
     def edges(self) -> Edges:
@@ -80,10 +112,19 @@ class Mesh:
         a, b, c = self.nodes[self.triangles.T]
         return normalised(np.cross(b - a, c - a))
 
-    @cached_property
+    @property
+    def coordinates(self) -> tuple[Floats, Floats]:
+        """Of the circumcentres: longitude and latitude in degrees, or x and y on a flat mesh."""
+        return self.coordinates_of(self.centres)
+
+    @property
     def lonlat(self) -> tuple[Floats, Floats]:
-        """Longitude and latitude of the circumcentres, in degrees."""
-        return to_lonlat(self.centres)
+        """The coordinates, for what only makes sense on the sphere."""
+        return self.coordinates
+
+    @property
+    def up(self) -> Floats:
+        return self.centres
 
     @cached_property
     def east_and_north(self) -> tuple[Floats, Floats]:
@@ -95,7 +136,7 @@ class Mesh:
 
     @property
     def side_midpoint(self) -> Floats:
-        return normalised(np.add(*self._side_ends))
+        return self.onto_surface(np.add(*self._side_ends))
 
     @property
     def side_normal(self) -> Floats:
@@ -103,7 +144,7 @@ class Mesh:
         start, end = self._side_ends
         return normalised(np.cross(end - start, start))
 
-    @property
+    @cached_property
     def side_arm(self) -> Floats:
         """The vector from the circumcentre to the middle of each side."""
         return (self.side_midpoint - self.centres[:, None]) * self.radius

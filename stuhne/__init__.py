@@ -4,13 +4,14 @@ The names below are the whole public interface.
 """
 
 from bathymetry import Bathymetry
-from forcing import Hydrography, Restoring, WindStress
+from forcing import Front, GyreWind, Hydrography, JetWind, Restoring, Thermocline, WindStress
 from lonlat import InputError
-from meshgen import Mesh, icosahedral_mesh, read_mesh, write_mesh
+from meshgen import Mesh, PlanarMesh, icosahedral_mesh, read_mesh, rectangular_mesh, write_mesh
 from stuhne.errors import RunError
 from stuhne.grid import Grid
 from stuhne.model import Model
 from stuhne.output.folder import Output
+from stuhne.physics.advection import FluxFormAdvection, VectorInvariantAdvection
 from stuhne.physics.equation_of_state import LinearEquationOfState, UnescoEquationOfState
 from stuhne.physics.friction import (
     ConstantHorizontalMixing,
@@ -18,7 +19,7 @@ from stuhne.physics.friction import (
     GridMixing,
     LinearDrag,
 )
-from stuhne.physics.rotation import Rotation
+from stuhne.physics.rotation import BetaPlane, Rotation
 from stuhne.physics.vertical_mixing import ConstantVerticalMixing, PacanowskiPhilander
 from stuhne.pictures import plot
 from stuhne.simulation import Simulation
@@ -26,28 +27,37 @@ from stuhne.solvers.krylov import Solver
 
 __all__ = [
     "Bathymetry",
+    "BetaPlane",
     "ConstantHorizontalMixing",
     "ConstantVerticalMixing",
     "DivergenceDamping",
+    "FluxFormAdvection",
+    "Front",
     "Grid",
     "GridMixing",
+    "GyreWind",
     "Hydrography",
     "InputError",
+    "JetWind",
     "LinearDrag",
     "LinearEquationOfState",
     "Mesh",
     "Model",
     "Output",
     "PacanowskiPhilander",
+    "PlanarMesh",
     "Restoring",
     "Rotation",
     "RunError",
     "Simulation",
     "Solver",
+    "Thermocline",
     "UnescoEquationOfState",
+    "VectorInvariantAdvection",
     "WindStress",
     "icosahedral_mesh",
     "plot",
     "read_mesh",
+    "rectangular_mesh",
     "write_mesh",
 ]

@@ -11,8 +11,8 @@ from bathymetry import Bathymetry
 from lonlat import InputError
 from lonlat.arrays import Flags, Floats, Integers
 from lonlat.fill import adjacency
-from lonlat.sphere import describe_place
-from meshgen import Mesh
+from meshgen import Mesh, PlanarMesh
+from meshgen.curved import with_curved_edges
 from stuhne.operators.lanes import LANES
 from stuhne.operators.stencil import Columns, Stencil, build_columns, build_stencil
 from stuhne.tree import tree
@@ -35,7 +35,8 @@ class Grid:
 
     ``bathymetry`` is a :class:`Bathymetry` (by default the real ocean's), one depth, or a depth
     for each triangle. A prism is wet if the floor lies below its centre. Land and lakes are
-    dropped, so ``grid.mesh`` is the largest connected sea of ``mesh``.
+    dropped, so ``grid.mesh`` is the largest connected sea of ``mesh``. ``curved_edges`` applies the
+    paper's adjustment for irregular meshes.
 
     The model's own arrays are ``[cell or interior edge, level]``, zero where dry, with the levels
     padded to ``width`` for the kernels. :meth:`pad` and :meth:`trim` convert.
@@ -46,20 +47,27 @@ class Grid:
         mesh: Mesh,
         interfaces: Sequence[float] = DEFAULT_INTERFACES,
         bathymetry: Bathymetry | ArrayLike = Bathymetry(),
+        *,
+        curved_edges: bool = False,
     ):
         self.interfaces: Floats = np.array(check_interfaces(interfaces), dtype=float)
         self.depths: Floats = 0.5 * (self.interfaces[1:] + self.interfaces[:-1])
         self.levels = self.depths.size
         self.width = -(-self.levels // LANES) * LANES
 
-        floor = bathymetry.depth(mesh.corners) if isinstance(bathymetry, Bathymetry) else bathymetry
-        floor = np.asarray(floor, dtype=float)
+        if isinstance(bathymetry, Bathymetry):
+            if isinstance(mesh, PlanarMesh) and (bathymetry.depth is None or bathymetry.box):
+                raise InputError("A flat mesh needs bathymetry.depth, and no bathymetry.box.")
+            bathymetry = bathymetry(mesh.corners)
+        floor = np.asarray(bathymetry, dtype=float)
         if floor.shape not in ((), (len(mesh),)) or not np.isfinite(floor).all():
             raise InputError(f"The bathymetry should be one finite depth or {len(mesh)} of them.")
         wet_levels = np.searchsorted(self.depths, np.broadcast_to(floor, len(mesh)))
         sea = _largest_sea(mesh, wet_levels > 0)
         self.mesh = mesh.subset(sea)
         _check_circumcentres(self.mesh)
+        if curved_edges:
+            self.mesh = with_curved_edges(self.mesh)
 
         self.cell_levels: Integers = wet_levels[sea]
         self.edge_levels: Integers = self.cell_levels[self.mesh.edges.links].min(axis=1)
@@ -140,6 +148,6 @@ def _check_circumcentres(mesh: Mesh) -> None:
         cell = mesh.edges.links[bad[0], 0]
         raise InputError(
             f"The mesh has {bad.size} edges whose two circumcentres coincide or are in the wrong "
-            f"order, one near {describe_place(*(each[cell] for each in mesh.lonlat))}, so kinetic "
+            f"order, one near {mesh.describe_place(cell)}, so kinetic "
             "energy would not be positive. Use a Delaunay mesh."
         )

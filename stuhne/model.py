@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from forcing import Hydrography, Restoring, WindStress
 from lonlat import InputError
-from lonlat.arrays import Floats
+from lonlat.arrays import Floats, Integers
+from meshgen import Mesh
 from stuhne.grid import Grid
 from stuhne.operators import flow
+from stuhne.physics.advection import FluxFormAdvection, VectorInvariantAdvection
 from stuhne.physics.buoyancy import Buoyancy
 from stuhne.physics.equation_of_state import EquationOfState, UnescoEquationOfState
 from stuhne.physics.friction import (
@@ -21,7 +23,7 @@ from stuhne.physics.friction import (
     HorizontalMixing,
     LinearDrag,
 )
-from stuhne.physics.rotation import Rotation
+from stuhne.physics.rotation import BetaPlane, Coriolis, Rotation
 from stuhne.physics.vertical_mixing import (
     ConstantVerticalMixing,
     PacanowskiPhilander,
@@ -30,8 +32,13 @@ from stuhne.physics.vertical_mixing import (
 from stuhne.solvers.projection import Projection
 from stuhne.tree import tree
 
-#: Values for every prism, or a function of longitude, latitude and depth that gives them.
+#: Values for every prism, or a function of the mesh's two coordinates and depth that gives them.
 Values = ArrayLike | Callable[[Floats, Floats, Floats], ArrayLike]
+
+#: Eastward and northward stress on a mesh.
+Wind = Callable[[Mesh], tuple[Floats, Floats]]
+#: Temperature and salinity on a mesh, given the depths of the levels and how many are wet.
+Water = Callable[[Mesh, Floats, Integers], tuple[Floats, Floats]]
 
 TRACERS = ("temperature", "salinity")
 
@@ -63,20 +70,22 @@ class Model:
         grid: Grid,
         *,
         equation_of_state: EquationOfState = UnescoEquationOfState(),
-        rotation: Rotation | None = Rotation(),
+        rotation: Coriolis | None = Rotation(),
+        advection: FluxFormAdvection | VectorInvariantAdvection = FluxFormAdvection(),
         horizontal_mixing: HorizontalMixing | None = GridMixing(),
         vertical_mixing: VerticalMixing | None = PacanowskiPhilander(),
         divergence_damping: DivergenceDamping | None = DivergenceDamping(),
         bottom_drag: LinearDrag | None = LinearDrag(),
-        wind: WindStress | None = WindStress(),
-        hydrography: Hydrography | None = Hydrography(),
+        wind: Wind | None = WindStress(),
+        hydrography: Water | None = Hydrography(),
         restoring: Restoring | None = Restoring(),
     ):
         self.grid = grid
         self.equation_of_state = equation_of_state
-        self.rotation = rotation or Rotation(rate=0)
+        self.rotation = rotation or BetaPlane(coriolis=0)
+        self.advection = advection
         self.horizontal_mixing = horizontal_mixing or ConstantHorizontalMixing(
-            viscosity=0, diffusivity=0
+            viscosity=0, diffusivity=0, walls="free-slip"
         )
         self.vertical_mixing = vertical_mixing or ConstantVerticalMixing(viscosity=0, diffusivity=0)
         self.divergence_damping = divergence_damping or DivergenceDamping(velocity=0)
@@ -100,8 +109,9 @@ class Model:
 
     def __repr__(self) -> str:
         parts = (
-            *("grid", "equation_of_state", "rotation", "horizontal_mixing", "vertical_mixing"),
-            *("divergence_damping", "bottom_drag", "wind", "hydrography", "restoring"),
+            *("grid", "equation_of_state", "rotation", "advection", "horizontal_mixing"),
+            *("vertical_mixing", "divergence_damping", "bottom_drag"),
+            *("wind", "hydrography", "restoring"),
         )
         return tree("Model", {part: getattr(self, part) for part in parts})
 
@@ -120,11 +130,12 @@ class Model:
         salinity: Values | None = None,
         east: Values | None = None,
         north: Values | None = None,
+        streamfunction: Callable[[Floats, Floats], Floats] | None = None,
     ) -> None:
         """Replace fields by numbers, ``[triangle, level]`` arrays or functions of lon, lat, depth.
 
         ``east`` and ``north`` replace the whole flow together. The part of it that the rigid lid
-        forbids is taken away.
+        forbids is taken away. Or give ψ (m²/s) as ``streamfunction``, for k×∇ψ at all depths.
         """
         state = self.state
         for which, values in enumerate((temperature, salinity)):
@@ -135,13 +146,16 @@ class Model:
             northward = self._on_prisms("north", 0 if north is None else north)
             state.velocity[:] = flow.from_east_and_north(self.grid, eastward, northward)
             self.projection.apply(state.velocity)
+        if streamfunction is not None:
+            state.velocity[:] = flow.from_streamfunction(self.grid, streamfunction)
+            self.projection.apply(state.velocity)
         state.velocity_trend[:], state.tracer_trend[:] = 0, 0
 
     def _on_prisms(self, name: str, values: Values) -> Floats:
         grid = self.grid
         shape = (len(grid.mesh), grid.levels)
         if callable(values):
-            longitude, latitude = grid.mesh.lonlat
+            longitude, latitude = grid.mesh.coordinates
             values = values(
                 *np.broadcast_arrays(longitude[:, None], latitude[:, None], grid.depths)
             )

@@ -42,11 +42,11 @@ def _tables(model: type[BaseModel], name: str) -> Iterator[str]:
             if typing.get_origin(field.annotation) is Literal:
                 options = f" One of {', '.join(f'`{part}`' for part in parts)}."
             rows.append(f"| `{key}` | {default} | {unit} | {field.description}{options} |")
-    if rows:
+    if rows or "kind" in defaults:
         kind = f', `kind = "{defaults["kind"]}"`' if "kind" in defaults else ""
-        header = ["| setting | default | unit | meaning |", "|---|---|---|---|"]
-        about = inspect.cleandoc(model.__doc__ or "")
-        yield "\n".join([f"## `[{name}]`{kind}", "", about, "", *header, *rows, ""])
+        yield f"## `[{name}]`{kind}\n\n{inspect.cleandoc(model.__doc__ or '')}\n"
+    if rows:
+        yield "\n".join(["| setting | default | unit | meaning |", "|---|---|---|---|", *rows, ""])
     for each in inner:
         yield from _tables(*each)
 

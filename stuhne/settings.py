@@ -2,23 +2,24 @@
 
 import tomllib
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import tomli_w
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BaseModel, Field, ValidationInfo, field_validator
 
 from bathymetry import Bathymetry
-from forcing import Hydrography, Restoring, WindStress
+from forcing import Front, GyreWind, Hydrography, JetWind, Restoring, Thermocline, WindStress
 from lonlat import InputError
 from lonlat.netcdf import FORMAT_VERSION
 from lonlat.options import InputFile, Options, Unit, option
-from lonlat.toml import read_toml, validate
-from meshgen import Mesh, icosahedral_mesh, read_mesh
+from lonlat.toml import models_in, read_toml, validate
+from meshgen import Mesh, icosahedral_mesh, read_mesh, rectangular_mesh
+from meshgen.planar import Periodic
 from stuhne.grid import DEFAULT_INTERFACES, Grid, check_interfaces
 from stuhne.model import Model
 from stuhne.output.folder import Output
+from stuhne.physics.advection import FluxFormAdvection, VectorInvariantAdvection
 from stuhne.physics.equation_of_state import LinearEquationOfState, UnescoEquationOfState
 from stuhne.physics.friction import (
     ConstantHorizontalMixing,
@@ -26,24 +27,31 @@ from stuhne.physics.friction import (
     GridMixing,
     LinearDrag,
 )
-from stuhne.physics.rotation import Rotation
+from stuhne.physics.rotation import BetaPlane, Rotation
 from stuhne.physics.vertical_mixing import ConstantVerticalMixing, PacanowskiPhilander
 from stuhne.simulation import Simulation
 from stuhne.solvers.krylov import Solver
 from stuhne.stepping.timing import Timing
+
+Length = Annotated[float, Unit("m")]
 
 _HERE = Path(__file__).parent
 #: Installed, the run files are inside the package. In a checkout they are beside it.
 RUNS = _HERE / "runs" if (_HERE / "runs").is_dir() else _HERE.parent / "runs"
 
 
-def _with_kind(default: str, table: Any) -> Any:
-    return {"kind": default, **table} if isinstance(table, dict) else table
-
-
-def choice(default: str) -> Any:
+def choice(default: Any) -> Any:
     """Marks a table whose ``kind`` says which object it is."""
-    return BeforeValidator(partial(_with_kind, default))
+    return Field(default, discriminator="kind")
+
+
+class Rectangle(Options):
+    """A flat basin or channel, in place of the sphere."""
+
+    length: Length = option(2e6, "Along x.", gt=0)
+    width: Length = option(2e6, "Along y.", gt=0)
+    spacing: Length = option(5e4, "The side of a triangle.", gt=0)
+    periodic: Periodic = option("none", "The directions that have no walls.")
 
 
 class MeshSettings(Options):
@@ -53,40 +61,58 @@ class MeshSettings(Options):
         5, "Of the icosahedral mesh: 5 is 2°, and each more halves that.", ge=0, le=10
     )
     file: InputFile | None = option(None, "A mesh written by stuhne mesh, in place of the level.")
+    curved_edges: bool = option(False, "The paper's adjustment of irregular edges (its Fig. 3).")
+    rectangle: Rectangle | None = None
 
     def build(self) -> Mesh:
-        return icosahedral_mesh(self.level) if self.file is None else read_mesh(self.file)
+        if self.file and self.rectangle:
+            raise InputError("mesh.file and mesh.rectangle are both set. Keep one of them.")
+        if self.rectangle:
+            return rectangular_mesh(**dict(self.rectangle))
+        return read_mesh(self.file) if self.file else icosahedral_mesh(self.level)
 
 
 class Levels(Options):
     """The levels."""
 
-    interfaces: Annotated[
-        tuple[Annotated[float, Unit("m")], ...], AfterValidator(check_interfaces)
-    ] = option(DEFAULT_INTERFACES, "The depths between the levels, from 0.")
+    interfaces: Annotated[tuple[Length, ...], AfterValidator(check_interfaces)] = option(
+        DEFAULT_INTERFACES, "The depths between the levels, from 0."
+    )
 
 
-class Physics(Options):
-    equation_of_state: Annotated[
-        UnescoEquationOfState | LinearEquationOfState, Field(discriminator="kind"), choice("unesco")
-    ] = UnescoEquationOfState()
-    rotation: Rotation = Rotation()
-    horizontal_mixing: Annotated[
-        GridMixing | ConstantHorizontalMixing, Field(discriminator="kind"), choice("grid")
-    ] = GridMixing()
-    vertical_mixing: Annotated[
-        PacanowskiPhilander | ConstantVerticalMixing,
-        Field(discriminator="kind"),
-        choice("pacanowski-philander"),
-    ] = PacanowskiPhilander()
+class _Choices(Options):
+    """Tables that may leave out their ``kind`` if it is the default's."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _add_kind(cls, table: Any, info: ValidationInfo) -> Any:
+        kind = getattr(cls.model_fields[str(info.field_name)].default, "kind", None)
+        return {"kind": kind, **table} if kind and isinstance(table, dict) else table
+
+
+class Physics(_Choices):
+    equation_of_state: UnescoEquationOfState | LinearEquationOfState = choice(
+        UnescoEquationOfState()
+    )
+    rotation: Rotation | BetaPlane = choice(Rotation())
+    advection: FluxFormAdvection | VectorInvariantAdvection = choice(FluxFormAdvection())
+    horizontal_mixing: GridMixing | ConstantHorizontalMixing = choice(GridMixing())
+    vertical_mixing: PacanowskiPhilander | ConstantVerticalMixing = choice(PacanowskiPhilander())
     divergence_damping: DivergenceDamping = DivergenceDamping()
     bottom_drag: LinearDrag = LinearDrag()
 
 
-class Forcing(Options):
-    wind: WindStress = WindStress()
-    hydrography: Hydrography = Hydrography()
+class Forcing(_Choices):
+    wind: WindStress | JetWind | GyreWind = choice(WindStress())
+    hydrography: Hydrography | Thermocline | Front = choice(Hydrography())
     restoring: Restoring = Restoring()
+
+
+class Initial(Options):
+    """A uniform start, in place of the hydrography. Restoring still aims at the hydrography."""
+
+    temperature: float | None = option(None, "In °C.")
+    salinity: float | None = option(None, "Practical salinity.", ge=0)
 
 
 class Settings(Options):
@@ -97,13 +123,21 @@ class Settings(Options):
     bathymetry: Bathymetry = Bathymetry()
     physics: Physics = Physics()
     forcing: Forcing = Forcing()
+    initial: Initial = Initial()
     time: Timing = Timing()
     solver: Solver = Solver()
     output: Output = Output()
 
     def model(self) -> Model:
-        grid = Grid(self.mesh.build(), self.levels.interfaces, self.bathymetry)
-        return Model(grid, **dict(self.physics), **dict(self.forcing))
+        grid = Grid(
+            self.mesh.build(),
+            self.levels.interfaces,
+            self.bathymetry,
+            curved_edges=self.mesh.curved_edges,
+        )
+        model = Model(grid, **dict(self.physics), **dict(self.forcing))
+        model.set(**dict(self.initial))
+        return model
 
     def simulation(self, **where: Any) -> Simulation:
         return Simulation(
@@ -154,8 +188,20 @@ def _apply(change: str, tables: dict[str, Any]) -> None:
             raise InputError(f"--set {name}: {parent} is a value, not a table. Set it directly.")
     if key in ("file", "straits"):  # typed in the working directory, not in the run file's
         value = str(Path(str(value)).expanduser().absolute())
-    if key == "kind" and table.get("kind", value) != value:
-        table.clear()  # its other settings belong to the kind that is replaced
+    if key == "kind":  # drop what belongs only to the kind that is replaced
+        for stale in table.keys() - _keys_of(parents, value):
+            del table[stale]
     if name == "mesh.level":
         table.pop("file", None)
+        table.pop("rectangle", None)
     table[key] = value
+
+
+def _keys_of(path: Sequence[str], kind: Any) -> set[str]:
+    """The settings that a table of a kind has."""
+    models: list[type[BaseModel]] = [Settings]
+    for name in path:
+        fields = [model.model_fields[name] for model in models if name in model.model_fields]
+        models = [model for field in fields for model in models_in(field.annotation)]
+    alike = [model for model in models if getattr(model(), "kind", None) == kind]
+    return {key for model in alike for key in model.model_fields}

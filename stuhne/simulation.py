@@ -13,7 +13,7 @@ from lonlat import InputError
 from lonlat.toml import validate
 from stuhne.diagnostics.budgets import Ledger
 from stuhne.diagnostics.health import check_health, fastest_face
-from stuhne.diagnostics.transports import SECTIONS, Transports
+from stuhne.diagnostics.transports import Transports
 from stuhne.errors import RunError
 from stuhne.model import Model
 from stuhne.output import contents
@@ -93,10 +93,11 @@ class Simulation:
 
     @cached_property
     def _transports(self) -> Transports:
-        return Transports(self.model, SECTIONS | self.output.sections)
+        return Transports(self.model, self.output.sections)
 
-    def advance(self, steps: int = 1) -> None:
-        """Take steps, and write nothing."""
+    def advance(self, steps: int = 1) -> dict[str, float]:
+        """Take steps, and write nothing. Return their work by term, restoring and iterations."""
+        before = dict(self._ledger.totals)
         stepper, state = self._stepper, self.model.state
         # BLAS's idle threads would spin against the kernels', and its sums would vary with them.
         with _blas().limit(limits=1, user_api="blas"):
@@ -115,6 +116,8 @@ class Simulation:
                     self._stepping_time = 0.0
                 self._stepping_time += perf_counter() - began
                 self._timed_steps += 1
+        added = {name: value - before[name] for name, value in self._ledger.totals.items()}
+        return {name: value for name, value in added.items() if not name.startswith("initial_")}
 
     def run(self, progress: bool = True) -> dict[str, Any]:
         """Step to the end of the duration, and return the summary."""
@@ -157,8 +160,9 @@ class Simulation:
             "wet_cells": grid.wet_cells,
             "kinetic_energy_j": now["kinetic_energy"],
             "max_speed_m_s": float(now["max_speed"]),
-            **{f"{name}_sv": now[f"transport_{name}"] for name in SECTIONS | self.output.sections},
-            "amoc_26n_sv": now["amoc_26n"],
+            "drake_sv": None,
+            **{f"{name}_sv": value for name, value in self._transports.sections().items()},
+            "amoc_26n_sv": now.get("amoc_26n"),
             **{name: value for name, value in now.items() if name.endswith("_residual")},
             "energy_budget_j": self.energy_budget(),
             "iterations_per_step": now["momentum_iterations"] / max(state.steps, 1),
@@ -176,7 +180,7 @@ class Simulation:
         return self.model.state.time % interval < self.plan.step
 
     def _diagnostics_record(self) -> Record:
-        return contents.diagnostics_record(self.model, self._ledger, self._transports)
+        return contents.diagnostics_record(self.model, self.plan, self._ledger, self._transports)
 
     def _state_record(self) -> Record:
         return contents.state_record(self.model, self._stepper.sea_level(), self._transports)

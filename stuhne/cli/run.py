@@ -47,12 +47,16 @@ def run(
 
     click.echo("Starting. The very first run compiles its kernels, which takes about a minute.")
     summary = simulation.run()
-    click.echo(
-        "Day {days:g}: kinetic energy {kinetic_energy_j:.4g} J, top speed {max_speed_m_s:.2f} m/s, "
-        "Drake Passage {drake_sv:.1f} Sv, Atlantic overturning {amoc_26n_sv:.1f} Sv.\n"
+    lines = [
+        "Day {days:g}: kinetic energy {kinetic_energy_j:.4g} J, top speed {max_speed_m_s:.2f} m/s."
+    ]
+    if settings.bathymetry.depth is None:
+        lines.append("Drake Passage {drake_sv:.1f} Sv, Atlantic overturning {amoc_26n_sv:.1f} Sv.")
+    lines.append(
         "Budgets close to {energy_budget_residual:.0e} (energy), {heat_budget_residual:.0e} (heat) "
-        "and {salt_budget_residual:.0e} (salt). {sypd:,.0f} years a day.".format(**summary)
+        "and {salt_budget_residual:.0e} (salt). {sypd:,.0f} years a day."
     )
+    click.echo("\n".join(lines).format(**summary))
     if pictures:
         del simulation  # the pictures can have its memory
         gc.collect()

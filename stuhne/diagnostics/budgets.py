@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping
 
-from stuhne.constants import GRAVITY, JOULES_PER_DEGREE, KILOGRAMS_PER_SALINITY
+from lonlat.arrays import Floats
+from stuhne.constants import GRAVITY, JOULES_PER_DEGREE, KILOGRAMS_PER_SALINITY, REFERENCE_DENSITY
 from stuhne.model import Model
+from stuhne.operators.differences import divergence
+from stuhne.stepping.timing import Plan
 
 #: Everything that can change the kinetic energy.
 ENERGY_TERMS = {
@@ -28,11 +31,29 @@ def contents(model: Model) -> dict[str, float]:
     }
 
 
-def potential_energy(model: Model) -> float:
-    """Of the density's departure from ρ₀, with heights from the surface, in joules."""
+def potential_energy(model: Model, reference: Floats | float = 0.0) -> float:
+    """Of ρ − ρ₀, with heights from the surface, in joules.
+
+    Taking a ``reference`` anomaly away first keeps a small change clear of round-off.
+    """
     grid = model.grid
-    anomaly = model.buoyancy.density_anomaly(model.state.tracers) * grid.wet
+    anomaly = (model.buoyancy.density_anomaly(model.state.tracers) - reference) * grid.wet
     return -GRAVITY * grid.integral(anomaly * grid.pad(grid.depths))
+
+
+def total_energy(model: Model, plan: Plan, reference: Floats | float = 0.0) -> float:
+    """What ``staggered`` and ``total-energy`` conserve when density is linear and nothing mixes.
+
+    It is K + P, plus the store of the long-step term, less the conversion to K during the time by
+    which the tracers lag.
+    """
+    grid, state = model.grid, model.state
+    spreading = grid.cell_field()
+    divergence(grid.stencil, state.velocity, spreading)
+    stored = (plan.wave_speed * plan.step) ** 2 / 8 * grid.integral(spreading**2)
+    conversion = grid.integral(model.buoyancy.pressure(state.tracers) * spreading)
+    extra = REFERENCE_DENSITY * (stored - state.tracer_lag * conversion)
+    return model.kinetic_energy + potential_energy(model, reference) + extra
 
 
 class Ledger:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lonlat.sphere import describe_place
 from stuhne.errors import RunError
 from stuhne.model import Model
 
@@ -11,8 +10,7 @@ def fastest_face(model: Model) -> str:
     """The largest normal velocity and its place. NaN counts as the largest."""
     grid, speeds = model.grid, abs(model.state.velocity)
     edge, level = np.unravel_index(np.argmax(speeds), speeds.shape)
-    cell = grid.mesh.edges.links[edge, 0]
-    place = describe_place(*(angle[cell] for angle in grid.mesh.lonlat))
+    place = grid.mesh.describe_place(grid.mesh.edges.links[edge, 0])
     return f"{speeds[edge, level]:.3g} m/s at {place}, {grid.depths[level]:g} m deep"
 
 

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from lonlat.arrays import Flags, Floats, Integers
 from lonlat.sphere import Track, crossings
+from meshgen import Mesh, PlanarMesh
 from stuhne.constants import JOULES_PER_DEGREE, SVERDRUP
 from stuhne.model import Model
 from stuhne.operators.streamfunction import streamfunction_basis
@@ -39,22 +40,20 @@ _CAPE_LATITUDE = -33.0
 
 
 class Transports:
+    """With more ``sections`` than the built-in ones. A flat mesh has neither those nor basins."""
+
     def __init__(self, model: Model, sections: Mapping[str, Track]):
         self._model = model
         mesh = model.grid.mesh
         self._links = links = mesh.edges.links
+        left, right = mesh.centres[links.T]
+        flat = isinstance(mesh, PlanarMesh)
         self._sections = {
-            name: crossings(track, *mesh.centres[links.T]) for name, track in sections.items()
+            name: crossings(mesh.points(*np.transpose(track)), left, mesh.beside(right, left))
+            for name, track in {**({} if flat else SECTIONS), **sections}.items()
         }
-        longitude, latitude = mesh.lonlat
-        band = np.searchsorted(LATITUDES, latitude)
-        in_atlantic = Path(_ATLANTIC).contains_points(np.column_stack([longitude, latitude]))
-        self._northward = {
-            "global": _northward(band[links], np.ones(len(links), dtype=bool)),
-            "atlantic": _northward(
-                band[links], in_atlantic[links[:, 0]] & in_atlantic[links[:, 1]]
-            ),
-        }
+        self._northward = {} if flat else _circles_of_latitude(mesh)
+        self.basins = tuple(self._northward)
         _, diffusivity = model.horizontal_mixing.coefficients(mesh, model.rotation)
         self._conductance = mesh.on_edges(diffusivity) * mesh.edge_length / mesh.edge_distance
 
@@ -106,6 +105,16 @@ def strength_at_rapid(atlantic_overturning: Floats) -> float:
 
 def _defined(basin: str) -> Flags:
     return (_CAPE_LATITUDE if basin == "atlantic" else -90) < LATITUDES
+
+
+def _circles_of_latitude(mesh: Mesh) -> dict[str, sparse.csr_array]:
+    left, right = mesh.edges.links.T
+    bands = np.searchsorted(LATITUDES, mesh.lonlat[1])[mesh.edges.links]
+    in_atlantic = Path(_ATLANTIC).contains_points(np.transpose(mesh.lonlat))
+    return {
+        "global": _northward(bands, np.ones(len(bands), dtype=bool)),
+        "atlantic": _northward(bands, in_atlantic[left] & in_atlantic[right]),
+    }
 
 
 def _northward(bands: Integers, chosen: Flags) -> sparse.csr_array:

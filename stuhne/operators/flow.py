@@ -1,5 +1,7 @@
 """The operators as functions of a grid that return new arrays, for use outside the step."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lonlat.arrays import Floats
@@ -32,6 +34,14 @@ def from_east_and_north(grid: Grid, east: Floats, north: Floats) -> Floats:
     """Normal components of a flow that is given in each prism."""
     to_east, to_north = grid.mesh.east_and_north
     return normal_components(grid, to_east.T[..., None] * east + to_north.T[..., None] * north)
+
+
+def from_streamfunction(grid: Grid, psi: Callable[[Floats, Floats], Floats]) -> Floats:
+    """k×∇ψ on every level, for a function of the mesh's two coordinates."""
+    mesh = grid.mesh
+    start, end = mesh.nodes[mesh.edges.nodes[: mesh.edges.interior].T]
+    drop = psi(*mesh.coordinates_of(start)) - psi(*mesh.coordinates_of(mesh.beside(end, start)))
+    return (drop / mesh.edge_length)[:, None] * grid.wet_faces
 
 
 def to_east_and_north(grid: Grid, u: Floats) -> tuple[Floats, Floats]:

@@ -7,12 +7,20 @@ import numpy as np
 from lonlat.arrays import Floats
 from lonlat.netcdf import add_variable
 from meshgen.files import add_mesh, located
-from stuhne.diagnostics.budgets import ENERGY_TERMS, Ledger, contents, potential_energy
+from stuhne.diagnostics.budgets import (
+    ENERGY_TERMS,
+    Ledger,
+    contents,
+    potential_energy,
+    total_energy,
+)
+from stuhne.diagnostics.checkerboard import vertical_velocity_sizes
 from stuhne.diagnostics.transports import LATITUDES, Transports, strength_at_rapid
 from stuhne.grid import Grid
 from stuhne.model import Model
 from stuhne.operators.flow import speed
 from stuhne.output.records import Entry, Record, add_depths
+from stuhne.stepping.timing import Plan
 
 #: UDUNITS reads "Sv" as sieverts.
 _SVERDRUPS = "sverdrup"
@@ -28,13 +36,13 @@ def describe_grid(dataset: Any, grid: Grid) -> None:
         grid.interfaces[grid.cell_levels],
         standard_name="sea_floor_depth_below_geoid",
         units="m",
-        **located("face"),
+        **located(grid.mesh, "face"),
     )
 
 
 def state_record(model: Model, sea_level: Floats, transports: Transports) -> Record:
     def on_faces(values: Floats, units: str, standard_name: str, *vertical: str) -> Entry:
-        attributes = {"standard_name": standard_name, **located("face")}
+        attributes = {"standard_name": standard_name, **located(model.grid.mesh, "face")}
         title = standard_name.replace("_", " ")
         return Entry(values.T, units, title, (*vertical, "face"), attributes)
 
@@ -56,7 +64,10 @@ def state_record(model: Model, sea_level: Floats, transports: Transports) -> Rec
             _SVERDRUPS,
             "barotropic streamfunction, highest inside clockwise gyres",
             ("node",),
-            {"standard_name": "ocean_barotropic_streamfunction", **located("node")},
+            {
+                "standard_name": "ocean_barotropic_streamfunction",
+                **located(model.grid.mesh, "node"),
+            },
         ),
     }
 
@@ -67,11 +78,15 @@ def describe_diagnostics(dataset: Any, grid: Grid) -> None:
     add_variable(dataset, "latitude", ("latitude",), LATITUDES, **attributes)
 
 
-def diagnostics_record(model: Model, ledger: Ledger, transports: Transports) -> Record:
+def diagnostics_record(model: Model, plan: Plan, ledger: Ledger, transports: Transports) -> Record:
     held, totals, temperature = contents(model), ledger.totals, model.temperature
+    whole, checkerboard = vertical_velocity_sizes(model.grid, model.state.velocity)
     record = {
         "kinetic_energy": Entry(held["kinetic_energy"], "J", "kinetic energy"),
         "potential_energy": Entry(potential_energy(model), "J", "potential energy of ρ − ρ₀"),
+        "total_energy": Entry(total_energy(model, plan), "J", "the scheme's own total energy"),
+        "w_rms": Entry(whole, "m s-1", "rms vertical velocity near 100 m"),
+        "w_checkerboard": Entry(checkerboard, "m s-1", "rms of its alternating part"),
         "max_speed": Entry(speed(model.grid, model.state.velocity).max(), "m s-1", "top speed"),
         "min_temperature": Entry(np.nanmin(temperature), "degC", "lowest temperature"),
         "max_temperature": Entry(np.nanmax(temperature), "degC", "highest temperature"),
@@ -92,15 +107,15 @@ def diagnostics_record(model: Model, ledger: Ledger, transports: Transports) -> 
         )
     for name, value in transports.sections().items():
         record[f"transport_{name}"] = Entry(value, _SVERDRUPS, f"transport through {name}")
-    overturning = {basin: transports.overturning(basin) for basin in ("global", "atlantic")}
-    for basin, values in overturning.items():
+    for basin in transports.basins:
+        overturning = transports.overturning(basin)
         record[f"overturning_{basin}"] = Entry(
-            values, _SVERDRUPS, f"{basin} meridional overturning", ("interface", "latitude")
+            overturning, _SVERDRUPS, f"{basin} meridional overturning", ("interface", "latitude")
         )
         record[f"heat_transport_{basin}"] = Entry(
             transports.heat_transport(basin), "PW", f"{basin} northward heat flow", ("latitude",)
         )
-    record["amoc_26n"] = Entry(
-        strength_at_rapid(overturning["atlantic"]), _SVERDRUPS, "Atlantic overturning at 26.5N"
-    )
+        if basin == "atlantic":
+            strength = strength_at_rapid(overturning)
+            record["amoc_26n"] = Entry(strength, _SVERDRUPS, "Atlantic overturning at 26.5N")
     return record

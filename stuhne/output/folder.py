@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from bathymetry.straits import Place
 from forcing.calendar import Duration
 from lonlat import InputError
 from lonlat.netcdf import FORMAT_VERSION, replacing
@@ -25,10 +24,12 @@ class Output(Options):
     state_interval: Duration = option("1y", "Between the snapshots in state.nc.")
     diagnostics_interval: Duration = option("5d", "Between the records in diagnostics.nc.")
     restart_interval: Duration = option("90d", "Between the rewrites of restart.nc.")
-    sections: dict[SectionName, Annotated[tuple[Place, ...], Field(min_length=2)]] = option(
-        {},
-        "More sections by name: [longitude, latitude] points from land to land. "
-        "Flow from left to right is positive.",
+    sections: dict[SectionName, Annotated[tuple[tuple[float, float], ...], Field(min_length=2)]] = (
+        option(
+            {},
+            "More sections by name: [longitude, latitude] or [x, y] points from land to land. "
+            "Flow from left to right is positive.",
+        )
     )
 
 

@@ -42,6 +42,7 @@ def read_restart(path: Path, model: Model, ledger: Ledger) -> Plan:
         expected = {
             "node_position": grid.mesh.nodes,
             "face_nodes": grid.mesh.triangles,
+            "face_area": grid.mesh.area,
             "interface": grid.interfaces,
             "sea_floor_depth": grid.interfaces[grid.cell_levels],
         }

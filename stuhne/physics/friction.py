@@ -8,19 +8,26 @@ import numpy as np
 from lonlat.arrays import Floats
 from lonlat.options import Options, Unit, option
 from meshgen import Mesh
-from stuhne.physics.rotation import Rotation
+from stuhne.physics.rotation import Coriolis
 from stuhne.physics.vertical_mixing import Diffusivity
 
 Speed = Annotated[float, Unit("m/s")]
 
 
+_FORM = (
+    "cells is the paper's Γ⁻¹∇²Γ, which acts 1.5 times as strongly as its ν says; "
+    "curl is ∇∇· − ∇×∇×, which converges."
+)
+
+
 class HorizontalMixing(Options):
+    form: Literal["cells", "curl"] = option("curl", _FORM)
     walls: Literal["no-slip", "free-slip"] = option(
         "no-slip", "Whether coasts and the steps of the floor hold back the flow along them."
     )
 
     @abstractmethod
-    def coefficients(self, mesh: Mesh, rotation: Rotation) -> tuple[Floats, Floats]:
+    def coefficients(self, mesh: Mesh, rotation: Coriolis) -> tuple[Floats, Floats]:
         """Viscosity and diffusivity on each ``[triangle, side]``."""
 
 
@@ -31,7 +38,7 @@ class ConstantHorizontalMixing(HorizontalMixing):
     viscosity: Diffusivity = option(5e4, "For momentum.", ge=0)
     diffusivity: Diffusivity = option(1e3, "For temperature and salinity.", ge=0)
 
-    def coefficients(self, mesh: Mesh, rotation: Rotation) -> tuple[Floats, Floats]:
+    def coefficients(self, mesh: Mesh, rotation: Coriolis) -> tuple[Floats, Floats]:
         return np.full((len(mesh), 3), self.viscosity), np.full((len(mesh), 3), self.diffusivity)
 
 
@@ -42,12 +49,13 @@ class GridMixing(HorizontalMixing):
     """
 
     kind: Literal["grid"] = "grid"
+    form: Literal["cells", "curl"] = option("cells", _FORM)
     velocity: Speed = option(0.06, "U, the paper's grid velocity.", ge=0)
     munk: bool = option(True, "Whether to raise ν until the mesh resolves the Munk layer.")
 
-    def coefficients(self, mesh: Mesh, rotation: Rotation) -> tuple[Floats, Floats]:
+    def coefficients(self, mesh: Mesh, rotation: Coriolis) -> tuple[Floats, Floats]:
         of_grid = self.velocity * mesh.side_length
-        of_munk = abs(rotation.beta(mesh)) * (mesh.side_length / np.pi) ** 3
+        of_munk = rotation.slope(mesh) * (mesh.side_length / np.pi) ** 3
         return np.maximum(of_grid, self.munk * of_munk), of_grid
 
 

@@ -1,26 +1,67 @@
-"""The planet's rotation."""
+"""The Coriolis parameter, in the traditional approximation."""
 
+from abc import abstractmethod
 from typing import Annotated, Literal
 
 import numpy as np
 
+from lonlat import InputError
 from lonlat.arrays import Floats
 from lonlat.options import Options, Unit, option
-from meshgen import Mesh
+from lonlat.sphere import to_xyz
+from meshgen import Mesh, PlanarMesh
 from stuhne.constants import EARTH_ROTATION
 
+Rate = Annotated[float, Unit("1/s")]
 
-class Rotation(Options):
-    """A sphere that turns about its north pole, in the traditional approximation."""
+
+class Coriolis(Options):
+    @abstractmethod
+    def parameter(self, mesh: Mesh) -> Floats:
+        """f in each triangle."""
+
+    @abstractmethod
+    def slope(self, mesh: Mesh) -> Floats:
+        """The size of the gradient of f on each ``[triangle, side]``."""
+
+
+class Rotation(Coriolis):
+    """A turning sphere."""
 
     kind: Literal["sphere"] = "sphere"
-    rate: Annotated[float, Unit("1/s")] = option(EARTH_ROTATION, "Ω.")
+    rate: Rate = option(EARTH_ROTATION, "Ω.")
+    tilt: float = option(0.0, "Of the axis from the north pole towards longitude 0, in degrees.")
 
-    def coriolis(self, mesh: Mesh) -> Floats:
-        """f in each triangle."""
-        return 2 * self.rate * mesh.centres[:, 2]
+    @property
+    def axis(self) -> Floats:
+        return to_xyz(0, 90 - self.tilt)
 
-    def beta(self, mesh: Mesh) -> Floats:
-        """The gradient of f on each ``[triangle, side]``."""
-        x, y, _ = np.moveaxis(mesh.side_midpoint, -1, 0)
-        return 2 * self.rate * np.hypot(x, y) / mesh.radius
+    def parameter(self, mesh: Mesh) -> Floats:
+        if isinstance(mesh, PlanarMesh):
+            raise InputError(
+                "physics.rotation is that of a sphere, and the mesh is flat. Use a beta-plane."
+            )
+        return 2 * self.rate * mesh.centres @ self.axis
+
+    def slope(self, mesh: Mesh) -> Floats:
+        cosine = np.linalg.norm(np.cross(mesh.side_midpoint, self.axis), axis=-1)
+        return 2 * abs(self.rate) * cosine / mesh.radius
+
+
+class BetaPlane(Coriolis):
+    """f = f₀ + βy on a flat mesh. With β = 0 it is an f-plane."""
+
+    kind: Literal["beta-plane"] = "beta-plane"
+    coriolis: Rate = option(1e-4, "f₀, at y = 0.")
+    beta: Annotated[float, Unit("1/m/s")] = option(0.0, "β.")
+
+    def parameter(self, mesh: Mesh) -> Floats:
+        if self.beta and (not isinstance(mesh, PlanarMesh) or mesh.period[1]):
+            raise InputError(
+                "physics.rotation.beta needs a flat mesh that is not periodic in y. "
+                "Use such a mesh, or set it to 0."
+            )
+        return self.coriolis + self.beta * mesh.centres[:, 1]
+
+    def slope(self, mesh: Mesh) -> Floats:
+        return np.full((len(mesh), 3), abs(self.beta))

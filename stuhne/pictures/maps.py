@@ -1,9 +1,9 @@
 """Fields on a map.
 
-Each pixel looks up its own triangle on the sphere, so nothing can streak across the date line or
-a pole.
+Each pixel looks up its own triangle, so nothing can streak across the date line or a pole.
 """
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -13,127 +13,166 @@ from matplotlib.colors import Colormap, Normalize, to_rgba
 from pyproj import Proj
 
 from lonlat.arrays import Floats
-from lonlat.sphere import arc, normalised, to_lonlat, to_xyz
-from meshgen import Mesh
+from lonlat.sphere import arc, normalised, to_lonlat
+from meshgen import Mesh, PlanarMesh
 from meshgen.locate import Located
 from stuhne.pictures.style import LAND, degrees
 
 #: The edge of the world map runs through Africa, which leaves each ocean whole.
 _CENTRAL_LONGITUDE = 205
 
+Extent = tuple[float, float, float, float]
 
-class Map:
-    """A mesh seen in a projection of the unit sphere, out to a half width and a half height."""
 
-    def __init__(self, mesh: Mesh, projection: Proj, half: tuple[float, float], pixels: int):
-        self._projection, self._half = projection, half
-        rows = round(pixels * half[1] / half[0])
-        self._x, self._y = (
-            size * ((2 * np.arange(count) + 1) / count - 1)
-            for size, count in zip(half, (pixels, rows), strict=True)
-        )
-        x, y = np.meshgrid(self._x, self._y)
-        longitude, latitude = projection(x, y, inverse=True)
-        self._on_globe = abs(projection(longitude, latitude)[0] - x) < 1e-5
-        self._lonlat = np.where(self._on_globe, [longitude, latitude], np.nan)
-        self.pixels = Located(mesh, to_xyz(*self._lonlat))
+class Map(ABC):
+    """A grid of pixels over an extent (left, right, bottom, top), found on a mesh."""
+
+    def __init__(self, mesh: Mesh, extent: Extent, columns: int, rows: int):
+        self._extent = extent
+        self._x = np.linspace(*extent[:2], 2 * columns + 1)[1::2]
+        self._y = np.linspace(*extent[2:], 2 * rows + 1)[1::2]
+        self._places = self._unproject(*np.meshgrid(self._x, self._y))
+        self._on_globe = np.isfinite(self._places[0])
+        self.pixels = Located(mesh, mesh.points(*self._places))
         self._sea = np.isfinite(self.pixels.flat(np.zeros(len(mesh))))
 
+    @abstractmethod
+    def _unproject(self, x: Floats, y: Floats) -> Floats:
+        """The mesh's two coordinates at points of the map; NaN beyond its rim."""
+
+    @abstractmethod
+    def _heading(self, places: Floats, east: Floats, north: Floats) -> Floats:
+        """The way that unit vectors point on the map."""
+
+    @abstractmethod
+    def _decorate(self, axes: Axes) -> None: ...
+
+    def paint(self, axes: Axes, image: Floats, title: str, scale: ScalarMappable) -> None:
+        """Draw an image from :attr:`pixels`, with land, coasts and a graticule."""
+        coloured = scale.to_rgba(np.ma.masked_invalid(image), bytes=True)
+        coloured[np.isnan(image) & self._on_globe] = np.multiply(to_rgba(LAND), 255)
+        axes.imshow(coloured, extent=self._extent, origin="lower")
+        for region in self._sea, self._on_globe:
+            if not region.all():
+                axes.contour(self._x, self._y, region, [0.5], colors="0.25", linewidths=0.35)
+        self._decorate(axes)
+        axes.set(title=title, xlim=self._extent[:2], ylim=self._extent[2:])
+
+    def shade(
+        self, axes: Axes, image: Floats, title: str, label: str, colours: Colormap, norm: Normalize
+    ) -> None:
+        """Paint, with a colour bar of its own."""
+        scale = ScalarMappable(norm, colours)
+        self.paint(axes, image, title, scale)
+        colour_bar(axes, scale, label)
+
+    def contour(self, axes: Axes, image: Floats, levels: Floats) -> None:
+        axes.contour(self._x, self._y, image, levels, colors="0.15", linewidths=0.35)
+
+    def arrows(self, axes: Axes, east: Floats, north: Floats, colour: str, count: int) -> None:
+        """Directions of a flow that is given as two images, where it is not too weak to matter."""
+        stride = max(self._x.size // count, 1)
+        some = np.s_[stride // 2 :: stride, stride // 2 :: stride]
+        speed = np.hypot(east[some], north[some])
+        if not (speed > 0).any():
+            return
+        shown = speed > 0.08 * np.nanpercentile(speed, 99)
+        direction = (part[some][shown] / speed[shown] for part in (east, north))
+        heading = self._heading(self._places[:, *some][:, shown], *direction)
+        where = (axis[some][shown] for axis in np.meshgrid(self._x, self._y))
+        sizes: Any = {"scale": 1.3 * count, "width": 0.075 / count, "headwidth": 5}
+        axes.quiver(*where, *heading / np.hypot(*heading), color=colour, pivot="mid", **sizes)
+
+
+def colour_bar(axes: Any, scale: ScalarMappable, label: str) -> None:
+    """Under one set of axes or several."""
+    shape: Any = {"location": "bottom", "shrink": 0.6, "aspect": 40, "pad": 0.04, "extend": "both"}
+    np.ravel(axes)[0].figure.colorbar(scale, ax=axes, label=label, **shape).minorticks_off()
+
+
+class SphereMap(Map):
+    """A projection of the unit sphere, out to a half width and a half height."""
+
+    def __init__(self, mesh: Mesh, projection: Proj, half: tuple[float, float], pixels: int):
+        self._projection = projection
+        width, height = half
+        super().__init__(
+            mesh, (-width, width, -height, height), pixels, round(pixels * height / width)
+        )
+
     @classmethod
-    def world(cls, mesh: Mesh, pixels: int = 1200) -> "Map":
+    def world(cls, mesh: Mesh, pixels: int = 1200) -> Map:
         projection = Proj(proj="eqearth", lon_0=_CENTRAL_LONGITUDE, R=1)
         return cls(mesh, projection, (2.72, 1.325), pixels)
 
     @classmethod
     def around(
-        cls, mesh: Mesh, longitude: float, latitude: float, radius: float, pixels: int = 700
-    ) -> "Map":
-        """An equal-area view out to a radius in degrees."""
+        cls,
+        mesh: Mesh,
+        longitude: float,
+        latitude: float,
+        radius: float,
+        pixels: int,
+        wide: float = 1,
+    ) -> Map:
+        """An equal-area view out to a radius in degrees, and ``wide`` times as far across."""
         half = 2 * np.sin(np.radians(radius) / 2)
-        return cls(
-            mesh, Proj(proj="laea", lon_0=longitude, lat_0=latitude, R=1), (half, half), pixels
-        )
+        projection = Proj(proj="laea", lon_0=longitude, lat_0=latitude, R=1)
+        return cls(mesh, projection, (wide * half, half), pixels)
 
-    @classmethod
-    def fitting(cls, mesh: Mesh) -> "Map":
-        """The world, unless the mesh is a good deal smaller."""
-        middle = mesh.nodes.mean(axis=0)
-        if np.linalg.norm(middle) > 0.5:
-            radius = np.degrees(arc(mesh.nodes, normalised(middle)).max())
-            if radius < 75:
-                longitude, latitude = to_lonlat(middle)
-                return cls.around(mesh, float(longitude), float(latitude), 1.03 * radius, 900)
-        return cls.world(mesh)
+    def _unproject(self, x: Floats, y: Floats) -> Floats:
+        places = self._projection(x, y, inverse=True)
+        return np.where(abs(self._projection(*places)[0] - x) < 1e-5, places, np.nan)
 
-    def shade(
-        self, axes: Axes, image: Floats, title: str, label: str, colours: Colormap, norm: Normalize
-    ) -> None:
-        """Draw an image from :attr:`pixels`, with land, coasts, a graticule and a colour bar."""
-        width, height = self._half
-        scale = ScalarMappable(norm, colours)
-        coloured = scale.to_rgba(np.ma.masked_invalid(image), bytes=True)
-        coloured[np.isnan(image) & self._on_globe] = np.multiply(to_rgba(LAND), 255)
-        axes.imshow(coloured, extent=(-width, width, -height, height), origin="lower")
-        for region in self._sea, self._on_globe:
-            if not region.all():
-                axes.contour(self._x, self._y, region, [0.5], colors="0.25", linewidths=0.35)
-        self._graticule(axes)
-        axes.set(title=title, xlim=(-width, width), ylim=(-height, height))
+    def _heading(self, places: Floats, east: Floats, north: Floats) -> Floats:
+        onward = places + 1e-4 * np.array([east / np.cos(np.radians(places[1])), north])
+        return np.subtract(self._projection(*onward), self._projection(*places))
+
+    def _decorate(self, axes: Axes) -> None:
         axes.set_axis_off()
-        bar = axes.figure.colorbar(
-            scale,
-            ax=axes,
-            label=label,
-            location="bottom",
-            shrink=0.6,
-            aspect=40,
-            pad=0.04,
-            extend="both",
-        )
-        bar.minorticks_off()
-
-    def contour(self, axes: Axes, image: Floats, levels: Floats) -> None:
-        axes.contour(self._x, self._y, image, levels, colors="0.15", linewidths=0.35)
-
-    def arrows(self, axes: Axes, east: Floats, north: Floats, colour: str, count: int = 85) -> None:
-        """Directions of a flow that is given as two images, where it is not too weak to matter."""
-        stride = max(self._x.size // count, 1)
-        some = np.s_[stride // 2 :: stride, stride // 2 :: stride]
-        (longitude, latitude), east, north = self._lonlat[:, *some], east[some], north[some]
-        speed = np.hypot(east, north)
-        if not (speed > 0).any():
-            return
-        shown = speed > 0.08 * np.nanpercentile(speed, 99)
-        longitude, latitude, nudge = longitude[shown], latitude[shown], 1e-4 / speed[shown]
-        start = np.array(self._projection(longitude, latitude))
-        onward = longitude + nudge * east[shown] / np.cos(np.radians(latitude))
-        step = self._projection(onward, latitude + nudge * north[shown]) - start
-        step /= np.hypot(*step)
-        axes.quiver(
-            *start,
-            *step,
-            color=colour,
-            pivot="mid",
-            scale=1.3 * count,
-            width=0.075 / count,
-            headwidth=5,
-        )
-
-    def _graticule(self, axes: Axes) -> None:
         line: Any = {"color": "0.4", "linewidth": 0.25, "alpha": 0.6}
-        whole = self._half[0] > 2
-        along = np.linspace(-1, 1, 361)
+        whole, along = self._extent[1] > 2, np.linspace(-1, 1, 361)
         for latitude in -60, -30, 0, 30, 60:
             x, y = self._projection(_CENTRAL_LONGITUDE + 179.99 * along, latitude + 0 * along)
             axes.plot(x, y, **line)
             if whole:
-                axes.text(
-                    x[0] - 0.06, y[0], degrees(latitude, "N", "S"), ha="right", va="center", size=7
-                )
+                name = degrees(latitude, "N", "S")
+                axes.text(x[0] - 0.06, y[0], name, ha="right", va="center", size=7)
         for longitude in range(0, 360, 60):
             x, y = self._projection(longitude + 0 * along, 90 * along)
             axes.plot(x, y, **line)
             if whole:
-                axes.text(
-                    x[0], y[0] - 0.04, degrees(longitude, "E", "W"), ha="center", va="top", size=7
-                )
+                name = degrees(longitude, "E", "W")
+                axes.text(x[0], y[0] - 0.04, name, ha="center", va="top", size=7)
+
+
+class FlatMap(Map):
+    """A flat mesh in kilometres, less the ragged ends of its periods."""
+
+    def __init__(self, mesh: PlanarMesh, pixels: int = 700):
+        corners, ragged = mesh.corners[..., :2], (mesh.period > 0) * mesh.side_length.max()
+        (left, bottom), (right, top) = corners.min((0, 1)) + ragged, corners.max((0, 1)) - ragged
+        rows = int(np.clip(pixels * (top - bottom) / (right - left), 20, 2 * pixels))
+        super().__init__(mesh, (left / 1e3, right / 1e3, bottom / 1e3, top / 1e3), pixels, rows)
+
+    def _unproject(self, x: Floats, y: Floats) -> Floats:
+        return 1e3 * np.array([x, y])
+
+    def _heading(self, places: Floats, east: Floats, north: Floats) -> Floats:
+        return np.array([east, north])
+
+    def _decorate(self, axes: Axes) -> None:
+        axes.set(xlabel="x (km)", ylabel="y (km)")
+
+
+def fitting_map(mesh: Mesh) -> Map:
+    """The world, unless the mesh is flat or a good deal smaller."""
+    if isinstance(mesh, PlanarMesh):
+        return FlatMap(mesh)
+    middle = mesh.nodes.mean(axis=0)
+    if np.linalg.norm(middle) > 0.5:
+        radius = np.degrees(arc(mesh.nodes, normalised(middle)).max())
+        if radius < 75:
+            longitude, latitude = to_lonlat(middle)
+            return SphereMap.around(mesh, float(longitude), float(latitude), 1.03 * radius, 800)
+    return SphereMap.world(mesh)

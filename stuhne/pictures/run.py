@@ -10,10 +10,10 @@ from forcing.calendar import DAY, YEAR
 from lonlat import InputError
 from lonlat.arrays import Floats
 from lonlat.netcdf import open_own
-from meshgen import read_mesh
+from meshgen import PlanarMesh, read_mesh
 from stuhne.output.folder import DIAGNOSTICS, STATE
 from stuhne.pictures import series, snapshot
-from stuhne.pictures.maps import Map
+from stuhne.pictures.maps import fitting_map
 
 
 def read_variables(path: Path, histories: bool) -> dict[str, Floats]:
@@ -43,16 +43,19 @@ def draw_run(folder: Path) -> list[Path]:
     state = read_variables(folder / STATE, histories=False)
     diagnostics = read_variables(folder / DIAGNOSTICS, histories=True)
     mesh = read_mesh(folder / STATE)
-    view, when = Map.fitting(mesh), _when(float(state["time"]))
+    view, when = fitting_map(mesh), _when(float(state["time"]))
     drawings = {
         "currents": partial(snapshot.currents, view, state, when),
         "streamfunction": partial(snapshot.streamfunction, view, state, when),
         "fields": partial(snapshot.fields, view, state, when),
-        "poles": partial(snapshot.poles, mesh, state, when),
-        "equator": partial(snapshot.equator, mesh, state, when),
-        "overturning": partial(series.overturning, diagnostics, _when(diagnostics["time"][-1])),
         "budgets": partial(series.budgets, diagnostics),
     }
+    if not isinstance(mesh, PlanarMesh):
+        drawings |= {
+            "poles": partial(snapshot.poles, mesh, state, when),
+            "equator": partial(snapshot.equator, mesh, state, when),
+            "overturning": partial(series.overturning, diagnostics, _when(diagnostics["time"][-1])),
+        }
     paths = [folder / f"{name}.png" for name in drawings]
     for path, draw in zip(paths, drawings.values(), strict=True):
         draw(path)

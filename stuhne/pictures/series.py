@@ -51,7 +51,8 @@ def budgets(diagnostics: Variables, path: Path) -> None:
         for name, values in diagnostics.items():
             if name.startswith("transport_"):
                 transports.plot(time, values, label=name.removeprefix("transport_").capitalize())
-        transports.plot(time, diagnostics["amoc_26n"], label="Atlantic overturning at 26.5°N")
+        if "amoc_26n" in diagnostics:
+            transports.plot(time, diagnostics["amoc_26n"], label="Atlantic overturning at 26.5°N")
         transports.set(title="Transports", ylabel="Sv", xlabel=label)
 
         for name in "energy", "heat", "salt":

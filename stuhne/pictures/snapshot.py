@@ -12,7 +12,8 @@ from lonlat.arrays import Floats
 from lonlat.sphere import to_xyz
 from meshgen import Mesh
 from meshgen.locate import Located
-from stuhne.pictures.maps import Map
+from stuhne.diagnostics.checkerboard import DEPTH, lid_near
+from stuhne.pictures.maps import Map, SphereMap
 from stuhne.pictures.style import LAND, degrees, picture, round_levels
 
 Variables = Mapping[str, Floats]
@@ -42,7 +43,7 @@ def currents(view: Map, state: Variables, when: str, path: Path) -> None:
 def poles(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
     with picture(path, 10, 6.2) as figure:
         for axes, latitude in zip(figure.subplots(1, 2), (90, -90), strict=True):
-            _speed(Map.around(mesh, 0, latitude, 50, 600), axes, state, when, 45)
+            _speed(SphereMap.around(mesh, 0, latitude, 50, 600), axes, state, when, 45)
 
 
 def streamfunction(view: Map, state: Variables, when: str, path: Path) -> None:
@@ -63,7 +64,7 @@ def streamfunction(view: Map, state: Variables, when: str, path: Path) -> None:
 
 
 def fields(view: Map, state: Variables, when: str, path: Path) -> None:
-    lid = int(np.abs(state["interface"][:-1] - 100).argmin())
+    lid = lid_near(state["interface"], DEPTH)
     panels = [
         (state["temperature"][0], "Surface temperature", "°C", cm.thermal),
         (state["salinity"][0], "Surface salinity", "practical salinity", cm.haline),

@@ -6,7 +6,7 @@ from scipy import sparse
 from lonlat.arrays import Floats
 from stuhne.grid import Grid
 from stuhne.operators.differences import difference_matrix
-from stuhne.operators.streamfunction import streamfunction_basis
+from stuhne.operators.streamfunction import flows_round_a_torus, streamfunction_basis
 from stuhne.solvers.direct import PinnedSolver
 from stuhne.solvers.incomplete import IncompleteLU, with_fill
 from stuhne.solvers.krylov import Operator
@@ -24,10 +24,11 @@ class MomentumPreconditioner:
     2. Solve the levels.
     3. Solve B̄ again, for the change of the depth mean that removes its divergence.
 
-    So every result obeys the rigid lid, and the gradient of a surface field gives zero.
+    Over a flat floor the first step is the whole answer for the depth mean. Every result obeys
+    the rigid lid, and the gradient of a surface field gives zero.
     """
 
-    def __init__(self, grid: Grid, constant_terms: Operator):
+    def __init__(self, grid: Grid, constant_terms: Operator, round_nodes: bool):
         mesh = grid.mesh
         self._thickness = grid.thickness
         self._depth = depth = grid.interfaces[grid.edge_levels]
@@ -37,8 +38,12 @@ class MomentumPreconditioner:
         kept = with_fill(with_fill(same_cell))
         number = sparse.csr_array((np.arange(1, kept.nnz + 1), kept.indices, kept.indptr))
         values = np.zeros((1 + kept.nnz, grid.width), dtype=np.float32)
+        reach = same_cell @ same_cell
+        if round_nodes:
+            ends = abs(difference_matrix(mesh.edges.nodes[: depth.size], len(mesh.nodes)))
+            reach = reach + ends @ ends.T
         means = []
-        for rows, columns, entries in probe(constant_terms, same_cell @ same_cell, grid.wet_faces):
+        for rows, columns, entries in probe(constant_terms, reach, grid.wet_faces):
             values[number[rows, columns]] = entries  # those not kept go to the spare first row
             means.append((entries @ grid.thickness / depth[rows], rows, columns))
         self._levels = IncompleteLU(kept, values[1:], grid.stencil.edge_levels)
@@ -46,6 +51,8 @@ class MomentumPreconditioner:
         entries, rows, columns = map(np.concatenate, zip(*means, strict=True))
         mean = sparse.csr_array((entries, (rows, columns)), shape=same_cell.shape)
         basis, _, coast = streamfunction_basis(mesh)
+        basis = sparse.hstack([basis, flows_round_a_torus(mesh, basis.shape[1] - 1)]).tocsr()
+        self._flat = (depth == depth[0]).all()
         self._flow = (basis / (mesh.edge_length * depth)[:, None]).tocsr()
         self._curl = (basis.T * mesh.edge_distance).tocsr()
         self._force_of_flow, self._curl_of_force = mean @ self._flow, self._curl @ mean
@@ -57,7 +64,9 @@ class MomentumPreconditioner:
         The result is what ``residual`` then holds, plus the returned value for each edge.
         """
         mean = integral / self._depth
-        balanced = self._force_of_flow @ self._barotropic.solve(self._curl @ mean)
-        self._levels.solve(self._thickness, balanced - mean, residual, integral)
+        psi = self._barotropic.solve(self._curl @ mean)
+        self._levels.solve(self._thickness, self._force_of_flow @ psi - mean, residual, integral)
         mean = integral / self._depth
-        return self._flow @ self._barotropic.solve(self._curl_of_force @ mean) - mean
+        if not self._flat:
+            psi = self._barotropic.solve(self._curl_of_force @ mean)
+        return self._flow @ psi - mean

@@ -6,17 +6,16 @@ from numba import prange
 from lonlat.arrays import Floats, Integers
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.model import Model
-from stuhne.operators.differences import divergence, vertical_velocity
+from stuhne.operators.differences import divergence
 from stuhne.operators.flow import from_east_and_north
 from stuhne.operators.lanes import LANES, if_wet, kernel, load, store, total, uniform
-from stuhne.operators.transport import Transport, diffusion_rates
-from stuhne.operators.vectors import reconstruct
 from stuhne.operators.vertical import VerticalDiffusion
 from stuhne.solvers.krylov import Solver
 from stuhne.solvers.preconditioner import MomentumPreconditioner
 from stuhne.solvers.tridiagonal import Tridiagonal
 from stuhne.stepping.arithmetic import combine
-from stuhne.stepping.forces import column_work, resistance_on_edges, resistance_on_sides
+from stuhne.stepping.forces import resistance_on_edges
+from stuhne.stepping.resistance import Resistance
 
 #: Vertical viscosity joins the preconditioner once g′/dz passes this. Below, it is not worth it.
 _STIFF = 2.0
@@ -39,14 +38,8 @@ class MomentumEquation:
         self._grid = grid = model.grid
         mesh = grid.mesh
         self._half_step, self._projection = half_step, model.projection
-        viscosity, _ = model.horizontal_mixing.coefficients(mesh, model.rotation)
-        rates = diffusion_rates(mesh, viscosity, model.horizontal_mixing.walls == "no-slip")
-        self._flow = Transport(grid.edge_field(), grid.cell_field(), *rates)
-        coriolis = model.rotation.coriolis(mesh)
-        self._coriolis = coriolis[:, None] * mesh.centres
-        self._damping = model.divergence_damping.coefficient(mesh)
         self._inertia = wave_speed**2 * half_step
-        self._grad_div = self._damping + self._inertia
+        self._resistance = Resistance(model, self._inertia)
         self._drag = model.bottom_drag.velocity
         stress = from_east_and_north(grid, *model.stress[..., None] * grid.wet)
         self._wind = stress[:, 0] / REFERENCE_DENSITY
@@ -55,21 +48,19 @@ class MomentumEquation:
 
         self._to_energy = np.sqrt(grid.edge_area), np.sqrt(grid.columns.thickness)
         self._from_energy = 1 / self._to_energy[0], 1 / self._to_energy[1]
-        self._vectors, self._on_sides = (
-            grid.cell_field(3),
-            grid.cell_field(3).reshape(-1, grid.width),
-        )
-        self._divergence, self._old_divergence, self._pressure = grid.cell_field(3)
+        self._old_divergence, self._pressure = grid.cell_field(2)
         self._residual, self._correction, self._given, self._work = (
             grid.edge_field() for _ in range(4)
         )
         self._integral, self._no_offset = np.zeros((2, grid.edge_levels.size))
-        self._nothing = np.zeros((0, grid.width))
 
         # With no flow and no vertical viscosity yet, the left side is just its constant terms.
-        self._preconditioner = MomentumPreconditioner(grid, self._left_side)
+        self._preconditioner = MomentumPreconditioner(
+            grid, self._left_side, self._resistance.reaches_round_nodes
+        )
         self._columns = Tridiagonal(grid.columns.thickness, grid.stencil.edge_levels)
         # Where rotation is strong it, not viscosity, sets the answer.
+        coriolis = model.rotation.parameter(mesh)
         self._viscous_share = 1 / np.hypot(1, half_step * coriolis[mesh.edges.links[:, 0]])
         self._stiff = False
         self._krylov = solver.krylov("momentum", self._multiply, self._work.shape)
@@ -99,22 +90,12 @@ class MomentumEquation:
         Each is worked out from its own formula, not from the solver's residual. Advection,
         Coriolis and the surface pressure do no work, so an error in them fails to close the sum.
         """
-        grid = self._grid
-        area, edge_area = grid.mesh.area, grid.edge_area
-        in_cells, in_edges = np.empty((4, area.size)), np.empty(edge_area.size)
-        reconstruct(grid.stencil, middle, self._vectors, self._divergence)
-        fields = self._vectors, self._divergence, self._old_divergence, pressure
-        column_work(grid.stencil, grid.columns, self._flow, *fields, in_cells)
-        viscous, divergent, expansion, stored = in_cells
+        edge_area, in_edges = self._grid.edge_area, np.empty(len(middle))
         self._vertical.loss(old, middle, in_edges)
-        powers = {
+        powers = self._resistance.powers(middle, self._old_divergence, pressure) | {
             "wind": edge_area @ (self._wind * middle[:, 0]),
-            "buoyancy": area @ expansion,
-            "horizontal_viscosity": -area @ viscous,
             "vertical_viscosity": -edge_area @ in_edges / self._half_step,
             "bottom_drag": -self._drag * edge_area @ middle.take(self._deepest_faces) ** 2,
-            "divergence_damping": -area @ (self._damping * divergent),
-            "long_step": -self._inertia * area @ stored,
         }
         return {
             name: float(2 * self._half_step * REFERENCE_DENSITY * power)
@@ -129,33 +110,18 @@ class MomentumEquation:
         return height - np.average(height, weights=self._grid.mesh.area)
 
     def _prepare(self, advecting: Floats, viscosity: Floats) -> None:
-        grid = self._grid
-        self._flow = self._flow._replace(u=advecting)
-        vertical_velocity(grid.stencil, grid.columns, advecting, self._flow.w)
-        self._vertical.prepare(viscosity, grid.stencil.edge_cells, self._half_step)
+        self._resistance.prepare(advecting)
+        self._vertical.prepare(viscosity, self._grid.stencil.edge_cells, self._half_step)
 
     def _left_side(self, v: Floats, result: Floats, pressure: Floats | None = None) -> None:
         """The terms of the equation that hold v, and h∇p if it is given."""
-        stencil, columns = self._grid.stencil, self._grid.columns
-        reconstruct(stencil, v, self._vectors, self._divergence)
-        resistance_on_sides(
-            stencil,
-            columns,
-            self._flow,
-            self._coriolis,
-            self._grad_div,
-            self._vectors,
-            self._divergence,
-            self._nothing if pressure is None else pressure,
-            self._on_sides,
-        )
         resistance_on_edges(
-            stencil,
-            columns,
+            self._grid.stencil,
+            self._grid.columns,
             self._half_step,
             self._drag,
             self._vertical.coupling,
-            self._on_sides,
+            self._resistance.on_sides(v, pressure),
             v,
             result,
             self._integral,

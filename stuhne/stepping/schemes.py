@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 from lonlat.arrays import Floats
+from stuhne.errors import RunError
 from stuhne.model import Model
 from stuhne.operators.flow import kinetic_energy
 from stuhne.solvers.krylov import Solver
@@ -17,12 +18,13 @@ class Stepper:
 
     ``staggered`` (41) keeps the tracers half a step from the velocity, so that each sees the other
     at the middle of its own step. ``first-order`` (32) is the paper's: both start each step
-    together, and are carried by the velocity of that moment.
+    together, and are carried by the velocity of that moment. ``total-energy`` (39, 40) takes
+    everything at the middle of the step, and iterates.
     """
 
     def __init__(self, model: Model, plan: Plan, scheme: Scheme, solver: Solver):
         grid = model.grid
-        self._model, self._plan, self._scheme = model, plan, scheme
+        self._model, self._plan, self._scheme, self._solver = model, plan, scheme, solver
         self._mixing = model.vertical_mixing.on(grid, model.buoyancy)
         self._tracers = TracerEquation(model, solver)
         self._momentum = MomentumEquation(model, solver, plan.step / 2, plan.wave_speed)
@@ -38,18 +40,22 @@ class Stepper:
         viscosity, diffusivity = self._mixing(state.velocity, state.tracers)
 
         heating = combine(tracer_half, state.tracer_trend, 0, state.tracer_trend, self._heating)
-        entries = self._tracers.solve(
-            state.tracers, state.velocity, diffusivity, tracer_half, heating
-        )
-        tracers = self._tracers.middle
-        if staggered:
-            combine(1, state.tracers, 2, heating, tracers)
-        pressure = model.buoyancy.pressure(tracers)
-
         combine(1, state.velocity, step / 2, state.velocity_trend, self._middle)
-        combine(1, state.velocity, staggered * step / 2, state.velocity_trend, self._advecting)
+        lagging = self._scheme == "first-order"
+        self._advecting[:] = state.velocity if lagging else self._middle
+        if self._scheme == "total-energy":
+            entries = self._iterate(viscosity, diffusivity, tracer_half)
+        else:
+            entries = self._tracers.solve(
+                state.tracers, state.velocity, diffusivity, tracer_half, heating
+            )
+            if staggered:
+                combine(1, state.tracers, 2, heating, self._tracers.middle)
+        pressure = model.buoyancy.pressure(self._tracers.middle)
+
         push = self._damped_step if state.steps < self._plan.damped_steps else self._midpoint_step
-        entries |= push(pressure, viscosity)
+        for name, value in push(pressure, viscosity).items():
+            entries[name] = entries.get(name, 0) + value
         # Projecting again keeps round-off from adding up to a flow through the floor.
         model.projection.apply(self._new)
 
@@ -66,6 +72,31 @@ class Stepper:
         state = self._model.state
         pressure = self._model.buoyancy.pressure(state.tracers)
         return self._momentum.sea_level(state.velocity, pressure)
+
+    def _iterate(self, viscosity: Floats, diffusivity: Floats, half: float) -> dict[str, float]:
+        """Solve the two equations in turn, until the flow that carries both is the one found."""
+        model, state = self._model, self._model.state
+        advecting, middle = self._advecting, self._middle
+        counts = {"momentum_iterations": 0.0, "tracer_iterations": 0.0}
+        settled = False
+        for _ in range(self._solver.max_iterations):
+            entries = self._tracers.solve(
+                state.tracers, advecting, diffusivity, half, self._heating
+            )
+            counts["tracer_iterations"] += entries["tracer_iterations"]
+            if settled:
+                return entries | counts
+            pressure = model.buoyancy.pressure(self._tracers.middle)
+            counts["momentum_iterations"] += self._momentum.solve(
+                state.velocity, advecting, pressure, viscosity, middle
+            )
+            change = kinetic_energy(model.grid, combine(1, middle, -1, advecting, self._new))
+            settled = change <= self._solver.tolerance**2 * kinetic_energy(model.grid, middle)
+            advecting[:] = middle
+        raise RunError(
+            f"the total-energy iteration did not converge in {self._solver.max_iterations} rounds. "
+            "Shorten time.step, or loosen solver.tolerance."
+        )
 
     def _midpoint_step(self, pressure: Floats, viscosity: Floats) -> dict[str, float]:
         old, middle = self._model.state.velocity, self._middle

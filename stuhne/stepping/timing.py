@@ -13,7 +13,7 @@ from stuhne.operators.flow import speed
 from stuhne.physics.friction import Speed
 from stuhne.physics.waves import internal_wave_speed
 
-Scheme = Literal["staggered", "first-order"]
+Scheme = Literal["staggered", "first-order", "total-energy"]
 
 #: An automatic step lets a current of at least 1 m/s cross this much of the smallest triangle.
 _COURANT = 0.6
@@ -84,15 +84,17 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
     if step == "auto":
         current = np.maximum(speed(grid, state.velocity).max(axis=1), _LEAST_CURRENT)
         rate = (current / np.sqrt(grid.mesh.area)).max() / _COURANT
-        if timing.scheme == "first-order":  # it amplifies the waves that it does not resolve
+        # First-order steps amplify waves that they do not resolve; iterated ones converge slowly.
+        if timing.scheme != "staggered":
             rate = max(rate, 2 * frequency)
         step = int(_STEPS[max(np.searchsorted(_STEPS, 1 / rate, side="right") - 1, 0)])
 
     # Over steps far longer than their period, the midpoint rule all but stops friction from acting
     # on inertial oscillations. Those that the shock of the start excites would ring for years.
-    unresolved = abs(model.rotation.coriolis(grid.mesh)).max() * step > 4
+    unresolved = abs(model.rotation.parameter(grid.mesh)).max() * step > 4
+    damp = unresolved and timing.scheme != "total-energy" and not state.velocity.any()
     return Plan(
         step=step,
         wave_speed=_WAVE_MARGIN * float(wave_speed.max()) if frequency * step > 2 else 0.0,
-        damped_steps=4 if unresolved and not state.velocity.any() else 0,
+        damped_steps=4 if damp else 0,
     )

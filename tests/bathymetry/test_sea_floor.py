@@ -4,7 +4,7 @@ from oceans import GLOBE, LAT, LON, shared, write_gridded
 from scipy.sparse.csgraph import connected_components
 
 from lonlat.fill import adjacency
-from lonlat.sphere import to_xyz
+from lonlat.sphere import in_box, to_xyz
 from stuhne import Bathymetry, Grid, InputError, icosahedral_mesh
 
 OCTANT = np.eye(3)[None]
@@ -12,8 +12,7 @@ OCTANT = np.eye(3)[None]
 
 def joined(grid, box, first, second, level=0):
     """Whether water on a level joins two places without leaving a box."""
-    lon, lat = grid.mesh.lonlat
-    inside = ((lon - box[0]) % 360 < box[1] - box[0]) & (box[2] < lat) & (lat < box[3])
+    inside = in_box(box, *grid.mesh.lonlat)
     links = grid.mesh.edges.links
     links = links[inside[links].all(axis=1) & (grid.edge_levels > level)]
     _, body = connected_components(adjacency(links, len(grid.mesh)))
@@ -26,7 +25,7 @@ def test_depth_is_the_mean_over_the_triangle_not_a_sample(tmp_path):
     mesh = icosahedral_mesh(2)
     ridges = -3000 + 2000 * np.cos(np.radians(LON * 45)) + 0 * LAT[:, None]
     path = write_gridded(tmp_path / "f.nc", GLOBE, {"z": (ridges, {"units": "m"})})
-    depth = Bathymetry(file=path, edit_straits=False).depth(mesh.corners)
+    depth = Bathymetry(file=path, edit_straits=False)(mesh.corners)
     assert depth.std() < 200  # samples would scatter by 1400 m
     assert depth.mean() == pytest.approx(3000, rel=0.01)
 
@@ -37,7 +36,7 @@ def test_depth_is_the_mean_over_the_triangle_not_a_sample(tmp_path):
 )
 def test_heights_and_depths_both_serve(tmp_path, name, value, attributes):
     path = write_gridded(tmp_path / "f.nc", GLOBE, {name: (value, attributes)})
-    assert Bathymetry(file=path, edit_straits=False).depth(OCTANT) == pytest.approx(2000)
+    assert Bathymetry(file=path, edit_straits=False)(OCTANT) == pytest.approx(2000)
 
 
 def test_the_two_degree_ocean_has_the_size_of_the_real_one(two_degree_grid):
@@ -88,7 +87,7 @@ def test_a_users_table_of_straits(tmp_path):
     assert not joined(grid, (-100, -30, -80, -45), (-85, -58), (-45, -57))
     table.write_text('[[strait]]\nname = "Drake"\naction = "close"\ntrack = [[0, 0], [1, 1]]\n')
     with pytest.raises(InputError, match=r"straits.toml: strait\[1\].action = 'close'.*'shut'"):
-        Bathymetry(straits=table).depth(OCTANT)
+        Bathymetry(straits=table)(OCTANT)
 
 
 @pytest.mark.parametrize("name", ["topo_global_30min_noaa", "topo_global_etopo60_ferret"])

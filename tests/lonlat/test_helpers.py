@@ -13,7 +13,7 @@ def test_gaps_fill_linearly_along_links_and_not_across_breaks():
 
 
 def test_crossings_have_a_sign_and_stop_at_the_ends_of_the_track():
-    northward = [(180, -10), (180, 0), (180, 10)]
+    northward = to_xyz(180, [-10, 0, 10])
     latitudes = [5, 0, 5, 20, 5]
     starts, ends = (
         to_xyz([179, 179, -179, 179, -1], latitudes),

@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from oceans import BACKENDS, GLOBE, write_gridded
 
 import stuhne
-from stuhne.pictures.maps import Map
+from stuhne.pictures.maps import SphereMap
 from stuhne.settings import RUNS, read_settings
 
 SMALL = "run global-2deg --set mesh.level=3 --no-pictures"
@@ -54,7 +54,7 @@ def test_a_run_writes_its_folder_and_pictures(command):
 
 def test_maps_are_whole_across_the_date_line_and_the_poles():
     mesh = stuhne.icosahedral_mesh(3)
-    for view in Map.world(mesh, 300), Map.around(mesh, 0, 90, 40, 100):
+    for view in SphereMap.world(mesh, 300), SphereMap.around(mesh, 0, 90, 40, 100):
         image = view.pixels.linear(mesh.nodes[:, 0])
         assert np.isfinite(image).mean() > 0.8
         assert np.nanmax(abs(np.diff(image, axis=1))) < 0.05

@@ -5,7 +5,7 @@ from oceans import INVISCID, aquaplanet
 from lonlat.sphere import to_xyz
 from stuhne import ConstantHorizontalMixing, Model, Simulation
 from stuhne.constants import JOULES_PER_DEGREE
-from stuhne.diagnostics.transports import LATITUDES, SECTIONS, Transports
+from stuhne.diagnostics.transports import LATITUDES, Transports
 
 RADIUS = 6371e3
 
@@ -40,7 +40,7 @@ def test_a_meridional_cell_has_its_overturning_and_heat_transport():
 def test_the_real_sections_run_from_coast_to_coast(two_degree_grid):
     model = Model(two_degree_grid)
     Simulation(model).advance(6)
-    transports = Transports(model, SECTIONS)
+    transports = Transports(model, {})
     through, psi = transports.sections(), transports.barotropic_streamfunction()
 
     def on_coast(*place):

@@ -4,7 +4,7 @@ from oceans import BACKENDS, INVISCID, aquaplanet, needs_petsc, random_flow, rou
 
 import stuhne
 from stuhne import Model, RunError, Simulation, Solver
-from stuhne.stepping import momentum
+from stuhne.stepping import resistance
 
 
 def run(model, **settings):
@@ -54,7 +54,7 @@ def test_the_budget_closes_under_off_centred_viscosity(coarse_grid):
 
 
 def test_the_budget_exposes_advection_that_does_work(coarse_grid, monkeypatch):
-    monkeypatch.setattr(momentum, "vertical_velocity", lambda *fields: None)
+    monkeypatch.setattr(resistance, "vertical_velocity", lambda *fields: None)
     _, summary = run(Model(coarse_grid), duration="20d", solver=Solver(tolerance=1e-10))
     assert summary["energy_budget_residual"] > 1e-6
 

@@ -1,0 +1,30 @@
+"""The size of the noise in vertical velocity that alternates from triangle to triangle."""
+
+import numpy as np
+
+from lonlat.arrays import Floats
+from stuhne.grid import Grid
+from stuhne.operators.flow import upward
+
+DEPTH = 100.0
+
+
+def lid_near(interfaces: Floats, depth: float) -> int:
+    """The nearest lid under the surface, or the surface if there is one level."""
+    return int(abs(interfaces[1:-1] - depth).argmin()) + 1 if interfaces.size > 2 else 0
+
+
+def vertical_velocity_sizes(grid: Grid, u: Floats) -> tuple[float, float]:
+    """The rms of w near 100 m, and of its checkerboard, where a prism has three wet neighbours.
+
+    The checkerboard is half of what a triangle has over the mean of its neighbours. That is all of
+    a field that alternates in sign, and none of a smooth one.
+    """
+    lid = lid_near(grid.interfaces, DEPTH)
+    w = upward(grid, u)[:, lid]
+    rough = 0.5 * (w - w[grid.stencil.side_neighbour].mean(axis=1))
+    weights = grid.mesh.area * (grid.stencil.side_levels > lid).all(axis=1)
+    if not weights.any():
+        return 0.0, 0.0
+    whole, checkerboard = np.sqrt(np.average([w**2, rough**2], axis=1, weights=weights))
+    return float(whole), float(checkerboard)

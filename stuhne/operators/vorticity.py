@@ -1,0 +1,58 @@
+"""Vorticity on the nodes: the circulation round each, through the centres of its triangles."""
+
+import numpy as np
+from numba import prange
+
+from lonlat.arrays import Floats, Integers
+from stuhne.grid import Grid
+from stuhne.operators.differences import difference_matrix
+from stuhne.operators.lanes import LANES, kernel, load, store, uniform
+
+
+class Vorticity:
+    """ζ = Δᵀ(d u) / area, where Δ now runs along the edges and the area is the wet part.
+
+    Along a no-slip wall the circulation gains nothing. On a free-slip wall ζ is zero.
+    """
+
+    def __init__(self, grid: Grid, no_slip: bool):
+        mesh, edges = grid.mesh, grid.mesh.edges
+        along = difference_matrix(edges.nodes[: edges.interior], len(mesh.nodes))
+        loops = (along.T * mesh.edge_distance).tocsr()
+        self._loops = loops.indptr.astype(np.uint32), loops.indices.astype(np.uint32), loops.data
+
+        # A triangle's share is the kite at each corner. By a wall, obtuse ones could leave nothing.
+        halves = mesh.side_length * mesh.side_distance / 4
+        kites, sixths = halves + np.roll(halves, 1, axis=1), mesh.area[:, None] / 6
+        area, least, dry = np.zeros((3, len(mesh.nodes), grid.width))
+        wet = grid.wet[:, None]
+        np.add.at(area, mesh.triangles, kites[..., None] * wet)
+        np.add.at(least, mesh.triangles, sixths[..., None] * wet)
+        np.add.at(dry, mesh.triangles, 1.0 * ~wet)
+        dry[edges.nodes[edges.interior :]] = 1
+        #: Of the wet part of each node's cell; zero where ζ is held at zero.
+        self.area: Floats = np.maximum(area, least) * (no_slip | (dry == 0))
+        self._inverse_area = np.divide(1, self.area, out=0 * area, where=self.area > 0)
+        self._values = np.zeros_like(area)
+
+    def __call__(self, u: Floats) -> Floats:
+        """As ``[node, level]``, until the next call."""
+        _circulate(*self._loops, self._inverse_area, u, self._values)
+        return self._values
+
+
+@kernel
+def _circulate(
+    starts: Integers,
+    edges: Integers,
+    steps: Floats,
+    inverse_area: Floats,
+    u: Floats,
+    result: Floats,
+) -> None:
+    for node in prange(result.shape[0]):
+        for k in range(0, result.shape[1], LANES):
+            circulation = uniform(0.0)
+            for entry in range(starts[node], starts[node + 1]):
+                circulation = circulation + steps[entry] * load(u, edges[entry], k)
+            store(circulation * load(inverse_area, node, k), result, node, k)

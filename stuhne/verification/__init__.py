@@ -1,0 +1,30 @@
+"""The evidence: each case runs the model, draws a figure, and sets measured against expected."""
+
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+
+from stuhne.verification.checks import Check
+
+#: The module of each case. Its function has the case's name, and is loaded only when asked for.
+CASES = {
+    "kinetic-energy": "conservation",
+    "total-energy": "conservation",
+    "density-front": "front",
+    "solid-body": "sphere",
+    "rossby-haurwitz": "sphere",
+    "tracer-rotation": "sphere",
+    "rossby-mode": "rotating",
+    "munk-gyre": "rotating",
+    "ekman-spiral": "rotating",
+    "internal-wave": "stratified",
+    "lock-exchange": "stratified",
+    "time-order": "stratified",
+    "rest": "stratified",
+    "checkerboard": "upwelling",
+}
+
+
+def run_case(name: str, full: bool, folder: Path) -> Iterator[Check]:
+    case = getattr(import_module(f"{__name__}.{CASES[name]}"), name.replace("-", "_"))
+    yield from case(full, folder / f"{name}.png")

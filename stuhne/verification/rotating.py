@@ -1,0 +1,191 @@
+"""Exact linear solutions on the f-plane and the β-plane, with flows weak enough to be linear."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from forcing.calendar import DAY
+from lonlat.arrays import Floats
+from stuhne import (
+    BetaPlane,
+    ConstantHorizontalMixing,
+    ConstantVerticalMixing,
+    Grid,
+    GyreWind,
+    JetWind,
+    Model,
+    rectangular_mesh,
+)
+from stuhne.constants import REFERENCE_DENSITY, SVERDRUP
+from stuhne.diagnostics.transports import Transports
+from stuhne.operators.flow import from_streamfunction
+from stuhne.pictures.style import picture
+from stuhne.verification.checks import Check, near, order
+from stuhne.verification.tools import bare_model, draw_convergence, flow_error, plain_steps
+
+_BETA = 2e-11
+_DEPTH = 1000.0
+
+
+def _settle(model: Model, step: float, steps: int) -> None:
+    """Go to the steady state by long steps of backward Euler."""
+    plain_steps(model, step, 1e-7, damped_steps=steps).advance(steps)
+
+
+def rossby_mode(full: bool, path: Path) -> Iterator[Check]:
+    """The gravest mode of a periodic channel, for a period and a quarter."""
+    length, width = 2e6, np.sqrt(3) / 2 * 1e6
+    along, across = 2 * np.pi / length, np.pi / width
+    frequency = _BETA * along / (along**2 + across**2)
+
+    def mode(phase: float, x: Floats, y: Floats) -> Floats:
+        return np.sin(across * y) * np.cos(along * x + phase)
+
+    counts = (32, 64, 128) if full else (16, 32, 64)
+    errors: dict[str, list[float]] = {"frequency": [], "velocity": []}
+    for count in counts:
+        grid = Grid(rectangular_mesh(length, width, length / count, "x"), (0, _DEPTH), _DEPTH)
+        model = bare_model(grid, rotation=BetaPlane(beta=_BETA))
+        model.set(streamfunction=partial(mode, 0))
+        plain_steps(model, np.pi / frequency / count).advance(5 * count // 2)
+        u, turned = model.state.velocity, frequency * model.state.time
+        now, ahead = (
+            from_streamfunction(grid, partial(mode, turned + lead)) for lead in (0, np.pi / 2)
+        )
+        ratio = 1 + np.arctan2(grid.inner(u, ahead), grid.inner(u, now)) / turned
+        errors["frequency"].append(abs(ratio - 1))
+        errors["velocity"].append(flow_error(grid, u, now))
+    spacings = [length / count / 1e3 for count in counts]
+    yield near("frequency over βk/(k² + l²), finest", ratio, 1, 0.005)
+    for name, values in errors.items():
+        yield Check(f"order of {name}", order(spacings, values), low=1.8)
+    with picture(path, 6, 4) as figure:
+        axes = figure.subplots()
+        draw_convergence(axes, spacings, errors, "spacing (km)")
+        axes.set_title("A Rossby mode in a channel, after 1¼ periods")
+
+
+_BASIN = 1.2e6
+_VISCOSITY = _BETA * 1e5**3  # a Munk layer of 100 km
+_WEAK_STRESS = 1e-5
+
+Walls = Literal["no-slip", "free-slip"]
+
+
+def _munk_profile(walls: Walls) -> Callable[[Floats], Floats]:
+    """F, for the solution ψ = F(x) sin(πy/L) of βψₓ = curl τ/(ρ₀H) + ν∇⁴ψ."""
+    wave = np.pi / _BASIN
+    particular = _WEAK_STRESS / (REFERENCE_DENSITY * _DEPTH * _VISCOSITY * wave**3)
+    rates = np.roots([1, 0, -2 * wave**2, -_BETA / _VISCOSITY, wave**4])
+
+    def modes(x: Floats) -> Floats:  # each is 1 at the wall from which it decays
+        return np.exp(rates * (x[..., None] - _BASIN * (rates.real > 0)))
+
+    on_walls = modes(np.array([0, _BASIN]))
+    held = on_walls * (rates * _BASIN) ** (1 if walls == "no-slip" else 2)
+    weights = np.linalg.solve(np.vstack([on_walls, held]), [-particular, -particular, 0, 0])
+    return lambda x: particular + (modes(x) @ weights).real
+
+
+def _munk_errors(
+    walls: Walls, count: int, form: Literal["cells", "curl"]
+) -> tuple[float, float, Floats]:
+    """The transport over the exact one, the velocity error, and x and ψ along the gyre's middle.
+
+    The solution slips freely in the north and south. So with no-slip walls the basin holds three
+    gyres, and the middle one is measured.
+    """
+    gyres = 3 if walls == "no-slip" else 1
+    mesh = rectangular_mesh(_BASIN, gyres * _BASIN, _BASIN / count)
+    grid = Grid(mesh, (0, _DEPTH), _DEPTH)
+    model = bare_model(
+        grid,
+        rotation=BetaPlane(coriolis=0, beta=_BETA),
+        horizontal_mixing=ConstantHorizontalMixing(viscosity=_VISCOSITY, walls=walls, form=form),
+        wind=GyreWind(stress=_WEAK_STRESS, gyres=gyres),
+    )
+    _settle(model, 400 * DAY, 4)
+    profile = _munk_profile(walls)
+    exact = from_streamfunction(grid, lambda x, y: profile(x) * np.sin(np.pi * y / _BASIN))
+    middle = gyres * _BASIN / 2
+    inside = (abs(mesh.on_edges(mesh.side_midpoint)[:, 1:2] - middle) < _BASIN / 2) * 1.0
+    error = flow_error(grid, inside * model.state.velocity, inside * exact)
+    x, y = mesh.coordinates_of(grid.mesh.nodes)
+    row = abs(y - middle) < 1
+    psi = abs(Transports(model, {}).barotropic_streamfunction()[row]) * SVERDRUP / _DEPTH
+    return psi.max() / profile(np.linspace(0, _BASIN, 2000)).max(), error, np.array([x[row], psi])
+
+
+def munk_gyre(full: bool, path: Path) -> Iterator[Check]:
+    """The steady gyre of a square basin, against the exact solution, not the boundary-layer one."""
+    counts = (24, 48, 96) if full else (12, 24, 48)
+    spacings = [_BASIN / count / 1e3 for count in counts]
+    errors, rows = {}, {}
+    both: tuple[Walls, Walls] = ("no-slip", "free-slip")
+    for walls in both:
+        ratios, errors[walls], found = zip(
+            *(_munk_errors(walls, n, "curl") for n in counts), strict=True
+        )
+        rows[walls] = found[-1]
+        yield near(f"{walls}: transport over the exact one, finest", ratios[-1], 1, 0.02)
+        yield Check(f"{walls}: order of velocity", order(spacings, errors[walls]), low=1)
+    ratio, _, papers = _munk_errors("no-slip", counts[-1], "cells")
+    yield Check("no-slip, the paper's viscosity: transport over the exact one", ratio)
+
+    with picture(path, 10, 4) as figure:
+        axes, lines = figure.subplots(1, 2)
+        sverdrup, x = (
+            np.pi * _WEAK_STRESS / (REFERENCE_DENSITY * _DEPTH * _BETA),
+            np.linspace(0, _BASIN, 400),
+        )
+        for walls in both:
+            axes.plot(rows[walls][0] / 1e3, rows[walls][1] / sverdrup, ".", label=walls)
+            axes.plot(x / 1e3, _munk_profile(walls)(x) / sverdrup, "k", linewidth=0.6)
+        axes.plot(
+            papers[0] / 1e3, papers[1] / sverdrup, "--", label="no-slip, the paper's viscosity"
+        )
+        axes.set(title="The Munk gyre; exact in black", xlabel="x (km)", ylabel="ψ over Sverdrup's")
+        axes.legend()
+        draw_convergence(lines, spacings, {str(key): errors[key] for key in both}, "spacing (km)")
+        lines.set_title("Velocity")
+
+
+def ekman_spiral(full: bool, path: Path) -> Iterator[Check]:
+    """Uniform wind over a doubly periodic f-plane, with no stress on the floor."""
+    coriolis, viscosity, stress, depth = 1e-4, 0.02, 0.1, 100.0
+    decay = np.sqrt(1j * coriolis / viscosity)
+    counts, errors = (20, 40, 80) if full else (10, 20, 40), []
+    for count in counts:
+        grid = Grid(rectangular_mesh(4e4, 4e4, 1e4, "xy"), np.linspace(0, depth, count + 1), depth)
+        model = bare_model(
+            grid,
+            rotation=BetaPlane(coriolis=coriolis),
+            vertical_mixing=ConstantVerticalMixing(viscosity=viscosity),
+            wind=JetWind(stress=stress),
+        )
+        _settle(model, DAY / 2, 12)
+        east, north, _ = model.velocity
+        found = east + 1j * north
+        shape = np.cosh(decay * (depth - grid.depths)) / (decay * np.sinh(decay * depth))
+        exact = stress / (REFERENCE_DENSITY * viscosity) * shape
+        errors.append(float(np.sqrt(np.mean(abs(found - exact) ** 2) / np.mean(abs(exact) ** 2))))
+    spacings = [depth / count for count in counts]
+    transport = -found.imag.mean() * depth * REFERENCE_DENSITY * coriolis / stress
+    yield near("transport to the right of the wind, over τ/ρ₀f", transport, 1, 1e-3)
+    yield Check("velocity error, finest", errors[-1], high=0.01)
+    yield Check("order of velocity", order(spacings, errors), low=1.8)
+    with picture(path, 9, 4) as figure:
+        axes, lines = figure.subplots(1, 2)
+        axes.plot(100 * exact.real, 100 * exact.imag, "k", linewidth=0.6, label="exact")
+        axes.plot(100 * found[0].real, 100 * found[0].imag, ".", label="model")
+        axes.set(
+            title="The Ekman spiral",
+            xlabel="downwind (cm/s)",
+            ylabel="to its left (cm/s)",
+            aspect=1,
+        )
+        axes.legend()
+        draw_convergence(lines, spacings, {"velocity": errors}, "thickness of the levels (m)")

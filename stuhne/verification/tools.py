@@ -1,0 +1,56 @@
+"""What the cases share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from lonlat.arrays import Floats
+from stuhne import Grid, LinearEquationOfState, Model, Simulation, Solver
+from stuhne.constants import GRAVITY
+from stuhne.verification.checks import order
+
+EXPANSION = 2e-4
+#: With this, temperature is passive.
+NO_BUOYANCY = LinearEquationOfState(thermal_expansion=0, haline_contraction=0)
+
+
+def bare_model(grid: Grid, **physics: Any) -> Model:
+    """With linear density, no forcing and no friction but what is named, and tracers of zero."""
+    friction = "horizontal_mixing", "vertical_mixing", "divergence_damping", "bottom_drag"
+    off = dict.fromkeys([*friction, "wind", "hydrography", "restoring"])
+    linear = LinearEquationOfState(
+        thermal_expansion=EXPANSION, haline_contraction=0, reference_temperature=0
+    )
+    model = Model(grid, **{**off, "equation_of_state": linear, **physics})
+    if model.hydrography is None:
+        model.set(temperature=0, salinity=0)
+    return model
+
+
+def plain_steps(model: Model, step: float, tolerance: float = 1e-8, **timing: Any) -> Simulation:
+    """With no long-step term and no damped start but what is named."""
+    timing = {"wave_speed": 0, "damped_steps": 0, "speed_limit": 1000, **timing}
+    return Simulation(model, step=round(step), solver=Solver(tolerance=tolerance), **timing)
+
+
+def temperature_of(buoyancy: Floats) -> Floats:
+    return buoyancy / (GRAVITY * EXPANSION)
+
+
+def flow_error(grid: Grid, u: Floats, exact: Floats) -> float:
+    """Relative, in the energy norm."""
+    return float(np.sqrt(grid.inner(u - exact, u - exact) / grid.inner(exact, exact)))
+
+
+def draw_convergence(
+    axes: Axes, spacings: Sequence[float], errors: Mapping[str, Sequence[float]], unit: str
+) -> None:
+    for label, values in errors.items():
+        axes.loglog(spacings, values, "o-", label=f"{label}: order {order(spacings, values):.2f}")
+    axes.set_xticks(spacings, [f"{spacing:.3g}" for spacing in spacings])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set(xlabel=unit, ylabel="relative error")
+    axes.legend()
