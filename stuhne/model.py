@@ -95,6 +95,8 @@ class Model:
 
         if hydrography is None and self.restoring.rates(grid.levels).any():
             raise InputError("Restoring needs a target. Give a hydrography, or restoring=None.")
+        #: f in each triangle.
+        self.coriolis = self.rotation.parameter(grid.mesh)
         self.stress = np.zeros((2, len(grid.mesh))) if wind is None else np.array(wind(grid.mesh))
         start: tuple[Values, Values] = (10, 35)
         if hydrography is not None:

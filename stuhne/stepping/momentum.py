@@ -60,8 +60,7 @@ class MomentumEquation:
         )
         self._columns = Tridiagonal(grid.columns.thickness, grid.stencil.edge_levels)
         # Where rotation is strong it, not viscosity, sets the answer.
-        coriolis = model.rotation.parameter(mesh)
-        self._viscous_share = 1 / np.hypot(1, half_step * coriolis[mesh.edges.links[:, 0]])
+        self._viscous_share = 1 / np.hypot(1, half_step * model.coriolis[mesh.edges.links[:, 0]])
         self._stiff = False
         self._krylov = solver.krylov("momentum", self._multiply, self._work.shape)
 

@@ -29,7 +29,7 @@ class Resistance:
             self._vortex = VortexForce(grid, no_slip)
         rates = diffusion_rates(mesh, viscosity, no_slip)
         self._flow = Transport(grid.edge_field(), grid.cell_field(), *rates)
-        self._coriolis = model.rotation.parameter(mesh)[:, None] * mesh.up
+        self._coriolis = model.coriolis[:, None] * mesh.up
         self._damping, self._inertia = model.divergence_damping.coefficient(mesh), inertia
         self._grad_div = self._damping + self._bulk_viscosity + inertia
         self._vectors, self._divergence = grid.cell_field(3), grid.cell_field()

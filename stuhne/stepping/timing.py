@@ -91,7 +91,7 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
 
     # Over steps far longer than their period, the midpoint rule all but stops friction from acting
     # on inertial oscillations. Those that the shock of the start excites would ring for years.
-    unresolved = abs(model.rotation.parameter(grid.mesh)).max() * step > 4
+    unresolved = abs(model.coriolis).max() * step > 4
     damp = unresolved and timing.scheme != "total-energy" and not state.velocity.any()
     return Plan(
         step=step,

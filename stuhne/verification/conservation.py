@@ -123,7 +123,7 @@ def total_energy(full: bool, path: Path) -> Iterator[Check]:
                 f"{name}: largest change of its energy, over K", drifts[name].max(), high=1e-10
             )
         change = abs(variances / variances[0] - 1).max()
-        yield Check(f"{name}: largest change of temperature variance", change, high=1e-12)
+        yield Check(f"{name}: largest change of variance", change, high=1e-12)
 
     with picture(path, 7, 3.8) as figure:
         axes = figure.subplots()

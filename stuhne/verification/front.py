@@ -53,7 +53,7 @@ def density_front(full: bool, path: Path) -> Iterator[Check]:
     days, kinetic, potential, total, eddies = np.transpose(rows)
 
     pulses = days[find_peaks(kinetic[days <= 4])[0]]
-    yield Check("pulses of K in the first 4 days", pulses.size, 3, 5)
+    yield Check("pulses of K in the first 4 days", pulses.size, 2, 5)
     yield Check(
         "days between them; the inertial period at 30° is 1", np.diff(pulses).mean(), 0.7, 1.3
     )

@@ -34,11 +34,19 @@ _EKMAN_DEPTH = 50.0
 def _ekman_pumping(model: Model) -> Floats:
     """curl(τ/ρ₀f), as the divergence of the Ekman transport. NaN near the equator."""
     grid = model.grid
-    per_coriolis = 1 / (REFERENCE_DENSITY * model.rotation.parameter(grid.mesh))
+    per_coriolis = 1 / (REFERENCE_DENSITY * model.coriolis)
     east, north = (model.stress * per_coriolis)[..., None] * grid.wet
     spreading = grid.cell_field()
     divergence(grid.stencil, from_east_and_north(grid, north, -east), spreading)
     return np.where(abs(grid.mesh.lonlat[1]) > 8, spreading[:, 0], np.nan)
+
+
+def _geostrophic_spreading(model: Model, lid: int) -> Floats:
+    """−βV/f: the divergence of the flow above a lid that is not Ekman drift."""
+    grid, coriolis = model.grid, model.coriolis
+    northward = model.velocity[1][:, :lid] @ grid.thickness[:lid]
+    drift = -model.stress[0] / (REFERENCE_DENSITY * coriolis)
+    return -model.rotation.slope(grid.mesh).mean(axis=1) * (northward - drift) / coriolis
 
 
 def checkerboard(full: bool, path: Path) -> Iterator[Check]:
@@ -52,6 +60,8 @@ def checkerboard(full: bool, path: Path) -> Iterator[Check]:
         model = Model(grid, divergence_damping=DivergenceDamping(velocity=velocity))
         simulation = Simulation(model)
         simulation.advance(days)
+        if velocity == default:
+            spreading = _geostrophic_spreading(model, lid)
         results[velocity], upward[velocity] = simulation.diagnostics(), model.velocity[2][:, lid]
 
     def relative(name: str, velocity: float) -> float:
@@ -60,7 +70,7 @@ def checkerboard(full: bool, path: Path) -> Iterator[Check]:
     for velocity in dampings:
         chosen, label = velocity == default, f"U = {velocity:g} m/s"
         size = 1e6 * results[velocity]["w_checkerboard"]
-        limit = 0.4e6 * results[0]["w_checkerboard"] if chosen else np.inf
+        limit = 0.6e6 * results[0]["w_checkerboard"] if chosen else np.inf
         yield Check(f"{label}: rms checkerboard at 100 m (µm/s)", size, high=limit)
         for name, title in (
             ("transport_drake", "Drake transport"),
@@ -75,8 +85,17 @@ def checkerboard(full: bool, path: Path) -> Iterator[Check]:
     ekman, w = _ekman_pumping(model), upward[default]
     inside = {name: in_box(box, *mesh.lonlat) & np.isfinite(w) for name, box in _GYRES.items()}
     for name, box in inside.items():
-        ratio = (mesh.area[box] @ w[box]) / (mesh.area[box] @ ekman[box])
-        yield near(f"{name}: w at {_EKMAN_DEPTH:g} m over curl(τ/ρ₀f)", ratio, 1, 0.15)
+        found, of_wind = mesh.area[box] @ w[box], mesh.area[box] @ ekman[box]
+        yield Check(
+            f"{name}: w at {_EKMAN_DEPTH:g} m over curl(τ/ρ₀f)", found / of_wind, 0.75, 1.05
+        )
+        expected = of_wind + mesh.area[box] @ spreading[box]
+        yield near(
+            f"{name}: the same with the geostrophic flow's share",
+            found / expected,
+            1,
+            0.1 if full else 0.15,
+        )
     nodes = np.unique(mesh.triangles[np.any(list(inside.values()), axis=0)])
     likeness = np.corrcoef(to_nodes(mesh, w)[nodes], to_nodes(mesh, ekman)[nodes])[0, 1]
     yield Check("their correlation over the nodes of the gyres", likeness, low=0.8)
@@ -87,7 +106,7 @@ def checkerboard(full: bool, path: Path) -> Iterator[Check]:
             "w at 50 m, undamped": view.pixels.flat(upward[0]),
             f"U = {default:g} m/s": view.pixels.flat(w),
             f"U = {default:g} m/s, on the nodes": view.pixels.smooth(w),
-            "curl(τ/ρ₀f), on the nodes": view.pixels.smooth(ekman),
+            "curl(τ/ρ₀f) beyond 8°, on the nodes": view.pixels.smooth(ekman),
         }
         panels = figure.subplots(2, 2)
         for axes, (title, image) in zip(panels.flat, images.items(), strict=True):

@@ -4,7 +4,8 @@ import pytest
 
 from lonlat import InputError
 from lonlat.sphere import arc, normalised
-from meshgen import Mesh, icosahedral_mesh, read_mesh, write_mesh
+from meshgen import Mesh, PlanarMesh, icosahedral_mesh, read_mesh, rectangular_mesh, write_mesh
+from meshgen.curved import with_curved_edges
 from meshgen.locate import Located
 
 
@@ -60,3 +61,27 @@ def test_every_point_is_found_on_the_mesh_and_none_off_it():
     heights = Located(north, points).linear(north.nodes[:, 2])
     expected = np.where(points[:, 2] > 0, points[:, 2], np.nan)
     assert heights == pytest.approx(expected, abs=0.006, nan_ok=True)
+
+
+@pytest.mark.parametrize(("periodic", "walls"), [("none", 32), ("x", 20), ("y", 12), ("xy", 0)])
+def test_rectangles_are_whole_with_the_right_walls(periodic, walls, tmp_path):
+    write_mesh(rectangular_mesh(10, 6, 1, periodic), tmp_path / "m.nc")
+    mesh = read_mesh(tmp_path / "m.nc")
+    assert mesh.area.sum() == pytest.approx(60)
+    assert mesh.side_length[mesh.edges.of_triangle >= mesh.edges.interior].sum() == pytest.approx(
+        walls
+    )
+    assert (
+        np.ptp(np.linalg.norm(mesh.corners - mesh.centres[:, None], axis=-1), axis=1).max() < 1e-12
+    )
+    assert (mesh.edge_distance > 0.25 * mesh.edge_length).all()
+
+
+def test_curved_edges_pass_half_way_between_the_centres():
+    # A half circle on an edge of length 2, since the centres lie 1 before it and 3 beyond it.
+    nodes = [(0, -1), (0, 1), (-1 - np.sqrt(2), 0), (3 + np.sqrt(10), 0)]
+    straight = PlanarMesh(nodes, [(0, 1, 2), (1, 0, 3)])
+    curved = with_curved_edges(straight)
+    assert curved.edge_length == pytest.approx(np.pi)
+    assert curved.area - straight.area == pytest.approx([np.pi / 2, -np.pi / 2])
+    assert curved.side_arm[:, 0, 0] == pytest.approx([2, -2])

@@ -52,6 +52,33 @@ def test_a_run_writes_its_folder_and_pictures(command):
     assert all(imread(picture).std() > 0.05 for picture in pictures)
 
 
+def test_an_idealised_basin_runs_and_is_drawn(command):
+    section = "output.sections.middle=[[1e6,1e6],[1e6,-1]]"
+    line = (
+        "run double-gyre --set mesh.rectangle.spacing=100km --set time.duration=30d --out a --set"
+    )
+    assert command(line, section)[0] == 0
+    summary = json.loads(Path("a/summary.json").read_text())
+    assert (summary["drake_sv"], summary["amoc_26n_sv"]) == (None, None)
+    assert abs(summary["middle_sv"]) < 3
+    assert len(list(Path("a").glob("*.png"))) == 4
+    with xarray.open_dataset("a/state.nc") as state:
+        psi, south = state.barotropic_streamfunction[-1], state.node_y < 1e6
+        assert psi[south].max() > 10 > -10 > psi[~south].min()
+
+
+def test_a_box_makes_a_channel_on_the_sphere():
+    changes = ["mesh.level=4", "bathymetry.depth=3000", "bathymetry.box=[0,360,-60,-30]"]
+    mesh = (
+        read_settings(
+            "global-2deg", [*changes, "forcing.wind.kind=jet", "forcing.hydrography.kind=front"]
+        )
+        .model()
+        .grid.mesh
+    )
+    assert mesh.area.sum() == pytest.approx(np.pi * (np.sqrt(3) - 1) * mesh.radius**2, rel=0.03)
+
+
 def test_maps_are_whole_across_the_date_line_and_the_poles():
     mesh = stuhne.icosahedral_mesh(3)
     for view in SphereMap.world(mesh, 300), SphereMap.around(mesh, 0, 90, 40, 100):
@@ -62,7 +89,7 @@ def test_maps_are_whole_across_the_date_line_and_the_poles():
 
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize(
-    ("scheme", "stops"), [("staggered", "2d 7d 12d"), ("first-order", "1d 2d")]
+    ("scheme", "stops"), [("staggered", "2d 7d 12d"), ("total-energy", "8h 1d")]
 )
 def test_a_resumed_run_equals_an_unbroken_one_bit_for_bit(command, backend, scheme, stops):
     line = f"{SMALL} --set solver.backend={backend} --set time.scheme={scheme} --set"
@@ -145,6 +172,10 @@ def test_a_users_run_file_finds_its_data_beside_it(command):
         ("--set levels.interfaces=[0,50,20]", ["levels.interfaces", "increase"]),
         ("--set physics.equation_of_state.kind=cubic", ["equation_of_state.kind", "'linear'"]),
         ("--set physics.bottom_drag.velocity=-1", ["physics.bottom_drag.velocity"]),
+        ("--set mesh.rectangle.spacing=200km", ["flat mesh", "bathymetry.depth"]),
+        ("run double-gyre --set physics.rotation.kind=sphere", ["physics.rotation", "beta-plane"]),
+        ("run double-gyre --set mesh.rectangle.periodic=xy", ["beta", "periodic in y"]),
+        ("run double-gyre --set forcing.wind.kind=climatology", ["flat mesh", "idealised"]),
         ("--resume", ["no restart.nc"]),
         ("plot .", ["holds no state.nc"]),
         ("mesh icosahedral --level 1 -o nowhere/m.nc", ["nowhere/m.nc", "cannot be written"]),

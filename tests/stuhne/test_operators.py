@@ -1,28 +1,51 @@
 """The identities on which conservation rests, and each operator against calculus."""
 
+from itertools import product
+
 import numpy as np
 import pytest
-from oceans import INVISCID, aquaplanet, random_cells, random_flow, rough_grid
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from oceans import INVISCID, SHAPES, aquaplanet, random_cells, random_flow, rough_grid
 
 from lonlat.sphere import dot
-from stuhne import Model
+from stuhne import (
+    BetaPlane,
+    DivergenceDamping,
+    FluxFormAdvection,
+    GridMixing,
+    Model,
+    VectorInvariantAdvection,
+)
+from stuhne.diagnostics.budgets import total_energy
 from stuhne.operators import flow
 from stuhne.operators.differences import divergence, gradient
 from stuhne.operators.transport import Transport, diffusion_rates, transport
 from stuhne.operators.vertical import VerticalDiffusion
+from stuhne.operators.vorticity import Vorticity
+from stuhne.solvers.projection import Projection
 from stuhne.solvers.tridiagonal import Tridiagonal
+from stuhne.stepping.resistance import Resistance
+from stuhne.verification.tools import bare_model, plain_steps
 
 ROUND_OFF = 1e-13
 
 
-@pytest.fixture(params=range(3))
-def rng(request):
-    return np.random.default_rng(request.param)
+def on_random_oceans(identity):
+    """Try an identity on the same 30 draws of mesh, floor, levels and fields every time."""
 
+    @settings(
+        max_examples=30, derandomize=True, deadline=None, database=None, phases=[Phase.generate]
+    )
+    @given(
+        seed=st.integers(0, 2**32),
+        shape=st.sampled_from(SHAPES),
+        thicknesses=st.lists(st.floats(5, 500), min_size=2, max_size=13),
+    )
+    def test(seed, shape, thicknesses):
+        identity(rough_grid(seed, shape, np.cumsum([0, *thicknesses])), np.random.default_rng(seed))
 
-@pytest.fixture
-def grid(rng):
-    return rough_grid(rng.integers(1000))
+    return test
 
 
 def grad(grid, field):
@@ -49,6 +72,7 @@ def vanishes(grid, integrand):
     return abs(grid.integral(integrand)) < ROUND_OFF * grid.integral(abs(integrand))
 
 
+@on_random_oceans
 def test_divergence_is_the_negative_adjoint_of_the_gradient(grid, rng):
     p, u = random_cells(grid, rng), random_flow(grid, rng)
     scale = grid.integral(abs(p * div(grid, u)))
@@ -57,6 +81,7 @@ def test_divergence_is_the_negative_adjoint_of_the_gradient(grid, rng):
     )
 
 
+@on_random_oceans
 def test_gamma_inverse_is_the_adjoint_of_gamma(grid, rng):
     vectors, u = random_cells(grid, rng, 3), random_flow(grid, rng)
     products = (vectors * flow.cell_vectors(grid, u)).sum(axis=0)
@@ -65,6 +90,7 @@ def test_gamma_inverse_is_the_adjoint_of_gamma(grid, rng):
     )
 
 
+@on_random_oceans
 def test_advection_is_skew_conservative_and_blind_to_constants(grid, rng):
     u = random_flow(grid, rng, under_lid=True)
     a, b = random_cells(grid, rng, 2)
@@ -73,6 +99,7 @@ def test_advection_is_skew_conservative_and_blind_to_constants(grid, rng):
     assert abs(carry(grid, u, 1.0 * grid.wet)).max() < 1e-11 * abs(carry(grid, u, a)).max()
 
 
+@on_random_oceans
 def test_diffusion_dissipates_the_square_of_the_gradient(grid, rng):
     a = random_cells(grid, rng)
     diffused = carry(grid, grid.edge_field(), a, diffusivity=7.0)
@@ -81,18 +108,20 @@ def test_diffusion_dissipates_the_square_of_the_gradient(grid, rng):
     assert grid.integral(a * diffused) == pytest.approx(7 * grid.inner(slope, slope), rel=ROUND_OFF)
 
 
+@on_random_oceans
 def test_the_projection_is_orthogonal_and_leaves_no_flow_through_the_lid(grid, rng):
     u = random_flow(grid, rng)
     allowed = u.copy()
-    Model(grid, **INVISCID).projection.apply(allowed)
+    Projection(grid).apply(allowed)
     assert abs(grid.inner(allowed, u - allowed)) < ROUND_OFF * grid.inner(u, u)
     through_lid = div(grid, allowed) @ grid.thickness
     assert abs(through_lid).max() < 1e-12 * abs(flow.upward(grid, allowed)).max()
     assert not allowed[~grid.wet_faces].any()
 
 
-@pytest.mark.parametrize("strength", [1e-4, 10.0])
-def test_the_tridiagonal_solver_inverts_vertical_diffusion(grid, rng, strength):
+@on_random_oceans
+def test_the_tridiagonal_solver_inverts_vertical_diffusion(grid, rng):
+    strength = 10 ** rng.uniform(-5, 1)
     levels, cells = grid.stencil.cell_levels, np.arange(len(grid.mesh), dtype=np.uint32)
     vertical = VerticalDiffusion(grid.columns, levels)
     vertical.prepare(strength * abs(random_cells(grid, rng)), np.column_stack([cells, cells]), 1e4)
@@ -105,7 +134,54 @@ def test_the_tridiagonal_solver_inverts_vertical_diffusion(grid, rng, strength):
     solver = Tridiagonal(grid.columns.thickness, levels)
     solver.factorise(diagonal, vertical.coupling, np.ones(len(cells)))
     solver.solve(product[None])
-    assert product == pytest.approx(field, abs=1e-12)
+    assert product == pytest.approx(field, abs=ROUND_OFF * max(1, abs(centred).max()))
+
+
+def resistances(grid, rng, **physics):
+    """A random flow, and R of it under another, with the powers that are booked for it."""
+    model = Model(grid, **INVISCID | {"rotation": BetaPlane(coriolis=1e-6)} | physics)
+    resistance, u = Resistance(model, inertia=0.0), random_flow(grid, rng)
+    resistance.prepare(random_flow(grid, rng, under_lid=True))
+    left, right = resistance.on_sides(u, None)[grid.stencil.edge_sides.T]
+    force = (left - right) * grid.stencil.inverse_distance[:, None] * grid.wet_faces
+    return u, force, resistance.powers(u, div(grid, u), grid.cell_field())
+
+
+@on_random_oceans
+def test_advection_and_coriolis_do_no_work(grid, rng):
+    for advection in FluxFormAdvection(), VectorInvariantAdvection():
+        u, force, _ = resistances(grid, rng, advection=advection)
+        assert abs(grid.inner(u, force)) < ROUND_OFF * grid.inner(abs(u), abs(force))
+
+
+@on_random_oceans
+def test_friction_does_the_work_that_is_booked(grid, rng):
+    for form, walls in product(["cells", "curl"], ["no-slip", "free-slip"]):
+        mixing = GridMixing(velocity=1, form=form, walls=walls)
+        u, force, powers = resistances(
+            grid, rng, horizontal_mixing=mixing, divergence_damping=DivergenceDamping()
+        )
+        assert max(powers["horizontal_viscosity"], powers["divergence_damping"]) < 0
+        assert -grid.inner(u, force) == pytest.approx(sum(powers.values()), rel=1e-12)
+
+
+@on_random_oceans
+def test_a_gradient_has_no_vorticity(grid, rng):
+    vorticity, slope = Vorticity(grid, no_slip=False), grad(grid, random_cells(grid, rng))
+    assert abs(vorticity(slope)).max() <= 1e-12 * abs(vorticity(abs(slope))).max()
+
+
+@on_random_oceans
+def test_a_step_conserves_energy_and_variance(grid, rng):
+    scheme = rng.choice(["staggered", "total-energy"])
+    model = bare_model(grid, rotation=BetaPlane(coriolis=1e-4))
+    model.state.tracers[:] = random_cells(grid, rng, 2)
+    variance = grid.integral(model.state.tracers[0] ** 2)
+    simulation = plain_steps(model, 7200, 1e-13, scheme=scheme, wave_speed=rng.choice([0, 30.0]))
+    energy = total_energy(model, simulation.plan)
+    simulation.advance(3)
+    assert abs(total_energy(model, simulation.plan) - energy) < 1e-9 * model.kinetic_energy
+    assert grid.integral(model.state.tracers[0] ** 2) == pytest.approx(variance, rel=1e-12)
 
 
 def test_operators_converge_to_calculus_on_the_sphere():

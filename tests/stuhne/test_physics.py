@@ -97,18 +97,20 @@ def test_wind_and_drag_come_to_balance():
     assert model.velocity[0][:, 0] == pytest.approx(expected, abs=0.02 * expected.max())
 
 
-def test_only_a_no_slip_wall_holds_back_the_flow_along_it():
+@pytest.mark.parametrize("form", ["cells", "curl"])
+def test_only_a_no_slip_wall_holds_back_the_flow_along_it(form):
     mesh = stuhne.icosahedral_mesh(4)
     northern = stuhne.Grid(mesh, [0, 100], 100 * (mesh.centres[:, 2] > 0))
     lost = {}
     for walls in "no-slip", "free-slip":
-        mixing = stuhne.ConstantHorizontalMixing(viscosity=1e5, walls=walls)
+        mixing = stuhne.ConstantHorizontalMixing(viscosity=1e5, walls=walls, form=form)
         model = stuhne.Model(northern, **INVISCID | {"horizontal_mixing": mixing}, rotation=None)
         model.set(east=lambda *place: 0.01 * zonal(*place))
         simulation = stuhne.Simulation(model, step=600)
         simulation.advance()
         lost[walls] = -simulation.energy_budget()["horizontal_viscosity"] / 600
     gap = mesh.side_distance[abs(mesh.side_midpoint[..., 2]) < 1e-9].mean()
+    gap *= 1.5 if form == "curl" else 1  # half a row of triangles, not a third
     on_wall = REFERENCE_DENSITY * 1e5 * 0.01**2 / gap * 100 * 2 * np.pi * mesh.radius
     assert lost["no-slip"] - lost["free-slip"] == pytest.approx(on_wall, rel=0.15)
     assert lost["free-slip"] < 0.1 * on_wall

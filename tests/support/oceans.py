@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import stuhne
+from stuhne.solvers.projection import Projection
 
 CHECKOUT = Path(__file__).parents[2]
 SHARED = CHECKOUT.parent / "shared" / "data"
@@ -28,13 +29,21 @@ def shared(name):
     return SHARED / name
 
 
-def rough_grid(seed=0, level=2, interfaces=UNEVEN):
-    """A jittered mesh, with islands and a random floor."""
+SHAPES = ["sphere", "curved", "none", "x", "y", "xy"]
+
+
+def rough_grid(seed=0, shape="sphere", interfaces=UNEVEN):
+    """A jittered mesh with islands and a random floor: a sphere, or a periodic rectangle."""
     rng = np.random.default_rng(seed)
-    mesh = stuhne.icosahedral_mesh(level)
-    nodes = mesh.nodes + rng.uniform(-0.08, 0.08, mesh.nodes.shape) / 2**level
-    depth = rng.choice(interfaces, len(mesh))
-    return stuhne.Grid(stuhne.Mesh(nodes, mesh.triangles), interfaces, depth)
+    if shape in ("sphere", "curved"):
+        mesh = stuhne.icosahedral_mesh(2)
+        mesh = stuhne.Mesh(mesh.nodes + rng.uniform(-0.02, 0.02, mesh.nodes.shape), mesh.triangles)
+    else:
+        mesh = stuhne.rectangular_mesh(9e6, 7e6, 1e6, shape)
+        nodes = mesh.nodes[:, :2] + rng.uniform(-6e4, 6e4, (len(mesh.nodes), 2))
+        mesh = stuhne.PlanarMesh(nodes, mesh.triangles, mesh.period)
+    depth = rng.choice(interfaces[1:], len(mesh)) * (rng.random(len(mesh)) > 0.1)
+    return stuhne.Grid(mesh, interfaces, depth, curved_edges=shape == "curved")
 
 
 def aquaplanet(level, interfaces=(0, 1000)):
@@ -48,7 +57,7 @@ def random_cells(grid, rng, *components):
 def random_flow(grid, rng, under_lid=False):
     u = rng.normal(size=grid.wet_faces.shape) * grid.wet_faces
     if under_lid:
-        stuhne.Model(grid, **INVISCID).projection.apply(u)
+        Projection(grid).apply(u)
     return u
 
 
