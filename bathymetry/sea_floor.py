@@ -1,14 +1,16 @@
 """The depth of each triangle."""
 
-from typing import Annotated, Literal
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from bathymetry.relief import EMBEDDED_RELIEF, mean_height, read_relief
-from bathymetry.straits import EMBEDDED_STRAITS, apply_straits, read_straits
+from bathymetry.straits import EMBEDDED_STRAITS, Strait, apply_straits, read_straits
 from lonlat.arrays import Floats
-from lonlat.options import InputFile, Options, Unit, option
-from lonlat.sphere import in_box, to_lonlat
+from lonlat.field import Field
+from lonlat.options import InputFile, Length, Options, option
+from lonlat.sphere import Box, in_box, to_lonlat
 
 
 class Bathymetry(Options):
@@ -21,24 +23,36 @@ class Bathymetry(Options):
     )
     edit_straits: bool = option(True, "Whether to apply the table of straits.")
     straits: InputFile | None = option(None, "A table of straits. Default: the embedded one.")
-    depth: Annotated[float, Unit("m")] | None = option(
+    depth: Length | None = option(
         None, "A flat floor in place of the relief and the straits: an aquaplanet.", gt=0
     )
-    box: tuple[float, float, float, float] | None = option(
+    box: Box | None = option(
         None,
         "West, east, south and north, in degrees, beyond which all is land: a basin or channel.",
     )
 
-    def __call__(self, corners: Floats) -> Floats:
-        """Metres below sea level for triangles of unit vectors; zero or less is land."""
+    def relief(self) -> Field:
+        return read_relief(self.file or EMBEDDED_RELIEF, self.variable, self.positive)
+
+    def passages(self) -> tuple[Strait, ...]:
+        return read_straits(self.straits or EMBEDDED_STRAITS) if self.edit_straits else ()
+
+    def __call__(self, corners: Floats, least: float | None = None) -> Floats:
+        """Metres below sea level for triangles of unit vectors; zero or less is land.
+
+        For a mesh with a coast of its own give the ``least`` depth. Land then counts as sea level
+        in the mean, and a triangle with any sea in it is at least that deep.
+        """
         inside = np.ones(len(corners), dtype=bool)
         if self.box is not None:
             inside = in_box(self.box, *to_lonlat(corners.sum(axis=1)))
         depth = np.zeros(len(corners))
-        depth[inside] = self._real(corners[inside]) if self.depth is None else self.depth
+        depth[inside] = self._real(corners[inside], least) if self.depth is None else self.depth
         return depth
 
-    def _real(self, corners: Floats) -> Floats:
-        straits = read_straits(self.straits or EMBEDDED_STRAITS) if self.edit_straits else ()
-        relief = read_relief(self.file or EMBEDDED_RELIEF, self.variable, self.positive)
-        return apply_straits(-mean_height(relief, corners), corners, straits)
+    def _real(self, corners: Floats, least: float | None) -> Floats:
+        straits, relief = self.passages(), self.relief()
+        if least is None:
+            return apply_straits(-mean_height(relief, corners), corners, straits)
+        depth = -mean_height(replace(relief, values=np.minimum(relief.values, 0)), corners)
+        return apply_straits(np.maximum(depth, least) * (depth > 0), corners, straits)

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from lonlat.arrays import Flags, Floats
-from lonlat.options import Options, Unit, option
+from lonlat.options import Length, Options, option
 from lonlat.sphere import Track, crossings, dot, to_xyz
 from lonlat.toml import read_toml, validate
 
@@ -23,7 +23,11 @@ class Strait(Options):
     name: str
     action: Literal["open", "shut"]
     track: tuple[Place, ...] = Field(min_length=2)
-    depth: Annotated[float, Unit("m")] = option(0, "Of the channel, or of the sill.", ge=0)
+    depth: Length = option(0, "Of the channel, or of the sill.", ge=0)
+
+    @property
+    def moves_the_coast(self) -> bool:
+        return self.action == "open" or self.depth == 0
 
 
 class _Table(Options):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from lonlat.arrays import Floats, Integers
-from lonlat.options import Options, Unit, option
+from lonlat.options import Length, Options, Unit, option
 from meshgen import Mesh
 
 Stress = Annotated[float, Unit("N/m2")]
@@ -43,7 +43,7 @@ class Thermocline(Options):
     kind: Literal["thermocline"] = "thermocline"
     surface: float = option(20.0, "Temperature at the surface, in °C.")
     deep: float = option(2.0, "Temperature far below, in °C.")
-    scale: Annotated[float, Unit("m")] = option(800.0, "The e-folding depth.", gt=0)
+    scale: Length = option(800.0, "The e-folding depth.", gt=0)
     salinity: float = option(35.0, "Everywhere.", ge=0)
 
     def __call__(self, mesh: Mesh, depths: Floats, wet_levels: Integers) -> tuple[Floats, Floats]:

@@ -39,6 +39,14 @@ class Field:
         """The typical distance between rows, in degrees."""
         return float(np.median(np.diff(self.latitude)))
 
+    def sample_within(self, longitude: Floats, latitude: Floats) -> Floats:
+        """Like :meth:`sample`, but points beyond the field take the value at its rim."""
+        middle = 0.5 * (self.longitude[0] + self.longitude[-1])
+        longitude = (longitude - middle + 180) % 360 + middle - 180
+        return self.sample(
+            np.clip(longitude, *self.longitude[[0, -1]]), np.clip(latitude, *self.latitude[[0, -1]])
+        )
+
     def sample(self, longitude: Floats, latitude: Floats) -> Floats:
         """Bilinear values at points, from those of the four corners that are not gaps."""
         margin = 0.5 * max(self.spacing, float(np.median(np.diff(self.longitude))))

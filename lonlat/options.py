@@ -13,6 +13,7 @@ from pydantic import (
     ValidationInfo,
 )
 
+from lonlat.errors import InputError
 from lonlat.units import parse_quantity
 
 
@@ -49,6 +50,19 @@ class Unit(BeforeValidator):
     def __init__(self, name: str) -> None:
         super().__init__(partial(_magnitude, name))
         object.__setattr__(self, "name", name)
+
+
+Length = Annotated[float, Unit("m")]
+
+
+def to_metres(length: float | str, name: str) -> float:
+    try:
+        metres = float(_magnitude("m", length))
+    except ValueError as error:
+        raise InputError(f"{name} is {length!r}: {error}. Give a length such as 240km.") from None
+    if not 0 < metres < float("inf"):
+        raise InputError(f"{name} is {length!r}. Give a positive length such as 240km.")
+    return metres
 
 
 def _locate(path: Path, info: ValidationInfo) -> Path:

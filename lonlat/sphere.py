@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 from lonlat.arrays import Flags, Floats, Integers
 
 EARTH_RADIUS = 6371e3
+EARTH_ROTATION = 7.292115e-5
+
+#: West, east, south and north.
+Box = tuple[float, float, float, float]
 
 #: (longitude, latitude) points, joined by great circles.
 Track = Sequence[tuple[float, float]]
@@ -42,18 +46,26 @@ def east_and_north(points: Floats) -> tuple[Floats, Floats]:
     return east, np.cross(points, east)
 
 
-def in_box(box: Sequence[float], longitude: Floats, latitude: Floats) -> Flags:
-    """For a box of west, east, south and north, which may span the date line or the globe."""
+def in_box(box: Box, longitude: Floats, latitude: Floats) -> Flags:
+    """The box may span the date line or the globe."""
     west, east, south, north = box
     across = (east - west) % 360 or 360
     return ((longitude - west) % 360 <= across) & (south <= latitude) & (latitude <= north)
 
 
+def box_around(track: Track) -> Box:
+    """With a margin, since great circles bow out."""
+    longitude, latitude = np.transpose(track)
+    longitude, margin = np.unwrap(longitude, period=360), 0.1 * float(np.ptp(latitude))
+    south, north = max(latitude.min() - margin, -90), min(latitude.max() + margin, 90)
+    return longitude.min(), longitude.max(), south, north
+
+
 def describe_place(longitude: float, latitude: float) -> str:
     longitude = (longitude + 180) % 360 - 180
     return (
-        f"{abs(longitude):.1f}°{'W' if longitude < 0 else 'E'} "
-        f"{abs(latitude):.1f}°{'S' if latitude < 0 else 'N'}"
+        f"{abs(longitude):.2f}°{'W' if longitude < 0 else 'E'} "
+        f"{abs(latitude):.2f}°{'S' if latitude < 0 else 'N'}"
     )
 
 

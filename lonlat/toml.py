@@ -15,12 +15,16 @@ from lonlat.netcdf import FORMAT_VERSION, check_format_version
 Checked = TypeVar("Checked", bound=BaseModel)
 
 
+def decode(content: bytes, errors: str = "strict") -> str:
+    """UTF-8, or the UTF-16 that a byte-order mark announces."""
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if wide else "utf-8-sig", errors)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a file, less its format version, which is checked if it is there."""
     try:
-        content = path.read_bytes()
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        tables = tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+        tables = tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     except UnicodeDecodeError:

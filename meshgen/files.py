@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from lonlat.arrays import Floats
 from lonlat.errors import InputError
-from lonlat.netcdf import add_variable, create, open_own
+from lonlat.netcdf import FORMAT_VERSION, add_variable, create, open_own, replacing
 from meshgen.mesh import Mesh
 from meshgen.planar import PlanarMesh
 
@@ -81,11 +82,43 @@ def add_mesh(dataset: Any, mesh: Mesh) -> None:
         units="m2",
         **located(mesh, "face"),
     )
+    if mesh.weights is not None:
+        about = {"long_name": "weight in the power diagram that gives the centres", "units": "m2"}
+        add_variable(
+            dataset, "node_weight", ("node",), mesh.weights, **about, **located(mesh, "node")
+        )
+
+
+def add_depth(dataset: Any, mesh: Mesh, depth: Floats) -> None:
+    about = {"standard_name": "sea_floor_depth_below_geoid", "units": "m"}
+    add_variable(dataset, "sea_floor_depth", ("face",), depth, **about, **located(mesh, "face"))
 
 
 def write_mesh(mesh: Mesh, path: str | Path) -> None:
+    """As UGRID, or as VTK if the name ends in ``.vtu`` or ``.vtk``."""
+    if (suffix := Path(path).suffix.lower()) in (".vtu", ".vtk"):
+        _write_vtk(mesh, path, suffix[1:])
+        return
     with create(path, "mesh", "Triangular mesh") as dataset:
         add_mesh(dataset, mesh)
+        if mesh.depth is not None:
+            add_depth(dataset, mesh, mesh.depth)
+
+
+def _write_vtk(mesh: Mesh, path: str | Path, file_format: str) -> None:
+    """With Cartesian nodes in metres. VTK knows no periods, so each flat triangle stands alone."""
+    import meshio  # slow to load
+
+    fields = {"area": mesh.area, "format_version": np.full(len(mesh), FORMAT_VERSION, dtype="i4")}
+    if isinstance(mesh, PlanarMesh):
+        points, triangles = mesh.corners.reshape(-1, 3), np.arange(3 * len(mesh)).reshape(-1, 3)
+    else:
+        points, triangles = mesh.nodes * mesh.radius, mesh.triangles
+    if mesh.depth is not None:
+        fields["depth"] = mesh.depth
+    data = {name: [values] for name, values in fields.items()}
+    with replacing(path) as partial:
+        meshio.Mesh(points, [("triangle", triangles)], cell_data=data).write(partial, file_format)
 
 
 def read_mesh(path: str | Path) -> Mesh:
@@ -98,6 +131,10 @@ def read_mesh(path: str | Path) -> Mesh:
             )
             if "period" in topology.ncattrs():
                 return PlanarMesh(*tables, topology.period)
-            return Mesh(*tables, float(topology.sphere_radius))
+            weights, depth = (
+                np.array(dataset[name][:]) if name in dataset.variables else None
+                for name in ("node_weight", "sea_floor_depth")
+            )
+            return Mesh(*tables, float(topology.sphere_radius), weights=weights, depth=depth)
         except (IndexError, AttributeError, InputError) as error:
             raise InputError(f"{path}: the mesh is damaged ({error}). Write it again.") from None

@@ -1,7 +1,9 @@
 """Uniform meshes from the icosahedron."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from lonlat.arrays import Floats, Integers
 from lonlat.errors import InputError
 from lonlat.sphere import normalised, to_xyz
 from meshgen.mesh import Mesh
@@ -24,13 +26,16 @@ def _icosahedron() -> Mesh:
     return Mesh(to_xyz(longitude, latitude), np.transpose(gores, (2, 0, 1)).reshape(-1, 3))
 
 
-def quarter(mesh: Mesh) -> Mesh:
-    """Split each triangle in four at the middles of its sides. Siblings stay side by side."""
-    middles = normalised(mesh.nodes[mesh.edges.nodes].sum(axis=1))
-    a, b, c = mesh.triangles.T
-    ab, bc, ca = mesh.edges.of_triangle.T + len(mesh.nodes)
-    children = np.transpose([[a, ab, ca], [ab, bc, ca], [ab, b, bc], [ca, bc, c]], (2, 0, 1))
-    return Mesh(np.concatenate([mesh.nodes, middles]), children.reshape(-1, 3), mesh.radius)
+def level_spacing(level: ArrayLike) -> Floats:
+    """The mean edge of a level, in metres."""
+    return 240.6e3 * 2.0 ** (5 - np.asarray(level))
+
+
+def children(triangles: Integers, middles: Integers) -> Integers:
+    """Each triangle in four, given the nodes in the middle of its sides. Siblings stay together."""
+    (a, b, c), (ab, bc, ca) = triangles.T, middles.T
+    four = [[a, ab, ca], [ab, bc, ca], [ab, b, bc], [ca, bc, c]]
+    return np.transpose(four, (2, 0, 1)).reshape(-1, 3)
 
 
 def icosahedral_mesh(level: int) -> Mesh:
@@ -39,5 +44,7 @@ def icosahedral_mesh(level: int) -> Mesh:
         raise InputError(f"The mesh level is {level}. Give 0 or more; level 5 is about 2°.")
     mesh = _icosahedron()
     for _ in range(level):
-        mesh = quarter(mesh)
+        middles = normalised(mesh.nodes[mesh.edges.nodes].sum(axis=1))
+        triangles = children(mesh.triangles, mesh.edges.of_triangle + len(mesh.nodes))
+        mesh = Mesh(np.concatenate([mesh.nodes, middles]), triangles)
     return mesh

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from lonlat.arrays import Flags, Floats, Integers
 from lonlat.errors import InputError
@@ -26,9 +27,20 @@ class Mesh:
     ``nodes`` are Cartesian directions from the centre, and ``triangles`` holds three node numbers
     each, in either sense. Lengths and areas are in metres. Properties named ``side_*`` have the
     shape ``[triangle, side]``; :class:`meshgen.topology.Edges` has the conventions.
+
+    With ``weights`` on the nodes (m²), a centre is where distance² less weight is the same to all
+    three corners. ``depth`` is that of each triangle, for a mesh that brings its own sea floor.
     """
 
-    def __init__(self, nodes: ArrayLike, triangles: ArrayLike, radius: float = EARTH_RADIUS):
+    def __init__(
+        self,
+        nodes: ArrayLike,
+        triangles: ArrayLike,
+        radius: float = EARTH_RADIUS,
+        *,
+        weights: Floats | None = None,
+        depth: Floats | None = None,
+    ):
         points, table = np.array(nodes, dtype=float), np.array(triangles, dtype=int)
         if points.shape[1:] != (3,) or table.shape[1:] != (3,) or not table.size:
             raise InputError("A mesh needs nodes as [node, xyz] and triangles as [triangle, 3].")
@@ -41,7 +53,7 @@ class Mesh:
         projected = self.onto_surface(points)
         self.nodes: Floats = points if np.allclose(projected, points, 0, 1e-14) else projected
         self.triangles: Integers = table
-        self.radius = radius
+        self.radius, self.weights, self.depth = radius, weights, depth
         a, b, c = self.corners.swapaxes(0, 1)
         clockwise = dot(a, np.cross(b - a, c - a)) < 0
         table[clockwise] = table[clockwise, ::-1]
@@ -55,13 +67,20 @@ class Mesh:
             f"{self.side_length.min() / 1e3:.3g} to {self.side_length.max() / 1e3:.3g} km"
         )
 
-    def subset(self, keep: Flags) -> "Mesh":
+    def subset(self, keep: Flags | Integers) -> "Mesh":
         """The chosen triangles, in their order, with only the nodes that they use."""
-        return Mesh(*self._renumbered(keep), self.radius)
+        used, triangles = self._renumbered(keep)
+        weights = None if self.weights is None else self.weights[used]
+        depth = None if self.depth is None else self.depth[keep]
+        return Mesh(self.nodes[used], triangles, self.radius, weights=weights, depth=depth)
 
-    def _renumbered(self, keep: Flags) -> tuple[Floats, Integers]:
+    def _renumbered(self, keep: Flags | Integers) -> tuple[Integers, Integers]:
         used, triangles = np.unique(self.triangles[keep], return_inverse=True)
-        return self.nodes[used], triangles.reshape(-1, 3)
+        return used, triangles.reshape(-1, 3)
+
+    def in_curve_order(self) -> "Mesh":
+        """With triangles in the order of a k-d tree, so that neighbours lie close in memory."""
+        return self.subset(KDTree(self.corners.sum(axis=1), leafsize=2).indices)
 
     @staticmethod
     def points(longitude: ArrayLike, latitude: ArrayLike, /) -> Floats:
@@ -110,7 +129,11 @@ class Mesh:
     def centres(self) -> Floats:
         """The circumcentres, as unit vectors."""
         a, b, c = self.nodes[self.triangles.T]
-        return normalised(np.cross(b - a, c - a))
+        sides = np.array([b - a, c - a])
+        if self.weights is not None:
+            lifted = (self.nodes * self.weights[:, None] / (2 * self.radius**2))[self.triangles.T]
+            sides += lifted[1:] - lifted[0]
+        return normalised(np.cross(*sides))
 
     @property
     def coordinates(self) -> tuple[Floats, Floats]:
@@ -129,6 +152,12 @@ class Mesh:
     @cached_property
     def east_and_north(self) -> tuple[Floats, Floats]:
         return east_and_north(self.centres)
+
+    @property
+    def angles(self) -> Floats:
+        """At each ``[triangle, corner]``, in radians."""
+        normals = self.side_normal
+        return np.pi - arc(normals, np.roll(normals, 1, axis=1))
 
     @cached_property
     def side_length(self) -> Floats:

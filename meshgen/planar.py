@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lonlat.arrays import Flags, Floats
+from lonlat.arrays import Flags, Floats, Integers
 from lonlat.errors import InputError
 from lonlat.sphere import dot, normalised
 from meshgen.mesh import Mesh
@@ -25,8 +25,9 @@ class PlanarMesh(Mesh):
         self.period: Floats = np.array(period, dtype=float)
         super().__init__(self.points(*np.transpose(nodes)[:2]), triangles, radius=np.inf)
 
-    def subset(self, keep: Flags) -> "PlanarMesh":
-        return PlanarMesh(*self._renumbered(keep), self.period)
+    def subset(self, keep: Flags | Integers) -> "PlanarMesh":
+        used, triangles = self._renumbered(keep)
+        return PlanarMesh(self.nodes[used], triangles, self.period)
 
     @staticmethod
     def points(x: ArrayLike, y: ArrayLike, /) -> Floats:

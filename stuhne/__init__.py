@@ -7,6 +7,11 @@ from bathymetry import Bathymetry
 from forcing import Front, GyreWind, Hydrography, JetWind, Restoring, Thermocline, WindStress
 from lonlat import InputError
 from meshgen import Mesh, PlanarMesh, icosahedral_mesh, read_mesh, rectangular_mesh, write_mesh
+from meshgen.delaunay import delaunay_mesh
+from meshgen.front import front_mesh
+from meshgen.quadtree import quadtree_mesh
+from meshgen.quality import import_mesh
+from meshgen.sizes import InBox, InPolygon, NearCoast, OnSlopes, RossbyRadius, Sizes
 from stuhne.errors import RunError
 from stuhne.grid import Grid
 from stuhne.model import Model
@@ -37,26 +42,36 @@ __all__ = [
     "GridMixing",
     "GyreWind",
     "Hydrography",
+    "InBox",
+    "InPolygon",
     "InputError",
     "JetWind",
     "LinearDrag",
     "LinearEquationOfState",
     "Mesh",
     "Model",
+    "NearCoast",
+    "OnSlopes",
     "Output",
     "PacanowskiPhilander",
     "PlanarMesh",
     "Restoring",
+    "RossbyRadius",
     "Rotation",
     "RunError",
     "Simulation",
+    "Sizes",
     "Solver",
     "Thermocline",
     "UnescoEquationOfState",
     "VectorInvariantAdvection",
     "WindStress",
+    "delaunay_mesh",
+    "front_mesh",
     "icosahedral_mesh",
+    "import_mesh",
     "plot",
+    "quadtree_mesh",
     "read_mesh",
     "rectangular_mesh",
     "write_mesh",

@@ -3,7 +3,6 @@
 GRAVITY = 9.81
 REFERENCE_DENSITY = 1025.0
 HEAT_CAPACITY = 3991.868  # J/(kg K), as in TEOS-10
-EARTH_ROTATION = 7.292115e-5
 SVERDRUP = 1e6
 
 # The heat and the salt in a cubic metre.

@@ -11,6 +11,7 @@ from bathymetry import Bathymetry
 from lonlat import InputError
 from lonlat.arrays import Flags, Floats, Integers
 from lonlat.fill import adjacency
+from lonlat.sphere import in_box
 from meshgen import Mesh, PlanarMesh
 from meshgen.curved import with_curved_edges
 from stuhne.operators.lanes import LANES
@@ -56,9 +57,7 @@ class Grid:
         self.width = -(-self.levels // LANES) * LANES
 
         if isinstance(bathymetry, Bathymetry):
-            if isinstance(mesh, PlanarMesh) and (bathymetry.depth is None or bathymetry.box):
-                raise InputError("A flat mesh needs bathymetry.depth, and no bathymetry.box.")
-            bathymetry = bathymetry(mesh.corners)
+            bathymetry = _sea_floor(mesh, bathymetry, self.interfaces[1])
         floor = np.asarray(bathymetry, dtype=float)
         if floor.shape not in ((), (len(mesh),)) or not np.isfinite(floor).all():
             raise InputError(f"The bathymetry should be one finite depth or {len(mesh)} of them.")
@@ -130,6 +129,16 @@ class Grid:
         return float(np.sum(self.edge_area * np.einsum("ek,ek,k->e", u, v, self.thickness)))
 
 
+def _sea_floor(mesh: Mesh, bathymetry: Bathymetry, least: float) -> Floats:
+    """A mesh with a coast keeps it, by a ``least`` depth. One with depths uses them."""
+    if isinstance(mesh, PlanarMesh) and (bathymetry.depth is None or bathymetry.box):
+        raise InputError("A flat mesh needs bathymetry.depth, and no bathymetry.box.")
+    if mesh.depth is not None and bathymetry.file is None and bathymetry.depth is None:
+        inside = bathymetry.box is None or in_box(bathymetry.box, *mesh.lonlat)
+        return np.maximum(mesh.depth, least) * ((mesh.depth > 0) & inside)
+    return bathymetry(mesh.corners, least if mesh.edges.interior < len(mesh.edges.nodes) else None)
+
+
 def _largest_sea(mesh: Mesh, wet: Flags) -> Flags:
     links = mesh.edges.links[wet[mesh.edges.links].all(axis=1)]
     if not links.size:
@@ -149,5 +158,5 @@ def _check_circumcentres(mesh: Mesh) -> None:
         raise InputError(
             f"The mesh has {bad.size} edges whose two circumcentres coincide or are in the wrong "
             f"order, one near {mesh.describe_place(cell)}, so kinetic "
-            "energy would not be positive. Use a Delaunay mesh."
+            "energy would not be positive. Repair it with stuhne mesh import."
         )

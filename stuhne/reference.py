@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from lonlat.options import Unit
 from lonlat.toml import models_in
+from meshgen.sizes import Rule
 from stuhne.settings import Settings
 
 _INTRODUCTION = """\
@@ -29,6 +30,7 @@ def settings_reference() -> str:
 
 
 def _tables(model: type[BaseModel], name: str) -> Iterator[str]:
+    heading = f"[[{name}]]" if issubclass(model, Rule) else f"[{name}]"
     defaults = model().model_dump(mode="json")
     rows, inner = [], []
     for key, field in model.model_fields.items():
@@ -44,7 +46,7 @@ def _tables(model: type[BaseModel], name: str) -> Iterator[str]:
             rows.append(f"| `{key}` | {default} | {unit} | {field.description}{options} |")
     if rows or "kind" in defaults:
         kind = f', `kind = "{defaults["kind"]}"`' if "kind" in defaults else ""
-        yield f"## `[{name}]`{kind}\n\n{inspect.cleandoc(model.__doc__ or '')}\n"
+        yield f"## `{heading}`{kind}\n\n{inspect.cleandoc(model.__doc__ or '')}\n"
     if rows:
         yield "\n".join(["| setting | default | unit | meaning |", "|---|---|---|---|", *rows, ""])
     for each in inner:

@@ -12,10 +12,9 @@ from bathymetry import Bathymetry
 from forcing import Front, GyreWind, Hydrography, JetWind, Restoring, Thermocline, WindStress
 from lonlat import InputError
 from lonlat.netcdf import FORMAT_VERSION
-from lonlat.options import InputFile, Options, Unit, option
+from lonlat.options import Length, Options, option
 from lonlat.toml import models_in, read_toml, validate
-from meshgen import Mesh, icosahedral_mesh, read_mesh, rectangular_mesh
-from meshgen.planar import Periodic
+from meshgen.recipe import Recipe
 from stuhne.grid import DEFAULT_INTERFACES, Grid, check_interfaces
 from stuhne.model import Model
 from stuhne.output.folder import Output
@@ -33,7 +32,12 @@ from stuhne.simulation import Simulation
 from stuhne.solvers.krylov import Solver
 from stuhne.stepping.timing import Timing
 
-Length = Annotated[float, Unit("m")]
+#: The settings of the mesh that give way when another is changed from the command line.
+_REPLACES = {
+    "level": ("spacing", "file", "rectangle"),
+    "spacing": ("file", "rectangle"),
+    "file": ("generator", "refine", "outline", "rectangle"),
+}
 
 _HERE = Path(__file__).parent
 #: Installed, the run files are inside the package. In a checkout they are beside it.
@@ -43,33 +47,6 @@ RUNS = _HERE / "runs" if (_HERE / "runs").is_dir() else _HERE.parent / "runs"
 def choice(default: Any) -> Any:
     """Marks a table whose ``kind`` says which object it is."""
     return Field(default, discriminator="kind")
-
-
-class Rectangle(Options):
-    """A flat basin or channel, in place of the sphere."""
-
-    length: Length = option(2e6, "Along x.", gt=0)
-    width: Length = option(2e6, "Along y.", gt=0)
-    spacing: Length = option(5e4, "The side of a triangle.", gt=0)
-    periodic: Periodic = option("none", "The directions that have no walls.")
-
-
-class MeshSettings(Options):
-    """The triangles."""
-
-    level: int = option(
-        5, "Of the icosahedral mesh: 5 is 2°, and each more halves that.", ge=0, le=10
-    )
-    file: InputFile | None = option(None, "A mesh written by stuhne mesh, in place of the level.")
-    curved_edges: bool = option(False, "The paper's adjustment of irregular edges (its Fig. 3).")
-    rectangle: Rectangle | None = None
-
-    def build(self) -> Mesh:
-        if self.file and self.rectangle:
-            raise InputError("mesh.file and mesh.rectangle are both set. Keep one of them.")
-        if self.rectangle:
-            return rectangular_mesh(**dict(self.rectangle))
-        return read_mesh(self.file) if self.file else icosahedral_mesh(self.level)
 
 
 class Levels(Options):
@@ -118,7 +95,7 @@ class Initial(Options):
 class Settings(Options):
     """A whole run file."""
 
-    mesh: MeshSettings = MeshSettings()
+    mesh: Recipe = Recipe()
     levels: Levels = Levels()
     bathymetry: Bathymetry = Bathymetry()
     physics: Physics = Physics()
@@ -130,7 +107,7 @@ class Settings(Options):
 
     def model(self) -> Model:
         grid = Grid(
-            self.mesh.build(),
+            self.mesh.build(self.bathymetry),
             self.levels.interfaces,
             self.bathymetry,
             curved_edges=self.mesh.curved_edges,
@@ -191,9 +168,9 @@ def _apply(change: str, tables: dict[str, Any]) -> None:
     if key == "kind":  # drop what belongs only to the kind that is replaced
         for stale in table.keys() - _keys_of(parents, value):
             del table[stale]
-    if name == "mesh.level":
-        table.pop("file", None)
-        table.pop("rectangle", None)
+    if parents == ["mesh"]:
+        for stale in _REPLACES.get(key, ()):
+            table.pop(stale, None)
     table[key] = value
 
 

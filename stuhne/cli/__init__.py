@@ -10,13 +10,16 @@ from bathymetry.straits import EMBEDDED_STRAITS
 from lonlat import InputError
 from stuhne.cli.mesh import mesh
 from stuhne.cli.run import run
+from stuhne.cli.study import study
 from stuhne.cli.verify import verify
 from stuhne.errors import RunError
 from stuhne.pictures import plot
 from stuhne.reference import settings_reference
 
 
-@click.group(commands=[run, mesh, verify], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[run, mesh, verify, study], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(package_name="stuhne")
 def stuhne() -> None:
     """A global ocean model on triangular meshes. Start with: stuhne run global-2deg"""

@@ -12,12 +12,14 @@ from stuhne.output.folder import SETTINGS, check_folder, write_text
 from stuhne.pictures import plot
 from stuhne.settings import Settings, read_settings
 
+changes_option = click.option(
+    "--set", "changes", multiple=True, metavar="NAME=VALUE", help="Change a setting; repeatable."
+)
+
 
 @click.command()
 @click.argument("name", metavar="RUN")
-@click.option(
-    "--set", "changes", multiple=True, metavar="NAME=VALUE", help="Change a setting; repeatable."
-)
+@changes_option
 @click.option("--out", type=click.Path(path_type=Path), help="The folder. Default: results/RUN.")
 @click.option("--resume", is_flag=True, help="Go on from the folder's restart to time.duration.")
 @click.option("--overwrite", is_flag=True, help="Replace the run that is in the folder.")
@@ -33,6 +35,14 @@ def run(
     """Run RUN: a name such as global-2deg, or a TOML file."""
     settings = read_settings(name, changes)
     folder = out or _default_folder(Path(name))
+    execute(settings, folder, resume, overwrite)
+    if pictures:
+        gc.collect()  # so that the pictures can have the simulation's memory
+        plot(folder)
+    click.echo(f"The results are in {folder}")
+
+
+def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> None:
     check_folder(folder, resume, overwrite)
     simulation = settings.simulation(folder=folder, resume=resume, overwrite=overwrite)
     if (time := simulation.model.state.time) >= settings.time.duration:
@@ -40,7 +50,7 @@ def run(
         return
     click.echo(simulation)
     if resume and (folder / SETTINGS).exists():
-        for line in _differences(read_settings(folder / SETTINGS), settings):
+        for line in differences(read_settings(folder / SETTINGS), settings):
             click.echo(f"Changed on resuming: {line}")
     folder.mkdir(parents=True, exist_ok=True)
     write_text(folder / SETTINGS, settings.to_toml())
@@ -57,11 +67,6 @@ def run(
         "and {salt_budget_residual:.0e} (salt). {sypd:,.0f} years a day."
     )
     click.echo("\n".join(lines).format(**summary))
-    if pictures:
-        del simulation  # the pictures can have its memory
-        gc.collect()
-        plot(folder)
-    click.echo(f"The results are in {folder}")
 
 
 def _default_folder(run: Path) -> Path:
@@ -69,7 +74,7 @@ def _default_folder(run: Path) -> Path:
     return run.parent if run.name == SETTINGS else Path("results", run.name.removesuffix(".toml"))
 
 
-def _differences(before: Settings, after: Settings) -> Iterator[str]:
+def differences(before: Settings, after: Settings) -> Iterator[str]:
     old, new = (dict(_flatten(each.model_dump(mode="json"))) for each in (before, after))
     for name in old | new:
         if old.get(name) != new.get(name):

@@ -8,9 +8,8 @@ import numpy as np
 from lonlat import InputError
 from lonlat.arrays import Floats
 from lonlat.options import Options, Unit, option
-from lonlat.sphere import to_xyz
+from lonlat.sphere import EARTH_ROTATION, to_xyz
 from meshgen import Mesh, PlanarMesh
-from stuhne.constants import EARTH_ROTATION
 
 Rate = Annotated[float, Unit("1/s")]
 

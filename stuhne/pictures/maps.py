@@ -41,6 +41,9 @@ class Map(ABC):
         """The mesh's two coordinates at points of the map; NaN beyond its rim."""
 
     @abstractmethod
+    def _project(self, first: Floats, second: Floats) -> Floats: ...
+
+    @abstractmethod
     def _heading(self, places: Floats, east: Floats, north: Floats) -> Floats:
         """The way that unit vectors point on the map."""
 
@@ -68,6 +71,10 @@ class Map(ABC):
 
     def contour(self, axes: Axes, image: Floats, levels: Floats) -> None:
         axes.contour(self._x, self._y, image, levels, colors="0.15", linewidths=0.35)
+
+    def ring(self, axes: Axes, first: Floats, second: Floats) -> None:
+        """Mark places, given by the mesh's two coordinates."""
+        axes.plot(*self._project(first, second), "o", color="tab:blue", fillstyle="none", mew=0.6)
 
     def arrows(self, axes: Axes, east: Floats, north: Floats, colour: str, count: int) -> None:
         """Directions of a flow that is given as two images, where it is not too weak to matter."""
@@ -124,9 +131,12 @@ class SphereMap(Map):
         places = self._projection(x, y, inverse=True)
         return np.where(abs(self._projection(*places)[0] - x) < 1e-5, places, np.nan)
 
+    def _project(self, first: Floats, second: Floats) -> Floats:
+        return np.array(self._projection(first, second))
+
     def _heading(self, places: Floats, east: Floats, north: Floats) -> Floats:
         onward = places + 1e-4 * np.array([east / np.cos(np.radians(places[1])), north])
-        return np.subtract(self._projection(*onward), self._projection(*places))
+        return self._project(*onward) - self._project(*places)
 
     def _decorate(self, axes: Axes) -> None:
         axes.set_axis_off()
@@ -158,6 +168,9 @@ class FlatMap(Map):
     def _unproject(self, x: Floats, y: Floats) -> Floats:
         return 1e3 * np.array([x, y])
 
+    def _project(self, first: Floats, second: Floats) -> Floats:
+        return np.array([first, second]) / 1e3
+
     def _heading(self, places: Floats, east: Floats, north: Floats) -> Floats:
         return np.array([east, north])
 
@@ -174,5 +187,9 @@ def fitting_map(mesh: Mesh) -> Map:
         radius = np.degrees(arc(mesh.nodes, normalised(middle)).max())
         if radius < 75:
             longitude, latitude = to_lonlat(middle)
-            return SphereMap.around(mesh, float(longitude), float(latitude), 1.03 * radius, 800)
+            projection = Proj(proj="laea", lon_0=longitude, lat_0=latitude, R=1)
+            width, height = 1.03 * np.abs(projection(*to_lonlat(mesh.nodes))).max(axis=1)
+            return SphereMap(
+                mesh, projection, (width, height), round(1000 * min(width / height, 1))
+            )
     return SphereMap.world(mesh)

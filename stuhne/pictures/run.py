@@ -1,10 +1,14 @@
 """The pictures of a run's folder."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cmocean import cm
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, PowerNorm
 
 from forcing.calendar import DAY, YEAR
 from lonlat import InputError
@@ -13,7 +17,8 @@ from lonlat.netcdf import open_own
 from meshgen import PlanarMesh, read_mesh
 from stuhne.output.folder import DIAGNOSTICS, STATE
 from stuhne.pictures import series, snapshot
-from stuhne.pictures.maps import fitting_map
+from stuhne.pictures.maps import colour_bar, fitting_map
+from stuhne.pictures.style import picture, round_levels
 
 
 def read_variables(path: Path, histories: bool) -> dict[str, Floats]:
@@ -60,3 +65,24 @@ def draw_run(folder: Path) -> list[Path]:
     for path, draw in zip(paths, drawings.values(), strict=True):
         draw(path)
     return paths
+
+
+def draw_side_by_side(folders: Mapping[str, Path], out: Path) -> None:
+    """The currents and the streamfunction of several runs, a row each, on common scales."""
+    states = [read_variables(folder / STATE, histories=False) for folder in folders.values()]
+    flows = [snapshot.second_level(state) for state in states]
+    top = max(round_levels(np.hypot(east, north), trim=0.1)[-1] for _, east, north in flows)
+    psi = [state["barotropic_streamfunction"] for state in states]
+    levels = snapshot.streamfunction_levels(np.concatenate(psi))
+    of_speed = ScalarMappable(PowerNorm(0.6, 0, top), cm.tempo_r)
+    of_psi = ScalarMappable(BoundaryNorm(levels, 256, extend="both"), cm.balance)
+    with picture(out / "study.png", 14, 1 + 3.7 * len(states)) as figure:
+        panels = figure.subplots(len(states), 2)
+        for row, (name, folder) in enumerate(folders.items()):
+            view, (depth, east, north) = fitting_map(read_mesh(folder / STATE)), flows[row]
+            title = f"{name}, {_when(float(states[row]['time']))}"
+            view.paint(panels[row, 0], view.pixels.smooth(np.hypot(east, north)), title, of_speed)
+            view.paint(panels[row, 1], image := view.pixels.linear(psi[row]), title, of_psi)
+            view.contour(panels[row, 1], image, levels[levels != 0])
+        colour_bar(panels[:, 0], of_speed, f"speed at {depth:g} m (m/s)")
+        colour_bar(panels[:, 1], of_psi, "barotropic streamfunction (Sv)")

@@ -19,15 +19,19 @@ from stuhne.pictures.style import LAND, degrees, picture, round_levels
 Variables = Mapping[str, Floats]
 
 
-def _speed(view: Map, axes: Axes, state: Variables, when: str, arrows: int) -> None:
-    """In the second level, as in the paper: the first is mostly Ekman drift."""
+def second_level(state: Variables) -> tuple[float, Floats, Floats]:
+    """Its depth and its flow. The paper shows this level; the first is mostly Ekman drift."""
     level = min(1, state["depth"].size - 1)
-    east, north = state["u"][level], state["v"][level]
+    return state["depth"][level], state["u"][level], state["v"][level]
+
+
+def _speed(view: Map, axes: Axes, state: Variables, when: str, arrows: int) -> None:
+    depth, east, north = second_level(state)
     speed = np.hypot(east, north)
     view.shade(
         axes,
         view.pixels.smooth(speed),
-        f"Currents at {state['depth'][level]:g} m {when}",
+        f"Currents at {depth:g} m {when}",
         "speed (m/s)",
         cm.tempo_r,
         PowerNorm(0.7, 0, round_levels(speed, trim=0.3)[-1]),
@@ -46,15 +50,18 @@ def poles(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
             _speed(SphereMap.around(mesh, 0, latitude, 50, 600), axes, state, when, 45)
 
 
-def streamfunction(view: Map, state: Variables, when: str, path: Path) -> None:
-    values = state["barotropic_streamfunction"]
-    # Fine steps for the gyres, and coarse ones for the Circumpolar Current.
+def streamfunction_levels(values: Floats) -> Floats:
+    """Fine steps for the gyres, and coarse ones for the Circumpolar Current."""
     top = round_levels(values, signed=True, trim=0)[-1]
     step = round_levels(np.array([0, top]), 40, trim=0)[1]
     steps = step * np.array([1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 36, 40])
     steps = steps[steps <= top]
-    levels = np.concatenate([-steps[::-1], [0], steps])
-    image = view.pixels.linear(values)
+    return np.concatenate([-steps[::-1], [0], steps])
+
+
+def streamfunction(view: Map, state: Variables, when: str, path: Path) -> None:
+    values = state["barotropic_streamfunction"]
+    levels, image = streamfunction_levels(values), view.pixels.linear(values)
     with picture(path, 10, 5.9) as figure:
         axes = figure.subplots()
         title = f"Barotropic streamfunction {when}"

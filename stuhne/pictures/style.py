@@ -8,9 +8,11 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lonlat import InputError
 from lonlat.arrays import Floats
 
 LAND = "#cfc9bd"
@@ -31,10 +33,12 @@ _STYLE: Any = {
 @contextmanager
 def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure of a size in inches, saved when the block ends."""
+    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"{path}: is not the name of a picture. End it in .png, .pdf or .svg.")
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
-        figure.savefig(path, dpi=160)
+        figure.savefig(path, dpi=160, bbox_inches="tight", pad_inches=0.08)
     figure.clear()
     gc.collect()  # a figure is full of cycles, and its images are large
 

@@ -15,7 +15,7 @@ from stuhne.physics.waves import internal_wave_speed
 
 Scheme = Literal["staggered", "first-order", "total-energy"]
 
-#: An automatic step lets a current of at least 1 m/s cross this much of the smallest triangle.
+#: An automatic step lets a current of at least 1 m/s cross this much of a small triangle.
 _COURANT = 0.6
 _LEAST_CURRENT = 1.0
 #: Stratification changes during a run, so c is set this far above the fastest wave at its start.
@@ -83,7 +83,8 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
     step = timing.step
     if step == "auto":
         current = np.maximum(speed(grid, state.velocity).max(axis=1), _LEAST_CURRENT)
-        rate = (current / np.sqrt(grid.mesh.area)).max() / _COURANT
+        # Advection is implicit, so the few smallest triangles cost iterations, not stability.
+        rate = float(np.percentile(current / np.sqrt(grid.mesh.area), 95)) / _COURANT
         # First-order steps amplify waves that they do not resolve; iterated ones converge slowly.
         if timing.scheme != "staggered":
             rate = max(rate, 2 * frequency)

@@ -12,10 +12,9 @@ from matplotlib.colors import Normalize
 
 from forcing.calendar import DAY
 from lonlat.arrays import Floats
-from lonlat.sphere import EARTH_RADIUS, to_xyz
+from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, to_xyz
 from meshgen.locate import to_nodes
 from stuhne import Grid, Model, Rotation, Solver, VectorInvariantAdvection, icosahedral_mesh
-from stuhne.constants import EARTH_ROTATION
 from stuhne.diagnostics.transports import Transports
 from stuhne.operators.flow import from_streamfunction
 from stuhne.operators.vorticity import Vorticity

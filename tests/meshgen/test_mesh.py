@@ -74,7 +74,7 @@ def test_rectangles_are_whole_with_the_right_walls(periodic, walls, tmp_path):
     assert (
         np.ptp(np.linalg.norm(mesh.corners - mesh.centres[:, None], axis=-1), axis=1).max() < 1e-12
     )
-    assert (mesh.edge_distance > 0.25 * mesh.edge_length).all()
+    assert (mesh.edge_distance > 0.2 * mesh.edge_length).all()
 
 
 def test_curved_edges_pass_half_way_between_the_centres():

@@ -81,7 +81,7 @@ def test_a_solve_that_does_not_converge_stops_the_run(coarse_grid, backend):
 
 
 def test_a_blow_up_says_where(coarse_grid):
-    with pytest.raises(RunError, match=r"blown up.*m/s at \d+\.\d°[EW] \d+\.\d°[NS], .* m deep"):
+    with pytest.raises(RunError, match=r"blown up.*m/s at [\d.]+°[EW] [\d.]+°[NS], .* m deep"):
         run(Model(coarse_grid), step="10d", wave_speed=0, solver=Solver(max_iterations=3000))
 
 

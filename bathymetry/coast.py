@@ -1,0 +1,39 @@
+"""Where the relief meets sea level."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from lonlat.arrays import Floats
+from lonlat.field import Field
+from lonlat.sphere import EARTH_RADIUS, east_and_north, to_lonlat, to_xyz
+
+
+class Shore:
+    def __init__(self, relief: Field):
+        sea = relief.values < 0
+        self._sea = replace(relief, values=sea.astype(np.float32))
+        changes = np.zeros_like(sea)
+        changes[1:] |= sea[1:] != sea[:-1]
+        changes[:, 1:] |= sea[:, 1:] != sea[:, :-1]
+        row, column = np.nonzero(changes)
+        self._points = KDTree(to_xyz(relief.longitude[column], relief.latitude[row]))
+
+    def distance(self, points: Floats, reach: float) -> Floats:
+        """From unit vectors to the coast in metres; infinite beyond ``reach``."""
+        chord, _ = self._points.query(points, distance_upper_bound=reach / EARTH_RADIUS)
+        return np.asarray(EARTH_RADIUS * chord)
+
+    def sea_fraction(self, points: Floats, radius: Floats) -> Floats:
+        """Of a disc about each point, from samples on a sunflower's spiral."""
+        east, north = (axis * radius[:, None] / EARTH_RADIUS for axis in east_and_north(points))
+        count = 40
+        spiral = np.sqrt((np.arange(count) + 0.5) / count) * np.exp(2.39996j * np.arange(count))
+        return np.mean(
+            [
+                self._sea.sample_within(*to_lonlat(points + z.real * east + z.imag * north))
+                for z in spiral
+            ],
+            axis=0,
+        )

@@ -1,0 +1,131 @@
+"""From a file's raw tables to a mesh: the conventions that differ from model to model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from lonlat.arrays import Floats, Integers
+from lonlat.errors import InputError
+from lonlat.sphere import dot, to_xyz
+from meshgen.mesh import Mesh
+
+_POLYGONS = {4: "quadrilaterals", 5: "pentagons", 6: "hexagons"}
+
+
+@dataclass(frozen=True)
+class Tables:
+    """What a reader found. ``None`` means that the file does not say."""
+
+    format: str
+    nodes: Floats  # [node, two or three coordinates]
+    triangles: Integers
+    first_index: int | None = 0
+    crs: str | None = None  # also "degrees", "radians", or "projected" for one that is not named
+    depth: Floats | None = None  # of the nodes or the triangles
+    positive: str | None = None
+
+
+@dataclass(frozen=True)
+class Foreign:
+    mesh: Mesh
+    format: str
+    clockwise: int = 0  # how many triangles were
+
+
+def refuse_polygons(corner_counts: Integers) -> None:
+    if (corner_counts != 3).any():
+        sizes, counts = np.unique(corner_counts[corner_counts != 3], return_counts=True)
+        kinds = [_POLYGONS.get(size, f"faces of {size} nodes") for size in sizes]
+        found = ", ".join(f"{count} {kind}" for count, kind in zip(counts, kinds, strict=True))
+        raise InputError(
+            f"has mixed polygons: {found}. Only triangles can be used; split the others first."
+        )
+
+
+def assemble(tables: Tables, crs: str | None) -> Foreign:
+    if not tables.triangles.size:
+        raise InputError("holds no triangles. Give a surface mesh.")
+    triangles = tables.triangles - _first_index(tables)
+    if triangles.min() < 0 or triangles.max() >= len(tables.nodes):
+        raise InputError(
+            f"has triangles with node numbers from {tables.triangles.min()} to "
+            f"{tables.triangles.max()}, and {len(tables.nodes)} nodes. Check that it is whole."
+        )
+    used, renumbered = np.unique(triangles, return_inverse=True)
+    renumbered, nodes = renumbered.reshape(-1, 3), tables.nodes[used]
+    if not np.isfinite(nodes).all():
+        raise InputError("has nodes with missing coordinates. Mend them.")
+    mesh = Mesh(
+        _directions(nodes, renumbered, crs or tables.crs),
+        renumbered,
+        depth=_depth(tables, triangles),
+    )
+    if (flat := np.flatnonzero(~(mesh.area > 0))).size:
+        raise InputError(
+            f"has {flat.size} triangles of no area, from number {flat[0] + 1}. Drop them."
+        )
+    _ = mesh.edges  # which refuses overlaps
+    return Foreign(mesh, tables.format, int(np.sum(mesh.triangles[:, 0] != renumbered[:, 0])))
+
+
+def _first_index(tables: Tables) -> int:
+    triangles = tables.triangles
+    if tables.first_index is not None:
+        return tables.first_index
+    if triangles.min() == 0 or triangles.max() >= len(tables.nodes):
+        return int(triangles.min() > 0)
+    # Both would do. The wrong one joins nodes that are far apart.
+    return int(
+        np.argmin([np.ptp(tables.nodes[triangles - first], axis=1).sum() for first in (0, 1)])
+    )
+
+
+def is_cartesian(nodes: Floats) -> bool:
+    """Whether three coordinates lie on a sphere or the Earth, and are not two and a height."""
+    if nodes.shape[1] < 3 or np.ptp(nodes[:, 2]) == 0:
+        return False
+    radius = np.sqrt(dot(nodes, nodes))
+    like_the_earth = 6.33e6 < radius.min() < radius.max() < 6.4e6 and abs(nodes[:, 2]).max() > 2e4
+    return bool(like_the_earth or np.ptp(radius) < 1e-5 * radius.max())
+
+
+def _directions(nodes: Floats, triangles: Integers, crs: str | None) -> Floats:
+    x, y = nodes[:, 0], nodes[:, 1]
+    if crs is None and is_cartesian(nodes):
+        return nodes
+    if crs is None and abs(y).max() <= np.pi / 2 + 1e-6 and abs(x).max() <= 2 * np.pi + 1e-6:
+        # A mesh in radians that circles the globe has triangles across its seam.
+        if np.ptp(x[triangles], axis=1).max() <= max(np.pi, 0.5 * np.ptp(x)) or np.ptp(x) < 4:
+            raise InputError(
+                "has coordinates with no units, small enough to be degrees or radians. "
+                "Say which, by --crs degrees or --crs radians."
+            )
+        crs = "radians"
+    if crs == "radians":
+        x, y = np.degrees(x), np.degrees(y)
+    elif crs not in (None, "degrees", "projected"):
+        try:
+            x, y = Transformer.from_crs(CRS(crs), "EPSG:4326", always_xy=True).transform(x, y)
+        except ProjError:
+            raise InputError(
+                f"the CRS {crs!r} is not known. Give one such as EPSG:28992."
+            ) from None
+    if crs == "projected" or not (abs(y).max() <= 90.001 and abs(x).max() <= 720):
+        raise InputError(
+            f"has projected coordinates (x from {nodes[:, 0].min():.6g} to {nodes[:, 0].max():.6g}) "
+            "and no CRS that gives longitude and latitude. Name it, as in --crs EPSG:28992."
+        )
+    return to_xyz(x, y)
+
+
+def _depth(tables: Tables, triangles: Integers) -> Floats | None:
+    """Positive down, for each triangle. With no word on the sign, most of the mesh is sea."""
+    depth = tables.depth
+    if depth is None or not np.isfinite(depth).all() or not depth.any():
+        return None
+    if len(depth) == len(tables.nodes):
+        depth = depth[triangles].mean(axis=1)
+    upward = tables.positive == "up" if tables.positive else np.median(depth) < 0
+    return -depth if upward else depth

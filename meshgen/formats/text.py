@@ -1,0 +1,121 @@
+"""FESOM, ADCIRC and SCHISM, FVCOM's grid file, and Gmsh."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from lonlat.arrays import Floats, Integers
+from lonlat.errors import InputError
+from lonlat.toml import decode
+from meshgen.formats.tables import Tables, refuse_polygons
+
+
+@contextlib.contextmanager
+def _reading(what: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, IndexError):
+        raise InputError(
+            f"cannot be read as {what}. Check that it is whole, and in one of the formats "
+            "UGRID, FESOM, ICON, MPAS, ADCIRC, SCHISM, FVCOM or Gmsh."
+        ) from None
+
+
+def _lines(path: Path, titled: bool = False) -> list[str]:
+    """Without blank ones, or a title. Fortran allows commas between numbers, and D in them."""
+    text = decode(path.read_bytes(), errors="replace").translate(str.maketrans(",Dd", " EE"))
+    return [line for line in text.splitlines()[titled:] if line.strip()]
+
+
+def _block(lines: list[str], start: int, count: int, columns: int) -> Floats:
+    if count < 1 or len(lines) < start + count:
+        raise ValueError("the file ends early")
+    return np.loadtxt(lines[start : start + count], usecols=range(columns), ndmin=2, comments="!")
+
+
+def _by_number(labels: Floats, triangles: Floats) -> Integers:
+    """Rows of the node table, from the numbers that label them."""
+    order = np.argsort(labels)
+    rows = order[np.searchsorted(labels[order], triangles)]
+    if (labels[rows] != triangles).any():
+        raise ValueError("a triangle names a node that is not there")
+    return rows
+
+
+def read_fesom(folder: Path) -> Tables:
+    if not (folder / "nod2d.out").exists() or not (folder / "elem2d.out").exists():
+        others = [
+            path
+            for name in ("fort.14", "hgrid.ll", "hgrid.gr3")
+            if (path := folder / name).exists()
+        ]
+        if others:
+            return read_adcirc(others[0])
+        raise InputError(
+            "is a folder without FESOM's nod2d.out and elem2d.out. Give the mesh file."
+        )
+    with _reading("a FESOM mesh"):
+        lines = _lines(folder / "nod2d.out")
+        nodes = _block(lines, 1, int(lines[0].split()[0]), 3)
+        lines = _lines(folder / "elem2d.out")
+        faces = _block(lines, 1, int(lines[0].split()[0]), min(len(lines[1].split()), 4))
+        # The four-column form repeats a node to make a triangle.
+        refuse_polygons(1 + np.count_nonzero(np.diff(np.sort(faces)), axis=1))
+        depth = None
+        if (folder / "aux3d.out").exists():
+            numbers = " ".join(_lines(folder / "aux3d.out")).split()
+            depth = np.array(numbers[1 + int(numbers[0]) :], dtype=float)
+            if depth.size not in (0, len(nodes), len(faces)):
+                raise InputError(
+                    f"aux3d.out holds {depth.size} depths for {len(nodes)} nodes. "
+                    "Mend it, or remove it to use the embedded relief."
+                )
+        return Tables(
+            "FESOM", nodes[:, 1:], _by_number(nodes[:, 0], faces[:, :3]), 0, "degrees", depth
+        )
+
+
+def read_adcirc(path: Path) -> Tables:
+    with _reading("a mesh"):
+        lines = _lines(path, titled=True)
+        faces, count = (int(word) for word in lines[0].split("!")[0].split()[:2])
+        nodes, table = _block(lines, 1, count, 4), _block(lines, 1 + count, faces, 5)
+        refuse_polygons(table[:, 1].astype(int))
+        triangles = _by_number(nodes[:, 0], table[:, 2:])
+        return Tables("ADCIRC/SCHISM", nodes[:, 1:3], triangles, depth=nodes[:, 3], positive="down")
+
+
+def read_fvcom(path: Path) -> Tables:
+    with _reading("an FVCOM grid file"):
+        lines = _lines(path)
+        count, faces = (int(line.split("=")[1]) for line in lines[:2])
+        nodes = _block(lines, 2 + faces, count, min(len(lines[2 + faces].split()), 4))
+        triangles = _by_number(nodes[:, 0], _block(lines, 2, faces, 4)[:, 1:])
+        return Tables(
+            "FVCOM", nodes[:, 1:3], triangles, depth=nodes[:, 3] if nodes.shape[1] > 3 else None
+        )
+
+
+def read_gmsh(path: Path) -> Tables:
+    """The triangles alone: points, lines and volumes are passed over."""
+    import meshio  # slow to load
+
+    try:
+        with contextlib.redirect_stderr(io.StringIO()):
+            found = meshio.gmsh.read(path)
+    except Exception:  # meshio lets the errors of NumPy and of indexing through
+        raise InputError("cannot be read as Gmsh 2.2 or 4.1. Check that it is whole.") from None
+    faces = [block for block in found.cells if block.dim == 2]
+    corners = [np.full(len(block), 3 if "triangle" in block.type else 4) for block in faces]
+    refuse_polygons(np.concatenate([np.zeros(0, dtype=int), *corners]))
+    triangles = np.concatenate(
+        [np.zeros((0, 3), dtype=int), *(block.data[:, :3] for block in faces)]
+    )
+    # Version 2.2 repeats a triangle for each physical group that it is in.
+    _, first = np.unique(np.sort(triangles), axis=0, return_index=True)
+    return Tables("Gmsh", found.points, triangles[np.sort(first)])

@@ -1,0 +1,162 @@
+"""Flips, smoothing and weights, until the circumcentres of neighbours lie well apart.
+
+An edge holds kinetic energy in proportion to d, the distance between the centres beside it, and
+the gradient across it divides by d. A Delaunay mesh only has d ≥ 0.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from lonlat.arrays import Flags, Floats, Integers
+from lonlat.fill import adjacency
+from lonlat.sphere import dot, normalised
+from meshgen.mesh import Mesh
+
+#: The least d/ℓ that is accepted, and what is aimed for.
+LEAST_RATIO = 0.1
+_AIM = 0.12
+
+
+def optimise(
+    mesh: Mesh, movable: Flags | None = None, sizes: Callable[[Floats], Floats] | None = None
+) -> Mesh:
+    """Smooth the ``movable`` nodes, then weight the centres. Coasts never move.
+
+    Only where weights cannot reach the least ratio do other nodes move too.
+    """
+    mesh = flipped(mesh)
+    if movable is not None and movable.any():
+        for _ in range(4):
+            mesh = flipped(smoothed(mesh, movable, sizes))
+    for rings in range(8):
+        mesh = weighted(mesh)
+        poor = np.flatnonzero(mesh.edge_distance < LEAST_RATIO * mesh.edge_length)
+        if not poor.size:
+            break
+        mesh = flipped(smoothed(mesh, _around(mesh, poor, rings // 2), None))
+    else:
+        mesh = weighted(mesh)
+    return mesh
+
+
+def finish_coastal(mesh: Mesh, sizes: Callable[[Floats], Floats], coast: Floats) -> Mesh:
+    """Ease the first nodes to ``coast``, widen straits under half an edge across, and optimise."""
+    mesh = flipped(mesh)
+    for way in 1 / 3, 1 / 2, 1:
+        target = mesh.nodes.copy()
+        target[: len(coast)] += way * (coast - target[: len(coast)])
+        mesh = flipped(moved(mesh, normalised(target)))
+    for _ in range(4):
+        ends = mesh.edges.nodes
+        along = np.subtract(*mesh.nodes[ends.T])
+        length = np.linalg.norm(along, axis=1)
+        lack = np.maximum(0.55 * sizes(mesh.nodes[ends[:, 0]]) / mesh.radius / length - 1, 0)
+        target = mesh.nodes.copy()
+        np.add.at(target, ends.T, 0.35 * lack[:, None] * np.array([along, -along]))
+        mesh = moved(mesh, normalised(target))
+    return optimise(mesh, np.ones(len(mesh.nodes), dtype=bool), sizes).in_curve_order()
+
+
+def _around(mesh: Mesh, edges: Integers, rings: int) -> Flags:
+    """The corners of the triangles beside some edges, and further rings of nodes."""
+    chosen = np.zeros(len(mesh.nodes), dtype=bool)
+    chosen[mesh.triangles[mesh.edges.links[edges]]] = True
+    neighbours = adjacency(mesh.edges.nodes, len(mesh.nodes))
+    for _ in range(rings):
+        chosen |= neighbours @ chosen > 0
+    return chosen
+
+
+def flipped(mesh: Mesh) -> Mesh:
+    """Swap diagonals until the mesh is Delaunay. The two triangles share out their depth."""
+    while True:
+        edges = mesh.edges
+        sides, links = edges.sides[: edges.interior], edges.links
+        a, b = edges.nodes[: edges.interior].T
+        c, d = np.roll(mesh.triangles, 1, axis=1).ravel()[sides].T
+        along, left, right = mesh.nodes[[b, c, d]] - mesh.nodes[a]
+        # The fourth corner is inside the circle of three if it is above their plane.
+        plane = np.cross(along, left)
+        excess = dot(plane, right) / (
+            dot(plane, plane) * np.sqrt(dot(right, right) / dot(along, along))
+        )
+        rank = np.argsort(np.argsort(excess, kind="stable")) * (excess > 1e-6)
+        best = np.zeros(len(mesh), dtype=int)
+        np.maximum.at(best, links, rank[:, None])
+        chosen = (rank > 0) & (best[links] == rank[:, None]).all(axis=1)
+        if not chosen.any():
+            return mesh
+        triangles, pairs = mesh.triangles.copy(), links[chosen]
+        triangles[pairs] = np.transpose([[a, d, c], [d, b, c]], (2, 0, 1))[chosen]
+        depth = None if mesh.depth is None else mesh.depth.copy()
+        if depth is not None:
+            depth[pairs] = np.average(depth[pairs], axis=1, weights=mesh.area[pairs])[:, None]
+        mesh = Mesh(mesh.nodes, triangles, mesh.radius, depth=depth)
+
+
+def moved(mesh: Mesh, target: Floats) -> Mesh:
+    """Take nodes to new places, but for those that would fold or crush a triangle."""
+
+    def volumes(nodes: Floats) -> Floats:
+        a, b, c = nodes[mesh.triangles.T]
+        return dot(a, np.cross(b - a, c - a))
+
+    least, target = 0.3 * volumes(mesh.nodes), target.copy()
+    while (held := mesh.triangles[volumes(target) < least]).size:
+        target[held] = mesh.nodes[held]
+    return Mesh(target, mesh.triangles, mesh.radius, depth=mesh.depth)
+
+
+def smoothed(mesh: Mesh, movable: Flags, sizes: Callable[[Floats], Floats] | None) -> Mesh:
+    """Move nodes to the mean of their triangles, each weighted by its area over its due."""
+    free = movable.copy()
+    free[mesh.edges.nodes[mesh.edges.interior :]] = False
+    owners = np.repeat(np.arange(len(mesh)), 3)
+    touching = sparse.csr_array((np.ones(owners.size), (mesh.triangles.ravel(), owners)))
+    due = None if sizes is None else sizes(normalised(mesh.corners.sum(axis=1))) ** 2
+    for _ in range(3):
+        weights = np.ones(len(mesh)) if due is None else mesh.area / due
+        means = normalised(touching @ (weights[:, None] * mesh.corners.sum(axis=1)))
+        mesh = moved(mesh, np.where(free[:, None], means, mesh.nodes))
+    return mesh
+
+
+def weighted(mesh: Mesh) -> Mesh:
+    """Give nodes the least weights that pull close centres apart, as far as weights can.
+
+    Weighted centres still face each other squarely across each edge, so every identity of the
+    operators holds. d is linear in the weights, which makes this a linear programme.
+    """
+    mesh = Mesh(mesh.nodes, mesh.triangles, mesh.radius, depth=mesh.depth)
+    ratio = mesh.edge_distance / mesh.edge_length
+    if not (poor := np.flatnonzero(ratio < 1.05 * LEAST_RATIO)).size:
+        return mesh
+    nodes = np.flatnonzero(_around(mesh, poor, 1))
+    scale = np.zeros(len(mesh.nodes))
+    np.maximum.at(scale, mesh.triangles, mesh.area[:, None])
+    response = _response(mesh)[:, nodes] * scale[nodes]
+    rows = np.flatnonzero(np.diff(response.tocsr().indptr))
+    response, spare = response.tocsr()[rows], sparse.eye_array(rows.size)
+    # The unknowns: positive and negative parts of the weights, then what each edge still lacks.
+    cost = np.concatenate([np.ones(2 * nodes.size), np.full(rows.size, 200)])
+    limits = np.column_stack([0 * cost, np.where(cost > 1, np.inf, 1.0)])
+    result = linprog(
+        cost, -sparse.hstack([response, -response, spare]), ratio[rows] - _AIM, bounds=limits
+    )
+    weights = np.zeros(len(mesh.nodes))
+    weights[nodes] = scale[nodes] * (result.x[: nodes.size] - result.x[nodes.size : 2 * nodes.size])
+    return Mesh(mesh.nodes, mesh.triangles, mesh.radius, weights=weights, depth=mesh.depth)
+
+
+def _response(mesh: Mesh) -> sparse.csc_array:
+    """How d/ℓ of each interior edge changes with the weight of each node."""
+    edges = mesh.edges
+    cotangent = 1 / np.tan(mesh.angles)
+    at_end, at_start = np.roll(cotangent, -1, axis=1), cotangent
+    values = np.stack([at_end, at_start, -at_start - at_end]) / (2 * mesh.side_length**2)
+    nodes = np.stack([np.roll(mesh.triangles, -turn, axis=1) for turn in range(3)])
+    rows = np.broadcast_to(edges.of_triangle, nodes.shape)
+    return sparse.csc_array((values.ravel(), (rows.ravel(), nodes.ravel())))[: edges.interior]

@@ -1,0 +1,90 @@
+"""How good a mesh is, and how to mend one from elsewhere."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lonlat.arrays import Floats
+from lonlat.errors import InputError
+from meshgen.formats import read_any
+from meshgen.mesh import Mesh
+from meshgen.optimise import LEAST_RATIO, optimise
+
+_WORST = 5
+
+
+def measures(mesh: Mesh) -> dict[str, Floats]:
+    """For each triangle: its least angle in degrees, its least d/ℓ, and its mean edge in km."""
+    ratio = np.append(mesh.edge_distance / mesh.edge_length, np.inf)
+    return {
+        "angle": np.degrees(mesh.angles.min(axis=1)),
+        "d_over_l": ratio[np.minimum(mesh.edges.of_triangle, mesh.edges.interior)].min(axis=1),
+        "edge_km": mesh.side_length.mean(axis=1) / 1e3,
+    }
+
+
+def report(mesh: Mesh) -> dict[str, Any]:
+    edges, ratio, each = mesh.edges, mesh.edge_distance / mesh.edge_length, measures(mesh)
+    return {
+        "nodes": len(mesh.nodes),
+        "triangles": len(mesh),
+        "area_km2": float(mesh.area.sum() / 1e6),
+        "interior_edges": edges.interior,
+        "boundary_edges": len(edges.nodes) - edges.interior,
+        "nonpositive_edges": int(np.sum(ratio <= 0)),
+        "poor_edges": int(np.sum(ratio < LEAST_RATIO)),
+        "min_d_over_l": float(ratio.min()) if ratio.size else None,
+        "circumcentres_outside": int(np.sum((mesh.side_distance < 0).any(axis=1))),
+        "min_angle_deg": float(each["angle"].min()),
+        "max_angle_deg": float(np.degrees(mesh.angles.max())),
+        "min_edge_km": float(mesh.side_length.min() / 1e3),
+        "median_edge_km": float(np.median(mesh.side_length) / 1e3),
+        "max_edge_km": float(mesh.side_length.max() / 1e3),
+        "has_depth": mesh.depth is not None,
+        "worst_d_over_l": [
+            {"place": mesh.describe_place(edges.links[edge, 0]), "value": float(ratio[edge])}
+            for edge in np.argsort(ratio, kind="stable")[:_WORST]
+        ],
+        "worst_angle_deg": [
+            {"place": mesh.describe_place(cell), "value": float(each["angle"][cell])}
+            for cell in np.argsort(each["angle"], kind="stable")[:_WORST]
+        ],
+    }
+
+
+def repair(mesh: Mesh) -> tuple[Mesh, dict[str, int]]:
+    """Bring every edge to the least d/ℓ, and count what changed.
+
+    Nodes and triangles keep their numbers and their order, and the coast stays where it is.
+    """
+    before = mesh.edge_distance / mesh.edge_length
+    mended = mesh if (before >= LEAST_RATIO).all() else optimise(mesh)
+    after = mended.edge_distance / mended.edge_length
+    if (bad := np.flatnonzero(after <= 0)).size:
+        raise InputError(
+            f"{bad.size} edges cannot be repaired, one near "
+            f"{mended.describe_place(mended.edges.links[bad[0], 0])}. Remesh the slivers there."
+        )
+    old, new = (np.sort(each.edges.nodes) @ [len(mesh.nodes), 1] for each in (mesh, mended))
+    return mended, {
+        "non-positive edges": int(np.sum(before <= 0)),
+        f"edges with d < {LEAST_RATIO}ℓ": int(np.sum(before < LEAST_RATIO)),
+        "edges flipped": int(np.sum(~np.isin(new, old))),
+        "nodes weighted": 0 if mended.weights is None else int(np.count_nonzero(mended.weights)),
+        "nodes moved": int(np.sum((mended.nodes != mesh.nodes).any(axis=1))),
+        f"edges left with d < {LEAST_RATIO}ℓ": int(np.sum(after < LEAST_RATIO)),
+    }
+
+
+def import_mesh(path: str | Path, crs: str | None = None) -> Mesh:
+    """A mesh of another model, repaired, or one of ours. A warning says what the repair changed."""
+    found = read_any(path, crs)
+    if found.format == "stuhne" and (found.mesh.edge_distance > 0).all():
+        return found.mesh
+    mended, changes = repair(found.mesh)
+    if mended is not found.mesh:
+        counts = "; ".join(f"{name}: {count}" for name, count in changes.items())
+        logging.getLogger("stuhne").warning("%s was repaired. %s.", path, counts)
+    return mended

@@ -1,0 +1,265 @@
+"""Each format and quirk on a generated mesh, and the published files where they are at hand."""
+
+import json
+from pathlib import Path
+
+import meshio
+import netCDF4
+import numpy as np
+import pytest
+from oceans import shared
+from pyproj import Transformer
+
+import stuhne
+from lonlat.sphere import to_lonlat
+from meshgen.formats import read_any
+from meshgen.quality import repair, report
+
+_WHOLE = stuhne.icosahedral_mesh(2)
+MESH = _WHOLE.subset(_WHOLE.centres[:, 2] > -0.5)
+LON, LAT = to_lonlat(MESH.nodes)
+FACES, DEPTH = MESH.triangles, 3000 + 1000 * MESH.nodes[:, 0]
+NODE, FACE, CORNERS = ("node",), ("face",), ("face", "three")
+DEGREES = {"lon": (NODE, LON, {}), "lat": (NODE, LAT, {})}
+
+
+def netcdf(variables, **attributes):
+    with netCDF4.Dataset("m.nc", "w") as dataset:
+        dataset.setncatts(attributes)
+        for name, (dimensions, values, more) in variables.items():
+            values = np.asarray(values)
+            for dimension, size in zip(dimensions, values.shape, strict=True):
+                if dimension not in dataset.dimensions:
+                    dataset.createDimension(dimension, size)
+            dataset.createVariable(name, values.dtype, dimensions).setncatts(more)
+            dataset[name][...] = values
+    return "m.nc"
+
+
+def ugrid(table, x=LON, y=LAT, dimensions=CORNERS, more=None, **attributes):
+    topology = {
+        "cf_role": "mesh_topology",
+        "node_coordinates": "a b",
+        "face_node_connectivity": "c",
+    }
+    axes = {"a": (NODE, x, {}), "b": (NODE, y, {})}
+    return netcdf(
+        {"m": ((), 0, topology), "c": (dimensions, table, attributes), **axes, **(more or {})}
+    )
+
+
+def rows(*columns, separator=" "):
+    table = zip(*(np.asarray(column).tolist() for column in columns), strict=True)
+    return "".join(separator.join(map(str, row)) + "\n" for row in table)
+
+
+def numbers(count):
+    return np.arange(1, count + 1)
+
+
+def fesom():
+    Path("m").mkdir()
+    Path("m/nod2d.out").write_text(
+        f"{LON.size}\n" + rows(numbers(LON.size), LON % 360, LAT, 0 * LON)
+    )
+    Path("m/elem2d.out").write_text(f"{len(FACES)}\n" + rows(*(FACES[:, ::-1] + 1).T))
+    Path("m/aux3d.out").write_text("2\n0.0\n-5.0\n" + rows(-DEPTH))
+    return "m"
+
+
+def adcirc(separator=" ", title="a title", corners=3, **how):
+    labels, count = 10 * numbers(LON.size), len(FACES)
+    text = f"{title}\n {count} {LON.size} ! counts\n" + rows(
+        labels, LON, LAT, DEPTH, separator=separator
+    )
+    text += (
+        rows(numbers(count), np.full(count, corners), *labels[FACES].T) + "0 = open boundaries\n"
+    )
+    Path("fort.14").write_text(text, **how)
+    return "fort.14"
+
+
+def fvcom_text():
+    text = f"Node Number = {LON.size}\nCell Number = {len(FACES)}\n"
+    text += rows(numbers(len(FACES)), *(FACES + 1).T) + rows(numbers(LON.size), LON, LAT, DEPTH)
+    Path("m_grd.dat").write_text(text)
+    return "m_grd.dat"
+
+
+def gmsh(version, binary, points=None, kind="triangle", faces=FACES):
+    points = np.vstack([6371010 * MESH.nodes if points is None else points, [0, 0, 1]])
+    cells = [(kind, faces)] + [("line", FACES[:5, :2])] * (version == "gmsh22")
+    meshio.Mesh(points, cells).write("m.msh", version, binary=binary)
+    return "m.msh"
+
+
+def radians(*names):
+    return {
+        name: (NODE, np.radians(values), {}) for name, values in zip(names, (LON, LAT), strict=True)
+    }
+
+
+#: By name: how to write the file, and whether it has depths.
+TWINS = {
+    "ugrid": (lambda: ugrid(FACES, start_index=0), False),
+    "ugrid from one, transposed, clockwise": (
+        lambda: ugrid(FACES[:, ::-1].T + 1, dimensions=CORNERS[::-1], start_index=1,
+                      more={"zbar_n_bottom": (NODE, -DEPTH, {})}),
+        True,
+    ),
+    "ugrid padded": (
+        lambda: ugrid(np.insert(FACES, 3, -999, axis=1), dimensions=("face", "four")),
+        False,
+    ),
+    "ugrid in unmarked radians": (lambda: ugrid(FACES, np.radians(LON), np.radians(LAT)), False),
+    "fesom": (fesom, True),
+    "icon": (
+        lambda: netcdf({
+            **radians("vlon", "vlat"), "vertex_of_cell": (CORNERS[::-1], FACES.T + 1, {}),
+        }),
+        False,
+    ),
+    "icon corners": (
+        lambda: netcdf({
+            "clon_bnds": (CORNERS, np.radians(LON[FACES]).astype("f4"), {}),
+            "clat_bnds": (CORNERS, np.radians(LAT[FACES]).astype("f4"), {}),
+        }),
+        False,
+    ),
+    "mpas with a coast": (
+        lambda: netcdf({
+            **radians("lonCell", "latCell"),
+            "cellsOnVertex": (CORNERS, np.vstack([FACES + 1, [1, 2, 0]]), {}),
+            "bottomDepth": (NODE, DEPTH, {}),
+        }),
+        True,
+    ),
+    "adcirc": (adcirc, True),
+    "adcirc with commas, no title, CRLF": (lambda: adcirc(",", "", newline="\r\n"), True),
+    "schism with tabs in UTF-16": (lambda: adcirc("\t", encoding="utf-16"), True),
+    "fvcom": (
+        lambda: netcdf({
+            **DEGREES, "x": (NODE, 0 * LON, {}), "y": (NODE, 0 * LON, {}), "h": (NODE, DEPTH, {}),
+            "nv": (CORNERS[::-1], FACES[:, ::-1].T + 1, {}),
+        }),
+        True,
+    ),
+    "fvcom text": (fvcom_text, True),
+    "gmsh 2.2": (lambda: gmsh("gmsh22", False), False),
+    "gmsh 4.1 binary": (lambda: gmsh("gmsh", True), False),
+    "gmsh in degrees": (lambda: gmsh("gmsh22", False, np.column_stack([LON, LAT, 0 * LON])), False),
+    "plain, from one, with a spare node": (
+        lambda: netcdf({
+            "longitude": (NODE, np.append(LON, 0), {}), "latitude": (NODE, np.append(LAT, 0), {}),
+            "anything": (CORNERS, FACES + 1, {}),
+        }),
+        False,
+    ),
+    "plain Cartesian, depth of faces in km": (
+        lambda: netcdf({
+            **{name: (NODE, axis, {}) for name, axis in zip("xyz", MESH.nodes.T, strict=True)},
+            "tri": (CORNERS, FACES, {}),
+            "depth": (FACE, DEPTH[FACES].mean(axis=1) / 1e3, {"units": "km"}),
+        }),
+        True,
+    ),
+}  # fmt: skip
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(("write", "has_depth"), TWINS.values(), ids=TWINS)
+def test_every_format_gives_the_same_mesh(write, has_depth):
+    mesh = read_any(write()).mesh
+    assert len(mesh.nodes) == len(MESH.nodes)
+    assert mesh.centres == pytest.approx(MESH.centres, abs=1e-5)
+    assert (mesh.depth is not None) == has_depth
+    assert not has_depth or mesh.depth == pytest.approx(DEPTH[FACES].mean(axis=1))
+
+
+def test_projected_coordinates_need_a_crs():
+    lon, lat = np.array([4.0, 5.0, 4.5]), np.array([52.0, 52.0, 53.0])
+    x, y = Transformer.from_crs(4326, 28992, always_xy=True).transform(lon, lat)
+    with pytest.raises(stuhne.InputError, match=r"m\.nc: has projected.*--crs"):
+        read_any(ugrid([[0, 1, 2]], x, y))
+    given = read_any("m.nc", "EPSG:28992")
+    declared = read_any(ugrid([[0, 1, 2]], x, y, more={"crs": ((), 0, {"epsg": 28992})}))
+    for found in given, declared:
+        assert to_lonlat(found.mesh.nodes)[0] == pytest.approx(lon)
+
+
+def cut_short():
+    Path(adcirc()).write_text(Path("fort.14").read_text()[:9000])
+    return "fort.14"
+
+
+QUADS = np.column_stack([FACES, np.where(np.arange(len(FACES)) == 7, 99, -1)])
+
+
+@pytest.mark.parametrize(
+    ("write", "message"),
+    [
+        (lambda: ugrid(QUADS, dimensions=("face", "four")), "mixed polygons: 1 quadrilaterals"),
+        (lambda: adcirc(corners=4), "mixed polygons"),
+        (lambda: gmsh("gmsh22", False, kind="quad", faces=abs(QUADS)), "mixed polygons"),
+        (lambda: ugrid(FACES + 5, start_index=0), "node numbers"),
+        (lambda: ugrid(FACES[[0, 1, 0]]), "overlap"),
+        (lambda: ugrid([[0, 1, 1]], [0, 20, 9], [0, 0, 30]), "no area"),
+        (lambda: ugrid([[0, 1, 2]], [0.1, 0.2, 0.1], [0.1, 0.1, 0.2]), "degrees or radians"),
+        (lambda: netcdf(DEGREES), "no table of triangles"),
+        (cut_short, "whole"),
+    ],
+)
+def test_refusals_name_the_file_and_the_cause(command, write, message):
+    name = write()
+    status, printed = command(f"mesh import {name} -o out.nc")
+    assert (status, f"Error: {name}: " in printed, message in printed) == (2, True, True), printed
+    assert not Path("out.nc").exists()
+
+
+def test_import_repairs_and_reports_and_check_sees_the_difference(command):
+    squashed = ugrid(FACES, LON, LAT / 3, more={"depth": (NODE, DEPTH, {})})
+    before = json.loads(command(f"mesh check {squashed} --json")[1])
+    assert before["nonpositive_edges"] > 20
+    assert before["worst_d_over_l"][0]["value"] == before["min_d_over_l"] < 0
+    assert (
+        f"non-positive edges: {before['nonpositive_edges']}"
+        in command("mesh import m.nc -o ours.nc")[1]
+    )
+    after = json.loads(command("mesh check ours.nc --json --map ours.png")[1])
+    assert (after["poor_edges"], after["triangles"]) == (0, before["triangles"])
+    assert after["area_km2"] == pytest.approx(before["area_km2"])
+    assert Path("ours.png").exists()
+
+    assert command("mesh export ours.nc -o ours.vtu")[0] == 0
+    exported, ours = meshio.read("ours.vtu"), stuhne.read_mesh("ours.nc")
+    assert exported.points[exported.cells[0].data] == pytest.approx(ours.corners * 6371e3)
+    assert np.array_equal(exported.cell_data["depth"][0], ours.depth)
+
+
+@pytest.mark.parametrize(
+    ("name", "nonpositive"),
+    [
+        *[("fesom_pi", 2), ("fesom_pi_ugrid.nc", 2), ("fvcom_sfbofs.nc", 1), ("icon_grid.nc", 0)],
+        *[("mpas_QU1920km.nc", 0), ("adcirc_global/fort.14", 6), ("schism_hgrid.gr3", 535)],
+        *[("gmsh22_mediterranean.msh", 11), ("gmsh41_sphere.msh", 2)],
+    ],
+)
+def test_published_meshes(name, nonpositive):
+    facts = json.loads(shared("meshes/facts.json").read_text())[name]
+    mesh = read_any(shared(f"meshes/{name}")).mesh
+    found = report(mesh)
+    assert {key: found[key] for key in facts} == pytest.approx(facts, rel=1e-8)
+    assert found["nonpositive_edges"] == nonpositive
+    assert report(repair(mesh)[0])["poor_edges"] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("mixed_polygons", "mixed"), ("ugrid_projected", "CRS")]
+)
+def test_published_meshes_that_are_refused(name, cause):
+    with pytest.raises(stuhne.InputError, match=cause):
+        read_any(shared(f"meshes/refuse_{name}.nc"))
