@@ -1,7 +1,5 @@
 """Regional meshes by constrained Delaunay refinement, in a conformal projection."""
 
-from typing import Any
-
 import numpy as np
 from meshpy import triangle
 from pyproj import Proj
@@ -27,8 +25,8 @@ def delaunay_mesh(sizes: Sizes, outline: Track | None = None, smallest_island: f
     projection = Proj(proj="stere", lon_0=longitude, lat_0=latitude, R=EARTH_RADIUS)
     flat = np.column_stack(projection(*to_lonlat(coast.points)))
 
-    def on_sphere(points: Any) -> Floats:
-        return to_xyz(*projection(*np.transpose(points), inverse=True))
+    def on_sphere(points: Floats) -> Floats:
+        return to_xyz(*projection(points[:, 0], points[:, 1], inverse=True))
 
     domain = triangle.MeshInfo()
     domain.set_points(flat)

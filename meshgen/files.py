@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lonlat.arrays import Floats
+from lonlat.arrays import Floats, Integers
 from lonlat.errors import InputError
 from lonlat.netcdf import FORMAT_VERSION, add_variable, create, open_own, replacing
 from meshgen.mesh import Mesh
@@ -111,7 +111,8 @@ def _write_vtk(mesh: Mesh, path: str | Path, file_format: str) -> None:
 
     fields = {"area": mesh.area, "format_version": np.full(len(mesh), FORMAT_VERSION, dtype="i4")}
     if isinstance(mesh, PlanarMesh):
-        points, triangles = mesh.corners.reshape(-1, 3), np.arange(3 * len(mesh)).reshape(-1, 3)
+        points = mesh.corners.reshape(-1, 3)
+        triangles: Integers = np.arange(len(points)).reshape(-1, 3)
     else:
         points, triangles = mesh.nodes * mesh.radius, mesh.triangles
     if mesh.depth is not None:

@@ -46,12 +46,12 @@ class Grid:
     def __init__(
         self,
         mesh: Mesh,
-        interfaces: Sequence[float] = DEFAULT_INTERFACES,
+        interfaces: Sequence[float] | Floats = DEFAULT_INTERFACES,
         bathymetry: Bathymetry | ArrayLike = Bathymetry(),
         *,
         curved_edges: bool = False,
     ):
-        self.interfaces: Floats = np.array(check_interfaces(interfaces), dtype=float)
+        self.interfaces: Floats = np.array(check_interfaces(list(interfaces)), dtype=float)
         self.depths: Floats = 0.5 * (self.interfaces[1:] + self.interfaces[:-1])
         self.levels = self.depths.size
         self.width = -(-self.levels // LANES) * LANES

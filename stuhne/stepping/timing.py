@@ -88,7 +88,7 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
         # First-order steps amplify waves that they do not resolve; iterated ones converge slowly.
         if timing.scheme != "staggered":
             rate = max(rate, 2 * frequency)
-        step = int(_STEPS[max(np.searchsorted(_STEPS, 1 / rate, side="right") - 1, 0)])
+        step = int(_STEPS[max(int(np.sum(rate * _STEPS <= 1)) - 1, 0)])
 
     # Over steps far longer than their period, the midpoint rule all but stops friction from acting
     # on inertial oscillations. Those that the shock of the start excites would ring for years.
