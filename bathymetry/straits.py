@@ -40,12 +40,16 @@ def read_straits(path: Path) -> tuple[Strait, ...]:
 
 def triangles_along(track: Track, corners: Floats) -> Flags:
     """The triangles that a track passes through. They form a chain, joined side to side."""
+    points = to_xyz(*np.transpose(track))
     following = np.roll(corners, -1, axis=1)
+    # Only those near enough to the track need the exact test.
+    reach = np.linalg.norm(points - points[0], axis=1).max() + abs(corners - following).max() * 2
+    near = np.flatnonzero(np.linalg.norm(corners[:, 0] - points[0], axis=1) < reach)
+    corners, following, found = corners[near], following[near], np.zeros(len(corners), dtype=bool)
     inward = np.cross(corners, following)
-    found = np.zeros(len(corners), dtype=bool)
-    for start, end in pairwise(to_xyz(*np.transpose(track))):
-        found |= crossings(np.array([start, end]), corners, following).any(axis=1)
-        found |= (dot(inward, start) >= 0).all(axis=1)
+    for start, end in pairwise(points):
+        found[near] |= crossings(np.array([start, end]), corners, following).any(axis=1)
+        found[near] |= (dot(inward, start) >= 0).all(axis=1)
     return found
 
 

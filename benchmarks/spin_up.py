@@ -3,13 +3,10 @@
 import json
 import resource
 import sys
-import tempfile
 
 from stuhne.settings import read_settings
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        simulation = read_settings("global-2deg", sys.argv[1:]).simulation(folder=folder)
-        summary = simulation.run(progress=False)
+    summary = read_settings("global-2deg", sys.argv[1:]).simulation().run(progress=False)
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(json.dumps(summary | {"memory_mib": memory}))

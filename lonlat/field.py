@@ -1,6 +1,7 @@
 """A field on a longitude-latitude grid, and its values at scattered points."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Field:
         """The typical distance between rows, in degrees."""
         return float(np.median(np.diff(self.latitude)))
 
+    @cached_property
+    def _is_whole(self) -> bool:
+        return bool(self.values.flags.c_contiguous and np.isfinite(self.values).all())
+
     def sample_within(self, longitude: Floats, latitude: Floats) -> Floats:
         """Like :meth:`sample`, but points beyond the field take the value at its rim."""
         middle = 0.5 * (self.longitude[0] + self.longitude[-1])
@@ -69,6 +74,15 @@ class Field:
 
         column, east = bracket(self.longitude, longitude)
         row, up = bracket(self.latitude, latitude)
+        if self.depth is None and self._is_whole and not beyond.any():
+            first = row * self.longitude.size + column
+            south_west, south_east, north_west, north_east = (
+                self.values.take(first + step)
+                for step in (0, 1, self.longitude.size, self.longitude.size + 1)
+            )
+            southern = south_west + east * (south_east - south_west)
+            return southern + up * (north_west + east * (north_east - north_west) - southern)
+
         total = np.zeros(longitude.shape + self.values.shape[2:])
         weights = np.zeros_like(total)
         for i, j in np.ndindex(2, 2):

@@ -49,7 +49,7 @@ def read_field(path: str | Path, quantity: Quantity, variable_name: str | None =
                 f"{source} has latitudes up to {abs(latitude).max():g}. Give axes in degrees."
             )
         rows = np.argsort(latitude)
-        values = values[rows][:, columns]
+        values = values[rows].take(columns, axis=1)
         depth = None
         if quantity.has_depth:
             depth = _depths(dataset, axes["depth"], source)

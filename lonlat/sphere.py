@@ -53,6 +53,15 @@ def in_box(box: Box, longitude: Floats, latitude: Floats) -> Flags:
     return ((longitude - west) % 360 <= across) & (south <= latitude) & (latitude <= north)
 
 
+def in_polygon(corners: Track, x: Floats, y: Floats) -> Flags:
+    """For sides that are straight in the two coordinates: by the parity of those due west."""
+    inside = np.zeros(x.shape, dtype=bool)
+    for (x0, y0), (x1, y1) in pairwise([*corners, corners[0]]):
+        if y0 != y1:
+            inside ^= ((y0 > y) != (y1 > y)) & (x > x0 + (y - y0) * (x1 - x0) / (y1 - y0))
+    return inside
+
+
 def box_around(track: Track) -> Box:
     """With a margin, since great circles bow out."""
     longitude, latitude = np.transpose(track)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from lonlat.arrays import Flags, Floats, Integers
 from lonlat.fill import adjacency
@@ -134,6 +133,8 @@ def weighted(mesh: Mesh) -> Mesh:
     ratio = mesh.edge_distance / mesh.edge_length
     if not (poor := np.flatnonzero(ratio < 1.05 * LEAST_RATIO)).size:
         return mesh
+    from scipy.optimize import linprog  # slow to load
+
     nodes = np.flatnonzero(_around(mesh, poor, 1))
     scale = np.zeros(len(mesh.nodes))
     np.maximum.at(scale, mesh.triangles, mesh.area[:, None])

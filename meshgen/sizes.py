@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
-from matplotlib.path import Path
 from pydantic import Field as Declare
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
@@ -17,7 +16,16 @@ from lonlat.arrays import Flags, Floats, Integers
 from lonlat.errors import InputError
 from lonlat.field import Field
 from lonlat.options import Length, Options, Unit, option, to_metres
-from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, Box, arc, in_box, to_lonlat, to_xyz
+from lonlat.sphere import (
+    EARTH_RADIUS,
+    EARTH_ROTATION,
+    Box,
+    arc,
+    in_box,
+    in_polygon,
+    to_lonlat,
+    to_xyz,
+)
 
 _METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
 #: The raster of sizes has at most this many rows or columns.
@@ -66,10 +74,8 @@ class InPolygon(Rule):
     def sizes(self, longitude: Floats, latitude: Floats, bathymetry: Bathymetry) -> Floats:
         x, y = np.transpose(self.points)
         x = np.unwrap(x, period=360)
-        raster = np.column_stack(
-            [((longitude - x.min()) % 360 + x.min()).ravel(), latitude.ravel()]
-        )
-        inside = Path(np.column_stack([x, y])).contains_points(raster).reshape(latitude.shape)
+        shifted = (longitude - x.min()) % 360 + x.min()
+        inside = in_polygon(list(zip(x, y, strict=True)), shifted, latitude)
         return self._where(inside, to_xyz(x, y), longitude, latitude)
 
 

@@ -36,13 +36,13 @@ MUTATIONS = {
         "arm[c, side, 0] * y",
         "gamma",
     ),
-    "advection": ("operators/transport.py", "0.5 * out_1 - feed_1", "0.6 * out_1 - feed_1", "skew"),
-    "diffusion": ("operators/transport.py", "out_2 - feed_2", "out_2 + feed_2", "dissipates"),
+    "advection": ("operators/transport.py", "out - feed", "1.1 * out - feed", "skew"),
+    "diffusion": ("operators/transport.py", "out + drain", "out - drain", "dissipates"),
     "vertical": ("operators/vertical.py", "flux) - flux", "flux) + flux", "tridiagonal"),
     "projection": (
         "solvers/projection.py",
-        "_inflow * depth",
-        "_inflow * (depth + 1)",
+        "inflow * depth",
+        "inflow * (depth + 1)",
         "projection",
     ),
     "vorticity": (

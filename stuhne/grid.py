@@ -14,6 +14,7 @@ from lonlat.fill import adjacency
 from lonlat.sphere import in_box
 from meshgen import Mesh, PlanarMesh
 from meshgen.curved import with_curved_edges
+from stuhne.operators.arithmetic import inner
 from stuhne.operators.lanes import LANES
 from stuhne.operators.stencil import Columns, Stencil, build_columns, build_stencil
 from stuhne.tree import tree
@@ -107,6 +108,11 @@ class Grid:
     def columns(self) -> Columns:
         return build_columns(self.interfaces, self.width)
 
+    @cached_property
+    def scratch(self) -> Floats:
+        """Four cell fields for use within one call. Whoever writes them leaves dry prisms zero."""
+        return self.cell_field(4)
+
     def cell_field(self, *components: int) -> Floats:
         return np.zeros((*components, self.cell_levels.size, self.width))
 
@@ -126,7 +132,8 @@ class Grid:
 
     def inner(self, u: Floats, v: Floats) -> float:
         """Σ ℓ d dz u v: the volume integral of the dot product of two flows."""
-        return float(np.sum(self.edge_area * np.einsum("ek,ek,k->e", u, v, self.thickness)))
+        u, v = np.ascontiguousarray(u), np.ascontiguousarray(v)
+        return inner(u, v, self.edge_area, self.thickness)
 
 
 def _sea_floor(mesh: Mesh, bathymetry: Bathymetry, least: float) -> Floats:

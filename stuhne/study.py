@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from forcing.calendar import DAY, YEAR
 from lonlat.netcdf import FORMAT_VERSION
@@ -37,6 +36,8 @@ def observed_order(spacings: Sequence[float], values: Sequence[float | None]) ->
     (h0, h1, h2), (v0, v1, v2) = np.take(spacings, finest), np.array(values, dtype=float)[finest]
     if v1 == v0 or min(h1 / h0, h2 / h1) < 1.1:
         return None
+
+    from scipy.optimize import brentq  # slow to load
 
     def misfit(order: float) -> float:
         return float((h2**order - h1**order) / (h1**order - h0**order) - (v2 - v1) / (v1 - v0))

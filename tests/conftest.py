@@ -1,7 +1,14 @@
+import numba
 import pytest
 
 import stuhne
 from stuhne.cli import main
+
+
+@pytest.fixture(autouse=True)
+def _one_thread():
+    """The oceans here are small, and the tests run side by side."""
+    numba.set_num_threads(1)
 
 
 @pytest.fixture(scope="session")

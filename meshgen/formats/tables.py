@@ -63,9 +63,7 @@ def assemble(tables: Tables, crs: str | None) -> Foreign:
         depth=_depth(tables, triangles),
     )
     if (flat := np.flatnonzero(~(mesh.area > 0))).size:
-        raise InputError(
-            f"has {flat.size} triangles of no area, from number {flat[0] + 1}. Drop them."
-        )
+        raise InputError(f"has {flat.size} triangles of no area, as no. {flat[0] + 1}. Drop them.")
     _ = mesh.edges  # which refuses overlaps
     return Foreign(mesh, tables.format, int(np.sum(mesh.triangles[:, 0] != renumbered[:, 0])))
 
@@ -114,8 +112,8 @@ def _directions(nodes: Floats, triangles: Integers, crs: str | None) -> Floats:
             ) from None
     if crs == "projected" or not (abs(y).max() <= 90.001 and abs(x).max() <= 720):
         raise InputError(
-            f"has projected coordinates (x from {nodes[:, 0].min():.6g} to {nodes[:, 0].max():.6g}) "
-            "and no CRS that gives longitude and latitude. Name it, as in --crs EPSG:28992."
+            f"has projected coordinates (x up to {nodes[:, 0].max():.6g}) and no CRS that gives "
+            "longitude and latitude. Name it, as in --crs EPSG:28992."
         )
     return to_xyz(x, y)
 

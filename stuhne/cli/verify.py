@@ -6,6 +6,7 @@ import click
 
 from stuhne.errors import RunError
 from stuhne.verification import CASES, run_case
+from stuhne.verification.checks import TABLE_HEAD
 
 
 @click.command(epilog=f"The cases: {', '.join(CASES)}.")
@@ -19,14 +20,9 @@ def verify(cases: tuple[str, ...], full: bool, out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
     missed = []
     for name in cases or CASES:
-        click.echo(f"\n{name}, {'full' if full else 'quick'}\n")
-        click.echo(f"| {'quantity':<66} | {'measured':>9} | {'expected':<18} |      |")
-        click.echo(f"|{'-' * 68}|{'-' * 10}:|{'-' * 20}|------|")
+        click.echo(f"\n{name}, {'full' if full else 'quick'}\n\n{TABLE_HEAD}")
         for check in run_case(name, full, out):
-            click.echo(
-                f"| {check.quantity:<66} | {check.measured:>9.4g} | {check.expected:<18} "
-                f"| {check.verdict:<4} |"
-            )
+            click.echo(check)
             if check.verdict == "MISS":
                 missed.append(name)
     click.echo(f"\nThe figures are in {out}")

@@ -4,6 +4,7 @@ import numpy as np
 
 from stuhne.errors import RunError
 from stuhne.model import Model
+from stuhne.operators.arithmetic import largest
 
 
 def fastest_face(model: Model) -> str:
@@ -15,8 +16,7 @@ def fastest_face(model: Model) -> str:
 
 
 def check_health(model: Model, limit: float) -> None:
-    velocity = model.state.velocity
-    if not max(velocity.max(), -velocity.min()) <= limit:
+    if not largest(model.state.velocity, np.ones(model.grid.width)) <= limit:
         raise RunError(
             f"the run has blown up: the velocity is past time.speed_limit ({limit:g} m/s). "
             "Shorten time.step, or raise the viscosity."

@@ -8,11 +8,10 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
-from matplotlib.path import Path
 from scipy import sparse
 
 from lonlat.arrays import Flags, Floats, Integers
-from lonlat.sphere import Track, crossings
+from lonlat.sphere import Track, crossings, in_polygon
 from meshgen import Mesh, PlanarMesh
 from stuhne.constants import JOULES_PER_DEGREE, SVERDRUP
 from stuhne.model import Model
@@ -27,7 +26,7 @@ SECTIONS: dict[str, Track] = {
 }
 
 #: Longitude and latitude of a ring that keeps to the land round the Atlantic and Arctic.
-_ATLANTIC = [
+_ATLANTIC: Track = [
     *[(-66, -34), (-70, -10), (-75, 5), (-77.5, 8), (-79.4, 9.3), (-81.5, 8.5), (-84, 10)],
     *[(-85.5, 13), (-90, 15.2), (-95, 17), (-100, 20), (-110, 45), (-125, 66), (-181, 66)],
     *[(-181, 91), (181, 91), (181, 66), (60, 66), (45, 40), (37, 31), (29, 28.5), (22, -34)],
@@ -110,7 +109,7 @@ def _defined(basin: str) -> Flags:
 def _circles_of_latitude(mesh: Mesh) -> dict[str, sparse.csr_array]:
     left, right = mesh.edges.links.T
     bands = np.searchsorted(LATITUDES, mesh.lonlat[1])[mesh.edges.links]
-    in_atlantic = Path(_ATLANTIC).contains_points(np.transpose(mesh.lonlat))
+    in_atlantic = in_polygon(_ATLANTIC, *mesh.lonlat)
     return {
         "global": _northward(bands, np.ones(len(bands), dtype=bool)),
         "atlantic": _northward(bands, in_atlantic[left] & in_atlantic[right]),

@@ -16,11 +16,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 4
+#: Loops that need a sum or a work space for each thread are cut into this many batches instead.
+BATCHES = 256
+#: How many columns ahead a kernel prefetches.
+AHEAD = 12
 
 Block = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -38,8 +43,8 @@ def kernel(function: _Function) -> _Function:
 
 
 def serial(function: _Function) -> _Function:
-    """Compile a loop that has to run in order, and whose sums may be regrouped."""
-    return numba.njit(**{**_OPTIONS, "fastmath": {*_FLAGS, "reassoc"}})(function)
+    """Compile a loop that has to run in order."""
+    return numba.njit(**_OPTIONS)(function)
 
 
 def inline(function: _Function) -> _Function:
@@ -103,6 +108,18 @@ def load(typing: Any, array: Any, *index: Any) -> Any:
         pointer, stored = _address(context, builder, signature.args, *values)
         block = builder.load(pointer, align=4, typ=stored)
         return block if stored == _VECTOR else builder.fpext(block, _VECTOR)
+
+    return _BLOCK(array, types.StarArgTuple.from_types(index)), generate
+
+
+@intrinsic
+def spread(typing: Any, array: Any, *index: Any) -> Any:
+    """``spread(array, ..., k)``: that one value, in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, stored = _address(context, builder, signature.args, *values)
+        single = builder.bitcast(pointer, stored.element.as_pointer())
+        return _broadcast(builder, builder.load(single, typ=stored.element))
 
     return _BLOCK(array, types.StarArgTuple.from_types(index)), generate
 
@@ -235,9 +252,14 @@ _LAST = LANES - 1
 
 
 @inline
-def if_wet(k: int, wet_levels: int, wet: Block, dry: Block) -> Block:
+def batch_of(batch: int, size: int) -> range:
+    return range(np.int64(batch) * size // BATCHES, (np.int64(batch) + 1) * size // BATCHES)
+
+
+@inline
+def if_wet(k: int, wet_levels: float, wet: Block, dry: Block) -> Block:
     """For the block at ``k``: ``wet`` in the top ``wet_levels`` levels and ``dry`` below them."""
-    return choose(_lane_numbers(), wet_levels - k, wet, dry)
+    return choose(_lane_numbers() + k, wet_levels, wet, dry)
 
 
 @inline

@@ -11,7 +11,6 @@ from numba import prange
 
 from lonlat.arrays import Floats
 from meshgen import Mesh
-from stuhne.operators.differences import outflows
 from stuhne.operators.lanes import (
     LANES,
     Block,
@@ -21,8 +20,8 @@ from stuhne.operators.lanes import (
     inline,
     kernel,
     load,
+    spread,
     store,
-    uniform,
 )
 from stuhne.operators.stencil import Columns, Stencil
 from stuhne.operators.vertical import lids_below
@@ -55,48 +54,81 @@ def diffusion_rates(mesh: Mesh, coefficient: Floats, no_slip: bool) -> tuple[Flo
     )
 
 
-@inline
-def side_rates(stencil: Stencil, flow: Transport, c: int, side: int, k: int) -> tuple[Block, Block]:
-    """The rates at which diffusion drains a prism through one side, and feeds it from beyond."""
-    levels, water = stencil.side_levels[c, side], flow.through_water[c, side]
-    return if_wet(k, levels, water, flow.into_wall[c, side]), if_wet(k, levels, water, 0.0)
+class Side(NamedTuple):
+    """What a kernel needs of one side, read once for the whole column."""
+
+    edge: int
+    neighbour: int
+    levels: float
+    half_outflow: float
+    through_water: float
+    into_wall: float
 
 
 @inline
-def transport_weights(
-    stencil: Stencil, columns: Columns, flow: Transport, c: int, k: int
-) -> tuple[Block, ...]:
-    """A row of L: the weights on a prism, its three neighbours, and the prisms above and below."""
-    out_0, out_1, out_2 = outflows(stencil, flow.u, c, k)
-    drain_0, feed_0 = side_rates(stencil, flow, c, 0, k)
-    drain_1, feed_1 = side_rates(stencil, flow, c, 1, k)
-    drain_2, feed_2 = side_rates(stencil, flow, c, 2, k)
-    per_depth = 0.5 * load(columns.inverse_thickness, k)
-    up, down = load(flow.w, c, k) * per_depth, 0.0 - lids_below(flow.w, c, k) * per_depth
-    return (
-        0.5 * (out_0 + out_1 + out_2) + up + down + drain_0 + drain_1 + drain_2,
-        0.5 * out_0 - feed_0,
-        0.5 * out_1 - feed_1,
-        0.5 * out_2 - feed_2,
-        up,
-        down,
+def _side(stencil: Stencil, flow: Transport, c: int, side: int) -> Side:
+    return Side(
+        stencil.side_edge[c, side],
+        stencil.side_neighbour[c, side],
+        float(stencil.side_levels[c, side]),
+        0.5 * stencil.outflow[c, side],
+        flow.through_water[c, side],
+        flow.into_wall[c, side],
     )
 
 
 @inline
+def sides_of(stencil: Stencil, flow: Transport, c: int) -> tuple[Side, Side, Side]:
+    return _side(stencil, flow, c, 0), _side(stencil, flow, c, 1), _side(stencil, flow, c, 2)
+
+
+@inline
+def side_rates(side: Side, k: int) -> tuple[Block, Block]:
+    """The rates at which diffusion drains a prism through one side, and feeds it from beyond."""
+    water = side.through_water
+    return if_wet(k, side.levels, water, side.into_wall), if_wet(k, side.levels, water, 0.0)
+
+
+@inline
+def _through(side: Side, u: Floats, k: int) -> tuple[Block, Block]:
+    """What a side adds to the weight of the prism, and the weight of its neighbour."""
+    out = side.half_outflow * load(u, side.edge, k)
+    drain, feed = side_rates(side, k)
+    return out + drain, out - feed
+
+
+@inline
+def transport_weights(
+    sides: tuple[Side, Side, Side], columns: Columns, flow: Transport, c: int, k: int
+) -> tuple[Block, ...]:
+    """A row of L: the weights on a prism, its three neighbours, and the prisms above and below."""
+    own_0, beyond_0 = _through(sides[0], flow.u, k)
+    own_1, beyond_1 = _through(sides[1], flow.u, k)
+    own_2, beyond_2 = _through(sides[2], flow.u, k)
+    per_depth = 0.5 * load(columns.inverse_thickness, k)
+    up, down = load(flow.w, c, k) * per_depth, 0.0 - lids_below(flow.w, c, k) * per_depth
+    return (own_0 + own_1) + (own_2 + up + down), beyond_0, beyond_1, beyond_2, up, down
+
+
+@inline
 def transported(
-    stencil: Stencil, weights: tuple[Block, ...], fields: Floats, which: int, c: int, k: int
+    sides: tuple[Side, Side, Side],
+    weights: tuple[Block, ...],
+    fields: Floats,
+    which: int,
+    c: int,
+    k: int,
 ) -> Block:
-    """Apply a row of L to one of several cell fields."""
+    """Apply a row of L to one of the cell fields."""
     own = load(fields, which, c, k)
     # At the ends of the column any value will do, for its weight is zero.
-    shallower = uniform(fields[which, c, max(k - 1, 0)])
-    deeper = uniform(fields[which, c, min(k + LANES, fields.shape[2] - 1)])
+    shallower = spread(fields, which, c, max(k - 1, 0))
+    deeper = spread(fields, which, c, min(k + LANES, fields.shape[2] - 1))
     return (
         weights[0] * own
-        + weights[1] * load(fields, which, stencil.side_neighbour[c, 0], k)
-        + weights[2] * load(fields, which, stencil.side_neighbour[c, 1], k)
-        + weights[3] * load(fields, which, stencil.side_neighbour[c, 2], k)
+        + weights[1] * load(fields, which, sides[0].neighbour, k)
+        + weights[2] * load(fields, which, sides[1].neighbour, k)
+        + weights[3] * load(fields, which, sides[2].neighbour, k)
         + weights[4] * above(shallower, own)
         + weights[5] * below(own, deeper)
     )
@@ -109,12 +141,20 @@ def transport(
     flow: Transport,
     factor: float,
     fields: Floats,
+    less: Floats,
     result: Floats,
 ) -> None:
-    """``factor`` times L, on each of ``fields[which, cell, level]``."""
+    """``factor`` times L on a pair of fields ``[which, cell, level]``, less ``less`` if any.
+
+    A loop over any number of fields takes twice as long.
+    """
     for c in prange(result.shape[1]):
+        sides = sides_of(stencil, flow, c)
         for k in range(0, stencil.cell_levels[c], LANES):
-            weights = transport_weights(stencil, columns, flow, c, k)
-            for which in range(fields.shape[0]):
-                tendency = transported(stencil, weights, fields, which, c, k)
-                store(factor * tendency, result, which, c, k)
+            weights = transport_weights(sides, columns, flow, c, k)
+            first = factor * transported(sides, weights, fields, 0, c, k)
+            second = factor * transported(sides, weights, fields, 1, c, k)
+            if less.size:
+                first, second = first - load(less, 0, c, k), second - load(less, 1, c, k)
+            store(first, result, 0, c, k)
+            store(second, result, 1, c, k)

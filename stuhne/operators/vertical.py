@@ -20,6 +20,7 @@ from stuhne.operators.lanes import (
     inline,
     kernel,
     load,
+    spread,
     store,
     total,
     uniform,
@@ -60,20 +61,22 @@ class VerticalDiffusion:
 def jump(field: Floats, column: int, k: int) -> Block:
     """Each value less the one above it; zero at the surface."""
     values = load(field, column, k)
-    return values - above(uniform(field[column, max(k - 1, 0)]), values)
+    return values - above(spread(field, column, max(k - 1, 0)), values)
 
 
 @inline
 def jump_below(field: Floats, column: int, k: int) -> Block:
     """The value under each one, less that one. It means nothing at the floor."""
     values = load(field, column, k)
-    return below(values, uniform(field[column, min(k + LANES, field.shape[1] - 1)])) - values
+    return below(values, spread(field, column, min(k + LANES, field.shape[1] - 1))) - values
 
 
 @inline
 def lids_below(lids: Floats, column: int, k: int) -> Block:
     """From values on the top of each prism, those on its bottom."""
-    return below(load(lids, column, k), lids[column, k + LANES] if k + LANES < lids.shape[1] else 0)
+    # After the last block comes the surface again, where the value is zero as on the floor.
+    following = k + LANES if k + LANES < lids.shape[1] else 0
+    return below(load(lids, column, k), spread(lids, column, following))
 
 
 @inline

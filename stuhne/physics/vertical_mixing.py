@@ -53,11 +53,7 @@ class PacanowskiPhilander(VerticalMixing):
     background_diffusivity: Diffusivity = option(1e-5, "κ_b.", ge=0)
 
     def on(self, grid: Grid, buoyancy: Buoyancy) -> Closure:
-        vectors, divergence, coefficients = (
-            grid.cell_field(3),
-            grid.cell_field(),
-            grid.cell_field(2),
-        )
+        vectors, divergence, coefficients = grid.scratch[:3], grid.scratch[3], grid.cell_field(2)
         constants = self.neutral_viscosity, self.background_viscosity, self.background_diffusivity
         levels, per_jump = grid.stencil.cell_levels, grid.columns.spacing**-2
 

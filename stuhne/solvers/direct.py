@@ -1,19 +1,23 @@
 """Sparse matrices that are factored once and solved with many times."""
 
 import numpy as np
+from numba import prange
 from numpy.typing import DTypeLike
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from lonlat.arrays import Floats, Integers
-from stuhne.operators.lanes import serial
+from lonlat.arrays import Flags, Floats, Integers
+from stuhne.operators.lanes import kernel, serial
+from stuhne.solvers.rows import Rows, by_rows, parts_for, row_times
 
 
 class PinnedSolver:
     """For a matrix that is singular by a constant: holds the unknown ``pinned`` at zero.
 
     The symmetric part must be positive otherwise, since there is no pivoting. SuperLU makes the
-    factors, which a preconditioner may keep in single precision.
+    factors, which a preconditioner may keep in single precision. The branches of their elimination
+    tree are solved side by side, and only its trunk in order.
     """
 
     def __init__(self, matrix: sparse.sparray, pinned: int = 0, precision: DTypeLike = float):
@@ -24,34 +28,96 @@ class PinnedSolver:
             diag_pivot_thresh=0,
             options={"SymmetricMode": True},
         )
-        self._rows, self._columns = free[np.argsort(lu.perm_r)], free[np.argsort(lu.perm_c)]
-        self._inverse_pivots = 1 / lu.U.diagonal()
-        upper = sparse.diags_array(self._inverse_pivots) @ sparse.triu(lu.U, 1)
-        self._lower, self._upper = (
-            (
-                part.indptr.astype(np.uint32),
-                part.indices.astype(np.uint32),
-                part.data.astype(precision),
-            )
-            for part in (sparse.tril(lu.L, -1).tocsr(), upper.tocsr())
-        )
+        rows, columns = free[np.argsort(lu.perm_r)], free[np.argsort(lu.perm_c)]
+        lower, upper = sparse.tril(lu.L, -1, "csr"), sparse.csr_array(lu.U)
+        del lu
+        inverse_pivots = 1 / upper.diagonal()
+        upper = sparse.diags_array(inverse_pivots) @ sparse.triu(upper, 1, "csr")
 
-    def solve(self, rhs: Floats) -> Floats:
-        ordered = rhs[self._rows]
-        _eliminate(*self._lower, 1, ordered)
-        ordered *= self._inverse_pivots
-        _eliminate(*self._upper, -1, ordered)
-        solution = np.zeros_like(rhs)
-        solution[self._columns] = ordered
+        parts = parts_for(4 * free.size)
+        part = _branches(abs(lower) + abs(upper).T, parts)
+        order = np.argsort(part, kind="stable")
+        self._bounds = np.searchsorted(part[order], np.arange(parts + 1))
+        self._rows, self._columns, self._inverse_pivots = (
+            rows[order],
+            columns[order],
+            inverse_pivots[order],
+        )
+        lower, in_trunk = lower[order][:, order], part[order] == parts
+        self._on_branches, self._on_trunk = (
+            by_rows(lower @ sparse.diags_array(1.0 * chosen), precision)
+            for chosen in (~in_trunk, in_trunk)
+        )
+        self._upper = by_rows(upper[order[::-1]][:, order], precision)  # in the order of reading
+        self._work = np.zeros(free.size)
+
+    def solve(self, rhs: Floats, solution: Floats | None = None) -> Floats:
+        solution = np.zeros_like(rhs) if solution is None else solution
+        _forward(self._on_branches, self._on_trunk, self._bounds, self._rows, rhs, self._work)
+        _backward(
+            self._upper, self._inverse_pivots, self._bounds, self._columns, self._work, solution
+        )
         return solution
 
 
+def _branches(lower: sparse.sparray, parts: int) -> Integers:
+    """The part that each row belongs to, or ``parts`` for the trunk that the rest hang from."""
+    rows = sparse.csr_array(lower)
+    trunk = _find_trunk(rows.indptr, rows.indices, (rows.nnz + rows.shape[0]) / parts)
+    off_trunk = sparse.diags_array(1.0 * ~trunk)
+    _, branch = connected_components(off_trunk @ rows @ off_trunk, directed=False)
+    work = np.bincount(branch, (np.diff(rows.indptr) + 1) * ~trunk)
+    # Largest first, each to the part that has least; neighbouring parts go to different threads.
+    part, load = np.zeros(work.size, dtype=int), np.zeros(parts)
+    spread = np.argsort([f"{each:b}".zfill(8)[::-1] for each in range(parts)])
+    for each in np.argsort(-work, kind="stable")[: np.count_nonzero(work)]:
+        part[each] = spread[load[spread].argmin()]
+        load[part[each]] += work[each]
+    return np.where(trunk, parts, part[branch])
+
+
 @serial
-def _eliminate(starts: Integers, columns: Integers, values: Floats, way: int, x: Floats) -> None:
-    """Solve with a triangle that has ones on its diagonal, going down (1) or up (−1)."""
-    for count in range(x.size):
-        row = count if way > 0 else x.size - 1 - count
-        known = 0.0
-        for entry in range(starts[row], starts[row + 1]):
-            known += values[np.uint64(entry)] * x[columns[np.uint64(entry)]]
-        x[row] -= known
+def _find_trunk(starts: Integers, columns: Integers, most: float) -> Flags:
+    """The rows with more than ``most`` entries in them and under them, and all that need those."""
+    size = starts.size - 1
+    weight, taken, trunk = np.ones(size), np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+    for row in range(size):
+        for under in columns[starts[row] : starts[row + 1]]:
+            weight[row] += 1 if taken[under] else 1 + weight[under]
+            trunk[row] |= trunk[under]
+            taken[under] = True
+        trunk[row] |= weight[row] > most
+    return trunk
+
+
+@kernel
+def _forward(
+    on_branches: Rows, on_trunk: Rows, bounds: Integers, place: Integers, rhs: Floats, x: Floats
+) -> None:
+    for part in prange(bounds.size - 1):
+        for row in range(bounds[part], bounds[part + 1]):
+            x[row] = rhs[place[row]] - row_times(on_branches, row, x)
+    first = bounds[-1]
+    for offset in prange(x.size - first):
+        x[first + offset] = rhs[place[first + offset]] - row_times(on_branches, first + offset, x)
+    for row in range(first, x.size):
+        x[row] -= row_times(on_trunk, row, x)
+
+
+@kernel
+def _backward(
+    upper: Rows,
+    inverse_pivots: Floats,
+    bounds: Integers,
+    place: Integers,
+    x: Floats,
+    result: Floats,
+) -> None:
+    last = x.size - 1
+    for row in range(last, bounds[-1] - 1, -1):
+        result[place[row]] = x[row] = x[row] * inverse_pivots[row] - row_times(upper, last - row, x)
+    for part in prange(bounds.size - 1):
+        for row in range(bounds[part + 1] - 1, bounds[part] - 1, -1):
+            result[place[row]] = x[row] = x[row] * inverse_pivots[row] - row_times(
+                upper, last - row, x
+            )

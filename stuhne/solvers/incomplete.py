@@ -1,10 +1,22 @@
 """Incomplete LU factors of many matrices with one pattern: a matrix for each level."""
 
 import numpy as np
+from numba import prange
 from scipy import sparse
 
 from lonlat.arrays import Floats, Integers
-from stuhne.operators.lanes import LANES, if_wet, load, serial, store, total, uniform
+from stuhne.operators.lanes import (
+    LANES,
+    if_wet,
+    inline,
+    kernel,
+    load,
+    serial,
+    store,
+    total,
+    uniform,
+)
+from stuhne.solvers.rows import Rows
 
 
 def with_fill(pattern: sparse.csr_array) -> sparse.csr_array:
@@ -15,27 +27,42 @@ def with_fill(pattern: sparse.csr_array) -> sparse.csr_array:
 
 
 class IncompleteLU:
-    """Factors ``values[entry, level]``, in place, without going outside ``pattern``.
+    """Factors ``values[entry, level]`` without going outside ``pattern``.
 
-    Row ``i`` exists in the top ``levels[i]`` matrices only. Single precision halves the memory
-    that a solve reads; the arithmetic is in double.
+    The rows of the pattern are those of the fields in the order ``order``, and row ``i`` of the
+    fields exists in the top ``levels[i]`` matrices only. The parts between ``bounds`` share no
+    entry, so they are solved side by side; the rows after the last bound join them. Single
+    precision halves the memory that a solve reads, and the arithmetic is in double.
     """
 
-    def __init__(self, pattern: sparse.csr_array, values: Floats, levels: Integers):
+    def __init__(
+        self,
+        pattern: sparse.csr_array,
+        values: Floats,
+        order: Integers,
+        bounds: Integers,
+        levels: Integers,
+    ):
         starts, columns = pattern.indptr.astype(np.uint32), pattern.indices.astype(np.uint32)
         rows = np.repeat(np.arange(levels.size), np.diff(pattern.indptr))
-        _factorise(starts, columns, np.flatnonzero(rows == columns), levels, values)
-        self._levels = levels
-        # Each sweep reads its own triangle from one end to the other.
+        _factorise(starts, columns, np.flatnonzero(rows == columns), levels[order], values)
+        self._order, self._bounds, self._levels = order.astype(np.uint32), bounds, levels
+        # Each sweep reads its own triangle forwards, which is what the caches expect.
+        lower, upper = np.flatnonzero(columns < rows), np.flatnonzero(columns >= rows)
+        upper = upper[np.argsort(-rows[upper], kind="stable")]
         self._lower, self._upper = (
-            (np.searchsorted(rows[part], np.arange(levels.size + 1)), columns[part], values[part])
-            for part in (columns < rows, columns >= rows)
+            Rows(
+                np.searchsorted(turn, np.arange(levels.size + 1)),
+                self._order[columns[part]],
+                values[part],
+            )
+            for part, turn in ((lower, rows[lower]), (upper, levels.size - 1 - rows[upper]))
         )
 
     def solve(self, thickness: Floats, offset: Floats, field: Floats, integral: Floats) -> None:
         """Solve in place for ``field`` plus an offset for each row, and integrate over depth."""
-        _forward(*self._lower, self._levels, offset, field)
-        _backward(*self._upper, self._levels, thickness, field, integral)
+        where = self._order, self._bounds, self._levels
+        _solve(self._lower, self._upper, *where, thickness, offset, field, integral)
 
 
 @serial
@@ -63,35 +90,52 @@ def _factorise(
             place[columns[entry]] = -1
 
 
-@serial
-def _forward(
-    starts: Integers, columns: Integers, values: Floats, levels: Integers, offset: Floats, x: Floats
-) -> None:
-    for row in range(levels.size):
-        for k in range(0, levels[row], LANES):
-            rest = if_wet(k, levels[row], load(x, row, k) + offset[row], 0.0)
-            for entry in range(starts[row], starts[row + 1]):
-                rest = rest - load(values, entry, k) * load(x, columns[entry], k)
-            store(rest, x, row, k)
+@inline
+def _forward(lower: Rows, turn: int, row: int, levels: int, offset: float, x: Floats) -> None:
+    start, stop = lower.starts[turn], lower.starts[turn + 1]
+    for k in range(0, levels, LANES):
+        rest = if_wet(k, levels, load(x, row, k) + offset, 0.0)
+        for entry in range(start, stop):
+            rest = rest - load(lower.values, entry, k) * load(x, lower.columns[np.uint64(entry)], k)
+        store(rest, x, row, k)
 
 
-@serial
-def _backward(
-    starts: Integers,
-    columns: Integers,
-    values: Floats,
+@inline
+def _backward(upper: Rows, turn: int, row: int, levels: int, thickness: Floats, x: Floats) -> float:
+    start, stop = upper.starts[turn], upper.starts[turn + 1]
+    partial = uniform(0.0)
+    for k in range(0, levels, LANES):
+        rest = load(x, row, k)
+        for entry in range(start + 1, stop):
+            rest = rest - load(upper.values, entry, k) * load(x, upper.columns[np.uint64(entry)], k)
+        solved = rest * load(upper.values, start, k)
+        store(solved, x, row, k)
+        partial = partial + solved * load(thickness, k)
+    return total(partial)
+
+
+@kernel
+def _solve(
+    lower: Rows,
+    upper: Rows,
+    order: Integers,
+    bounds: Integers,
     levels: Integers,
     thickness: Floats,
+    offset: Floats,
     x: Floats,
     integral: Floats,
 ) -> None:
-    for row in range(levels.size - 1, -1, -1):
-        partial = uniform(0.0)
-        for k in range(0, levels[row], LANES):
-            rest = load(x, row, k)
-            for entry in range(starts[row] + 1, starts[row + 1]):
-                rest = rest - load(values, entry, k) * load(x, columns[entry], k)
-            solved = rest * load(values, starts[row], k)
-            store(solved, x, row, k)
-            partial = partial + solved * load(thickness, k)
-        integral[row] = total(partial)
+    last = order.size - 1
+    for part in prange(bounds.size - 1):
+        for i in range(bounds[part], bounds[part + 1]):
+            _forward(lower, i, order[i], levels[order[i]], offset[order[i]], x)
+    for i in range(bounds[-1], order.size):
+        _forward(lower, i, order[i], levels[order[i]], offset[order[i]], x)
+    for i in range(last, bounds[-1] - 1, -1):
+        integral[order[i]] = _backward(upper, last - i, order[i], levels[order[i]], thickness, x)
+    for part in prange(bounds.size - 1):
+        for i in range(bounds[part + 1] - 1, bounds[part] - 1, -1):
+            integral[order[i]] = _backward(
+                upper, last - i, order[i], levels[order[i]], thickness, x
+            )

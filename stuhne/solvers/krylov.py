@@ -12,13 +12,14 @@ from lonlat import InputError
 from lonlat.arrays import Floats
 from lonlat.options import Options, option
 from stuhne.errors import RunError
+from stuhne.operators.arithmetic import norm
 
 #: Writes the product with its first argument into its second, but for the dry entries, which are
 #: zero in both. The preconditioner is part of it, on the left.
 Operator = Callable[[Floats, Floats], None]
 
-#: The number of basis vectors that GMRES keeps.
-RESTART = 30
+#: The sizes of GMRES's basis. The small one, which saves memory, is given a few cycles first.
+_SMALL_BASIS, _LARGE_BASIS, _CYCLES = 6, 40, 4
 
 
 class Solver(Options):
@@ -61,8 +62,10 @@ class Krylov(ABC):
         self.name, self.operator, self.shape, self.settings = name, operator, shape, settings
 
     @abstractmethod
-    def _iterate(self, rhs: Floats, solution: Floats, target: float) -> tuple[int, float]:
-        """From zero, aim for a residual below ``target``. Return the count and the residual."""
+    def _iterate(
+        self, rhs: Floats, solution: Floats, target: float, basis: int, most: int, afresh: bool
+    ) -> tuple[int, float]:
+        """Aim for a residual below ``target``, from zero if ``afresh``. Return count and size."""
 
     def solve(self, rhs: Floats, solution: Floats, scale: float) -> int:
         """Solve to the tolerance, relative to ``scale`` or to the right side if that is larger."""
@@ -75,7 +78,15 @@ class Krylov(ABC):
             return 0
         # At least one iteration: an extrapolated guess, left to itself, is an unstable scheme.
         target = min(self.settings.tolerance * scale, 0.99 * size)
-        iterations, residual = self._iterate(rhs, solution, target)
+        most = self.settings.max_iterations
+        iterations, residual = self._iterate(
+            rhs, solution, target, _SMALL_BASIS, min(most, _CYCLES * _SMALL_BASIS), True
+        )
+        if not residual <= target and iterations < most:
+            more, residual = self._iterate(
+                rhs, solution, target, _LARGE_BASIS, most - iterations, False
+            )
+            iterations += more
         if not residual <= target:
             raise RunError(
                 f"the {self.name} solve did not converge: after {iterations} iterations its "
@@ -98,22 +109,21 @@ class ScipyKrylov(Krylov):
         self.operator(vector.reshape(self.shape), self._product)
         return self._product.ravel()
 
-    def _iterate(self, rhs: Floats, solution: Floats, target: float) -> tuple[int, float]:
+    def _iterate(
+        self, rhs: Floats, solution: Floats, target: float, basis: int, most: int, afresh: bool
+    ) -> tuple[int, float]:
         residuals: list[float] = []
         found, failed = gmres(
             self._matrix,
             rhs.ravel(),
+            None if afresh else solution.ravel(),
             rtol=0,
             atol=target,
-            restart=RESTART,
-            maxiter=self.settings.max_iterations,
+            restart=basis,
+            maxiter=most,
             callback=residuals.append,
             callback_type="legacy",  # so that maxiter counts iterations, not restarts
         )
         solution[...] = found.reshape(self.shape)
-        residual = norm(rhs.ravel() - self._multiply(found)) if failed else 0.0
+        residual = norm(rhs - self._multiply(found).reshape(self.shape)) if failed else 0.0
         return len(residuals), residual
-
-
-def norm(array: Floats) -> float:
-    return float(np.sqrt(np.vdot(array, array)))

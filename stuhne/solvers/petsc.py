@@ -7,7 +7,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from lonlat.arrays import Floats
-from stuhne.solvers.krylov import RESTART, Krylov, Operator, Solver
+from stuhne.solvers.krylov import Krylov, Operator, Solver
+
+# PETSc would take over Python's signals, and answer a closed pipe by aborting.
+PETSc.Sys.popSignalHandler()
 
 
 class _Shell:
@@ -26,22 +29,26 @@ class PetscKrylov(Krylov):
     def __init__(self, name: str, operator: Operator, shape: tuple[int, ...], settings: Solver):
         super().__init__(name, operator, shape, settings)
         size = int(np.prod(shape))
-        matrix = PETSc.Mat().createPython(size, _Shell(self), comm=PETSc.COMM_SELF)
-        self._rhs, self._solution = matrix.createVecs()
-        self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
-        self._ksp.setOperators(matrix)
-        self._ksp.setType("gmres")
-        self._ksp.setGMRESRestart(RESTART)
-        self._ksp.getPC().setType("none")
-        self._ksp.setFromOptions()
+        self._matrix = PETSc.Mat().createPython(size, _Shell(self), comm=PETSc.COMM_SELF)
+        self._by_basis: dict[int, Any] = {}
 
-    def _iterate(self, rhs: Floats, solution: Floats, target: float) -> tuple[int, float]:
-        self._ksp.setTolerances(rtol=0, atol=target, max_it=self.settings.max_iterations)
-        self._rhs.placeArray(rhs.ravel())
-        self._solution.placeArray(solution.ravel())
-        try:
-            self._ksp.solve(self._rhs, self._solution)
-        finally:
-            self._rhs.resetArray()
-            self._solution.resetArray()
-        return self._ksp.getIterationNumber(), self._ksp.getResidualNorm()
+    def _gmres(self, basis: int) -> Any:
+        if basis not in self._by_basis:
+            self._by_basis[basis] = ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+            ksp.setOperators(self._matrix)
+            ksp.setType("gmres")
+            ksp.setGMRESRestart(basis)
+            ksp.getPC().setType("none")
+            ksp.setFromOptions()
+        return self._by_basis[basis]
+
+    def _iterate(
+        self, rhs: Floats, solution: Floats, target: float, basis: int, most: int, afresh: bool
+    ) -> tuple[int, float]:
+        ksp = self._gmres(basis)
+        ksp.setTolerances(rtol=0, atol=target, max_it=most)
+        ksp.setInitialGuessNonzero(not afresh)
+        ksp.solve(
+            *(PETSc.Vec().createWithArray(each, comm=PETSc.COMM_SELF) for each in (rhs, solution))
+        )
+        return ksp.getIterationNumber(), ksp.getResidualNorm()

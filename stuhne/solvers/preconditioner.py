@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from lonlat.arrays import Floats
+from lonlat.arrays import Floats, Integers
 from stuhne.grid import Grid
 from stuhne.operators.differences import difference_matrix
 from stuhne.operators.streamfunction import flows_round_a_torus, streamfunction_basis
@@ -11,6 +11,7 @@ from stuhne.solvers.direct import PinnedSolver
 from stuhne.solvers.incomplete import IncompleteLU, with_fill
 from stuhne.solvers.krylov import Operator
 from stuhne.solvers.probing import probe
+from stuhne.solvers.rows import Product, parts_for
 
 
 class MomentumPreconditioner:
@@ -31,42 +32,71 @@ class MomentumPreconditioner:
     def __init__(self, grid: Grid, constant_terms: Operator, round_nodes: bool):
         mesh = grid.mesh
         self._thickness = grid.thickness
-        self._depth = depth = grid.interfaces[grid.edge_levels]
-        touches = abs(difference_matrix(mesh.edges.links, len(mesh)))
-        same_cell = (touches @ touches.T).tocsr()
-        # Two rounds of fill are as good as exact factors, with 8 entries a row where B has 13.
-        kept = with_fill(with_fill(same_cell))
-        number = sparse.csr_array((np.arange(1, kept.nnz + 1), kept.indices, kept.indptr))
-        values = np.zeros((1 + kept.nnz, grid.width), dtype=np.float32)
-        reach = same_cell @ same_cell
-        if round_nodes:
-            ends = abs(difference_matrix(mesh.edges.nodes[: depth.size], len(mesh.nodes)))
-            reach = reach + ends @ ends.T
-        means = []
-        for rows, columns, entries in probe(constant_terms, reach, grid.wet_faces):
-            values[number[rows, columns]] = entries  # those not kept go to the spare first row
-            means.append((entries @ grid.thickness / depth[rows], rows, columns))
-        self._levels = IncompleteLU(kept, values[1:], grid.stencil.edge_levels)
+        depth = grid.interfaces[grid.edge_levels]
+        self._levels, mean = _probe_and_factorise(grid, constant_terms, round_nodes)
 
-        entries, rows, columns = map(np.concatenate, zip(*means, strict=True))
-        mean = sparse.csr_array((entries, (rows, columns)), shape=same_cell.shape)
         basis, _, coast = streamfunction_basis(mesh)
         basis = sparse.hstack([basis, flows_round_a_torus(mesh, basis.shape[1] - 1)]).tocsr()
+        flow = (basis / (mesh.edge_length * depth)[:, None]).tocsr()
+        curl, per_depth = (basis.T * mesh.edge_distance).tocsr(), sparse.diags_array(1 / depth)
+        self._barotropic = PinnedSolver(curl @ mean @ flow, coast, np.float32)
+        # These act on the depth integral and the streamfunction, laid end to end.
+        self._both = np.zeros(sum(basis.shape))
+        self.integral, self._psi = np.split(self._both, [depth.size])
+        self._curl, self._curl_of_force = (
+            Product(curl @ per_depth),
+            Product(curl @ mean @ per_depth),
+        )
+        self._pressure_gradient = Product(sparse.hstack([-per_depth, mean @ flow]))
+        self._new_mean = Product(sparse.hstack([-per_depth, flow]))
         self._flat = (depth == depth[0]).all()
-        self._flow = (basis / (mesh.edge_length * depth)[:, None]).tocsr()
-        self._curl = (basis.T * mesh.edge_distance).tocsr()
-        self._force_of_flow, self._curl_of_force = mean @ self._flow, self._curl @ mean
-        self._barotropic = PinnedSolver(self._curl @ self._force_of_flow, coast, np.float32)
 
-    def apply(self, residual: Floats, integral: Floats) -> Floats:
-        """Given a residual and its depth integral, both of which are overwritten.
+    def apply(self, residual: Floats) -> Floats:
+        """Given a residual whose depth integral is in ``integral``. Both are overwritten.
 
         The result is what ``residual`` then holds, plus the returned value for each edge.
         """
-        mean = integral / self._depth
-        psi = self._barotropic.solve(self._curl @ mean)
-        self._levels.solve(self._thickness, self._force_of_flow @ psi - mean, residual, integral)
-        mean = integral / self._depth
+        self._barotropic.solve(self._curl @ self.integral, self._psi)
+        offset = self._pressure_gradient @ self._both
+        self._levels.solve(self._thickness, offset, residual, self.integral)
         if not self._flat:
-            psi = self._barotropic.solve(self._curl_of_force @ mean)
-        return self._flow @ psi - mean
+            self._barotropic.solve(self._curl_of_force @ self.integral, self._psi)
+        return self._new_mean @ self._both
+
+
+def _probe_and_factorise(
+    grid: Grid, constant_terms: Operator, round_nodes: bool
+) -> tuple[IncompleteLU, sparse.csr_array]:
+    """The factors of B on the levels, and B̄."""
+    mesh, depth = grid.mesh, grid.interfaces[grid.edge_levels]
+    touches = abs(difference_matrix(mesh.edges.links, len(mesh)))
+    same_cell = (touches @ touches.T).tocsr()
+    reach = same_cell @ same_cell
+    if round_nodes:
+        ends = abs(difference_matrix(mesh.edges.nodes[: depth.size], len(mesh.nodes)))
+        reach = reach + ends @ ends.T
+
+    order, bounds = _elimination_order(grid)
+    place = np.argsort(order)
+    # Two rounds of fill are as good as exact factors, with 8 entries a row where B has 13.
+    kept = with_fill(with_fill(same_cell[order][:, order]))
+    number = sparse.csr_array((np.arange(1, kept.nnz + 1), kept.indices, kept.indptr))
+    values = np.zeros((1 + kept.nnz, grid.width), dtype=np.float32)
+    means = []
+    for rows, columns, entries in probe(constant_terms, reach, grid.wet_faces):
+        values[number[place[rows], place[columns]]] = entries  # if not kept, to the spare first row
+        means.append((entries @ grid.thickness / depth[rows], rows, columns))
+    entries, rows, columns = map(np.concatenate, zip(*means, strict=True))
+    return (
+        IncompleteLU(kept, values[1:], order, bounds, grid.stencil.edge_levels),
+        sparse.csr_array((entries, (rows, columns)), shape=same_cell.shape),
+    )
+
+
+def _elimination_order(grid: Grid) -> tuple[Integers, Integers]:
+    """Edges by runs of cells with equal shares of the work, then the edges between the runs."""
+    parts, work = parts_for(grid.edge_levels.size), np.cumsum(grid.cell_levels + 4)
+    left, right = (parts * (work - 1) // work[-1])[grid.mesh.edges.links.T]
+    part = np.where(left == right, left, parts)
+    order = np.argsort(part, kind="stable")
+    return order, np.searchsorted(part[order], np.arange(parts + 1))

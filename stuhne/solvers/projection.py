@@ -8,6 +8,7 @@ from stuhne.grid import Grid
 from stuhne.operators.differences import difference_matrix
 from stuhne.operators.lanes import LANES, if_wet, kernel, load, store, total, uniform
 from stuhne.solvers.direct import PinnedSolver
+from stuhne.solvers.rows import Product
 
 
 class Projection:
@@ -18,15 +19,15 @@ class Projection:
         self._levels, self._thickness = grid.stencil.edge_levels, grid.thickness
         difference = difference_matrix(mesh.edges.links, len(mesh))
         depth = grid.interfaces[grid.edge_levels]
-        self._inflow = (difference.T * mesh.edge_length).tocsr()
-        self._gradient = (difference / mesh.edge_distance[:, None]).tocsr()
-        self._poisson = PinnedSolver(self._inflow * depth @ self._gradient)
-        self._integral = np.zeros(self._levels.size)
+        inflow, gradient = difference.T * mesh.edge_length, difference / mesh.edge_distance[:, None]
+        self._inflow, self._gradient = Product(inflow), Product(gradient)
+        self._poisson = PinnedSolver(inflow * depth @ gradient)
+        self._integral, self._potential = np.zeros(self._levels.size), np.zeros(len(mesh))
 
     def potential(self, u: Floats) -> Floats:
         """The surface field whose gradient carries the divergence of the depth integral of u."""
         _integrate(self._levels, self._thickness, u, self._integral)
-        return self._poisson.solve(self._inflow @ self._integral)
+        return self._poisson.solve(self._inflow @ self._integral, self._potential)
 
     def apply(self, u: Floats) -> None:
         _subtract(self._levels, self._gradient @ self.potential(u), u)

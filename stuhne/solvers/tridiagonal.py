@@ -4,11 +4,19 @@ import numpy as np
 from numba import prange
 
 from lonlat.arrays import Floats, Integers
-from stuhne.operators.lanes import LANES, Block, inline, kernel, load, store, transposed, uniform
+from stuhne.operators.lanes import (
+    BATCHES,
+    LANES,
+    Block,
+    batch_of,
+    inline,
+    kernel,
+    load,
+    store,
+    transposed,
+    uniform,
+)
 from stuhne.operators.vertical import lids_below
-
-#: The groups of columns are dealt into this many batches, each with its own work space.
-_BATCHES = 256
 
 
 class Tridiagonal:
@@ -25,7 +33,7 @@ class Tridiagonal:
         self._thickness = thickness
         # For each level, its inverse pivot and its share of the level below.
         self._factors = np.zeros((len(self._members), thickness.size, 2, LANES))
-        self._work = np.zeros((_BATCHES, thickness.size, LANES))
+        self._work = np.zeros((BATCHES, thickness.size, LANES))
 
     def factorise(self, diagonal: Floats, coupling: Floats, strength: Floats) -> None:
         """With a diagonal for each level, and g times a strength for each column."""
@@ -80,9 +88,8 @@ def _solve(
     work: Floats,
     fields: Floats,
 ) -> None:
-    size = deepest.size // _BATCHES + 1
-    for batch in prange(_BATCHES):
-        for group in range(batch * size, min((batch + 1) * size, deepest.size)):
+    for batch in prange(BATCHES):
+        for group in batch_of(batch, deepest.size):
             for which in range(fields.shape[0]):
                 carried = uniform(0.0)
                 for k in range(0, deepest[group], LANES):

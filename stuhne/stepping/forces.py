@@ -4,6 +4,7 @@ from numba import prange
 
 from lonlat.arrays import Floats
 from stuhne.operators.lanes import (
+    AHEAD,
     LANES,
     above,
     if_wet,
@@ -15,7 +16,13 @@ from stuhne.operators.lanes import (
     uniform,
 )
 from stuhne.operators.stencil import Columns, Stencil
-from stuhne.operators.transport import Transport, side_rates, transport_weights, transported
+from stuhne.operators.transport import (
+    Transport,
+    side_rates,
+    sides_of,
+    transport_weights,
+    transported,
+)
 from stuhne.operators.vectors import across_edge, along_arm
 from stuhne.operators.vertical import jump_below, lids_below
 
@@ -39,12 +46,13 @@ def resistance_on_sides(
     """
     for c in prange(divergence.shape[0]):
         fx, fy, fz = coriolis[c, 0], coriolis[c, 1], coriolis[c, 2]
+        sides = sides_of(stencil, flow, c)
         for k in range(0, stencil.cell_levels[c], LANES):
-            weights = transport_weights(stencil, columns, flow, c, k)
+            weights = transport_weights(sides, columns, flow, c, k)
             ux, uy, uz = load(vectors, 0, c, k), load(vectors, 1, c, k), load(vectors, 2, c, k)
-            x = transported(stencil, weights, vectors, 0, c, k) + (fy * uz - fz * uy)
-            y = transported(stencil, weights, vectors, 1, c, k) + (fz * ux - fx * uz)
-            z = transported(stencil, weights, vectors, 2, c, k) + (fx * uy - fy * ux)
+            x = transported(sides, weights, vectors, 0, c, k) + (fy * uz - fz * uy)
+            y = transported(sides, weights, vectors, 1, c, k) + (fz * ux - fx * uz)
+            z = transported(sides, weights, vectors, 2, c, k) + (fx * uy - fy * ux)
             tension = damping[c] * load(divergence, c, k)
             if pressure.size:
                 tension = tension - load(pressure, c, k)
@@ -67,7 +75,7 @@ def resistance_on_edges(
     """u + D[g′]u + h times the second half and the drag, with its integral over depth."""
     for e in prange(result.shape[0]):
         levels = stencil.edge_levels[e]
-        coming = min(e + 12, result.shape[0] - 1)
+        coming = min(e + AHEAD, result.shape[0] - 1)
         shallower = partial = uniform(0.0)
         for k in range(0, levels, LANES):
             prefetch(on_sides, stencil.edge_sides[coming, 0], k)
@@ -100,13 +108,14 @@ def column_work(
     """Depth integrals in each cell: viscous dissipation, (∇·u)², p ∇·u and ∇·u δ(∇·u)."""
     for c in prange(divergence.shape[0]):
         viscous = divergent = expansion = stored = uniform(0.0)
+        sides = sides_of(stencil, flow, c)
         for k in range(0, stencil.cell_levels[c], LANES):
             thickness = load(columns.thickness, k)
             for side in range(3):
-                drain, feed = side_rates(stencil, flow, c, side, k)
+                drain, feed = side_rates(sides[side], k)
                 for axis in range(3):
                     own = load(vectors, axis, c, k)
-                    slip = own - load(vectors, axis, stencil.side_neighbour[c, side], k)
+                    slip = own - load(vectors, axis, sides[side].neighbour, k)
                     lost = 0.5 * feed * slip * slip + (drain - feed) * own * own
                     viscous = viscous + thickness * lost
             spreading = load(divergence, c, k)

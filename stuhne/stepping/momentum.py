@@ -6,6 +6,7 @@ from numba import prange
 from lonlat.arrays import Floats, Integers
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.model import Model
+from stuhne.operators.arithmetic import combine, largest
 from stuhne.operators.differences import divergence
 from stuhne.operators.flow import from_east_and_north
 from stuhne.operators.lanes import LANES, if_wet, kernel, load, store, total, uniform
@@ -13,7 +14,6 @@ from stuhne.operators.vertical import VerticalDiffusion
 from stuhne.solvers.krylov import Solver
 from stuhne.solvers.preconditioner import MomentumPreconditioner
 from stuhne.solvers.tridiagonal import Tridiagonal
-from stuhne.stepping.arithmetic import combine
 from stuhne.stepping.forces import resistance_on_edges
 from stuhne.stepping.resistance import Resistance
 
@@ -58,6 +58,7 @@ class MomentumEquation:
         self._preconditioner = MomentumPreconditioner(
             grid, self._left_side, self._resistance.reaches_round_nodes
         )
+        self._integral = self._preconditioner.integral
         self._columns = Tridiagonal(grid.columns.thickness, grid.stencil.edge_levels)
         # Where rotation is strong it, not viscosity, sets the answer.
         self._viscous_share = 1 / np.hypot(1, half_step * model.coriolis[mesh.edges.links[:, 0]])
@@ -70,7 +71,7 @@ class MomentumEquation:
         """Turn ``middle`` from a guess that obeys the lid into v. Return the iterations taken."""
         grid = self._grid
         self._prepare(advecting, viscosity)
-        self._stiff = (self._vertical.coupling.max(axis=0) > _STIFF * grid.columns.thickness).any()
+        self._stiff = largest(self._vertical.coupling, grid.columns.inverse_thickness) > _STIFF
         if self._stiff:
             self._columns.factorise(
                 np.ones(grid.width), self._vertical.coupling, self._viscous_share
@@ -141,7 +142,7 @@ class MomentumEquation:
         """From the work array and its integral, to the energy's scaling."""
         if self._stiff:
             self._columns.solve(self._work[None])
-        offset = self._preconditioner.apply(self._work, self._integral)
+        offset = self._preconditioner.apply(self._work)
         _rescale(self._grid.stencil.edge_levels, *self._to_energy, offset, self._work, result)
 
     def _unscale(self, scaled: Floats, v: Floats) -> None:

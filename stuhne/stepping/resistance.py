@@ -32,7 +32,7 @@ class Resistance:
         self._coriolis = model.coriolis[:, None] * mesh.up
         self._damping, self._inertia = model.divergence_damping.coefficient(mesh), inertia
         self._grad_div = self._damping + self._bulk_viscosity + inertia
-        self._vectors, self._divergence = grid.cell_field(3), grid.cell_field()
+        self._vectors, self._divergence = grid.scratch[:3], grid.scratch[3]
         self._on_sides = grid.cell_field(3).reshape(-1, grid.width)
         self._no_pressure = np.zeros((0, grid.width))
 

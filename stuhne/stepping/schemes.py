@@ -5,9 +5,9 @@ from collections import defaultdict
 from lonlat.arrays import Floats
 from stuhne.errors import RunError
 from stuhne.model import Model
+from stuhne.operators.arithmetic import combine, scale
 from stuhne.operators.flow import kinetic_energy
 from stuhne.solvers.krylov import Solver
-from stuhne.stepping.arithmetic import combine
 from stuhne.stepping.momentum import MomentumEquation
 from stuhne.stepping.timing import Plan, Scheme
 from stuhne.stepping.tracers import TracerEquation
@@ -39,10 +39,10 @@ class Stepper:
         tracer_half = (step + state.tracer_lag - lag) / 2
         viscosity, diffusivity = self._mixing(state.velocity, state.tracers)
 
-        heating = combine(tracer_half, state.tracer_trend, 0, state.tracer_trend, self._heating)
+        heating = scale(tracer_half, state.tracer_trend, self._heating)
         combine(1, state.velocity, step / 2, state.velocity_trend, self._middle)
         lagging = self._scheme == "first-order"
-        self._advecting[:] = state.velocity if lagging else self._middle
+        scale(1, state.velocity if lagging else self._middle, self._advecting)
         if self._scheme == "total-energy":
             entries = self._iterate(viscosity, diffusivity, tracer_half)
         else:
@@ -60,8 +60,8 @@ class Stepper:
         model.projection.apply(self._new)
 
         combine(1 / step, self._new, -1 / step, state.velocity, state.velocity_trend)
-        state.velocity[:] = self._new
-        combine(1 / tracer_half, heating, 0, heating, state.tracer_trend)
+        scale(1, self._new, state.velocity)
+        scale(1 / tracer_half, heating, state.tracer_trend)
         combine(1, state.tracers, 2, heating, state.tracers)
         state.time += step
         state.steps += 1
@@ -92,7 +92,7 @@ class Stepper:
             )
             change = kinetic_energy(model.grid, combine(1, middle, -1, advecting, self._new))
             settled = change <= self._solver.tolerance**2 * kinetic_energy(model.grid, middle)
-            advecting[:] = middle
+            scale(1, middle, advecting)
         raise RunError(
             f"the total-energy iteration did not converge in {self._solver.max_iterations} rounds. "
             "Shorten time.step, or loosen solver.tolerance."

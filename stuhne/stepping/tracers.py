@@ -1,22 +1,26 @@
 """One midpoint step of temperature and salinity, solved together."""
 
+from functools import cached_property
+
 import numpy as np
 from numba import prange
 
 from lonlat.arrays import Floats, Integers
 from stuhne.constants import JOULES_PER_DEGREE, KILOGRAMS_PER_SALINITY
 from stuhne.model import Model
+from stuhne.operators.arithmetic import combine, norm
 from stuhne.operators.differences import vertical_velocity
 from stuhne.operators.lanes import LANES, kernel, load, store, total, uniform
 from stuhne.operators.transport import Transport, diffusion_rates, transport
 from stuhne.operators.vertical import VerticalDiffusion
-from stuhne.solvers.krylov import Solver, norm
+from stuhne.solvers.krylov import Krylov, Solver
 from stuhne.solvers.tridiagonal import Tridiagonal
-from stuhne.stepping.arithmetic import combine
 
 #: A tracer's value is far larger than the differences that drive the flow, so its residual is
 #: measured against this fraction of it.
 _SIGNIFICANT = 1e-3
+#: Sweeps that shrink the residual by less than this hand over to GMRES.
+_SLOW = 0.6
 
 
 class TracerEquation:
@@ -25,6 +29,9 @@ class TracerEquation:
         y + h L(x + y) + vertical diffusion = h γ (climatology − x − y).
 
     The preconditioner M holds the terms that stay within a column: y, diffusion and restoring.
+    The rest is usually weak, and then plain sweeps with M converge faster than GMRES can
+    orthogonalise. The last thing done is always a sweep. That writes y as a sum of fluxes, so heat
+    and salt are conserved to round-off whatever the tolerance.
     """
 
     def __init__(self, model: Model, solver: Solver):
@@ -38,10 +45,10 @@ class TracerEquation:
         self._preconditioner = Tridiagonal(grid.columns.thickness, grid.stencil.cell_levels)
         self._own_column = np.arange(len(grid.mesh), dtype=np.uint32).repeat(2).reshape(-1, 2)
         shape = model.state.tracers.shape
-        self._sink, self._residual, self._correction = np.zeros((3, *shape))
+        self._sink, self._next = grid.scratch.reshape(2, *shape)
+        self._solver, self._moves = solver, np.zeros(len(grid.mesh))
         #: The tracers half way through the last step.
         self.middle = np.zeros(shape)
-        self._krylov = solver.krylov("tracer", self._multiply, shape)
 
     def solve(
         self, old: Floats, velocity: Floats, diffusivity: Floats, half_step: float, change: Floats
@@ -61,13 +68,17 @@ class TracerEquation:
             grid.stencil.cell_levels, half_step * self._rate, self._climatology, old, self._sink
         )
 
-        self._sweep(old, change, self._residual)
-        combine(1, self._residual, -1, change, self._residual)
-        iterations = self._krylov.solve(self._residual, self._correction, _SIGNIFICANT * norm(old))
-        # One more sweep writes the change as a sum of fluxes, so that heat and salt are conserved
-        # to round-off whatever the tolerance.
-        self._sweep(old, combine(1, change, 1, self._correction, change), change)
         combine(1, old, 1, change, self.middle)
+        significant = _SIGNIFICANT * norm(old)
+        iterations, step = 0, np.inf
+        while True:
+            previous, step = step, self._sweep(old, change)
+            if step <= self._solver.tolerance * significant:
+                break
+            iterations += 1
+            if not step < _SLOW * previous or iterations >= self._solver.max_iterations:
+                iterations += self._finish_by_gmres(old, change, significant)
+                break
         heat, salt = self._restored()
         return {
             "tracer_iterations": iterations,
@@ -83,19 +94,56 @@ class TracerEquation:
         _misfit(grid.stencil.cell_levels, weights, self._climatology, self.middle, columns)
         return columns @ grid.mesh.area
 
-    def _transport(self, factor: float, fields: Floats, result: Floats) -> None:
-        transport(self._grid.stencil, self._grid.columns, self._flow, factor, fields, result)
+    def _precondition_transport(
+        self, factor: float, fields: Floats, sink: Floats, result: Floats
+    ) -> None:
+        """M⁻¹(factor L − sink)."""
+        transport(self._grid.stencil, self._grid.columns, self._flow, factor, fields, sink, result)
+        self._preconditioner.solve(result)
 
-    def _sweep(self, old: Floats, change: Floats, result: Floats) -> None:
-        """The y that would follow if L acted on the given one."""
-        self._transport(-self._half_step, combine(1, old, 1, change, self.middle), result)
-        self._preconditioner.solve(combine(1, result, -1, self._sink, result))
+    def _sweep(self, old: Floats, change: Floats) -> float:
+        """Replace y by what follows if L acts on the present one, and return how far it moved."""
+        self._precondition_transport(-self._half_step, self.middle, self._sink, self._next)
+        _accept(self._grid.stencil.cell_levels, old, self._next, change, self.middle, self._moves)
+        return float(np.sqrt(self._moves.sum()))
+
+    def _finish_by_gmres(self, old: Floats, change: Floats, significant: float) -> int:
+        self._precondition_transport(-self._half_step, self.middle, self._sink, self._next)
+        krylov, correction = self._gmres
+        iterations = krylov.solve(
+            combine(1, self._next, -1, change, self._next), correction, significant
+        )
+        combine(1, old, 1, combine(1, change, 1, correction, change), self.middle)
+        self._sweep(old, change)
+        return iterations
+
+    @cached_property
+    def _gmres(self) -> tuple[Krylov, Floats]:
+        """Most runs never need it, and are spared its memory."""
+        return self._solver.krylov("tracer", self._multiply, self.middle.shape), np.zeros_like(
+            self.middle
+        )
 
     def _multiply(self, change: Floats, product: Floats) -> None:
         """1 + M⁻¹hL."""
-        self._transport(self._half_step, change, product)
-        self._preconditioner.solve(product)
+        self._precondition_transport(self._half_step, change, self._sink[:0], product)
         combine(1, change, 1, product, product)
+
+
+@kernel
+def _accept(
+    levels: Integers, old: Floats, found: Floats, change: Floats, middle: Floats, moves: Floats
+) -> None:
+    for c in prange(levels.size):
+        squares = uniform(0.0)
+        for which in range(old.shape[0]):
+            for k in range(0, levels[c], LANES):
+                new = load(found, which, c, k)
+                move = new - load(change, which, c, k)
+                squares = squares + move * move
+                store(new, change, which, c, k)
+                store(load(old, which, c, k) + new, middle, which, c, k)
+        moves[c] = total(squares)
 
 
 @kernel

@@ -6,6 +6,11 @@ from typing import SupportsFloat
 
 import numpy as np
 
+_ROW = "| {:<66} | {:>9} | {:<18} | {:<4} |"
+TABLE_HEAD = "\n".join(
+    [_ROW.format("quantity", "measured", "expected", ""), _ROW.format("---", "---:", "---", "---")]
+)
+
 
 @dataclass(frozen=True)
 class Check:
@@ -15,6 +20,11 @@ class Check:
     measured: SupportsFloat
     low: float = -np.inf
     high: float = np.inf
+
+    def __str__(self) -> str:
+        return _ROW.format(
+            self.quantity, f"{float(self.measured):.4g}", self.expected, self.verdict
+        )
 
     @property
     def expected(self) -> str:

@@ -62,9 +62,10 @@ def div(grid, u):
 
 def carry(grid, u, field, diffusivity=0.0):
     rates = diffusion_rates(grid.mesh, np.full((len(grid.mesh), 3), diffusivity), no_slip=False)
-    result = grid.cell_field(1)
+    pair, result = np.array([field, -field]), grid.cell_field(2)
     carrier = Transport(u, flow.upward(grid, u), *rates)
-    transport(grid.stencil, grid.columns, carrier, 1.0, field[None], result)
+    transport(grid.stencil, grid.columns, carrier, 1.0, pair, result[:0], result)
+    assert result[0] == pytest.approx(-result[1], abs=1e-14 * abs(result).max() + 1e-20)
     return result[0]
 
 

@@ -1,10 +1,22 @@
+import tracemalloc
+
+import numba
 import numpy as np
 import pytest
-from oceans import BACKENDS, INVISCID, aquaplanet, needs_petsc, random_flow, rough_grid
+from oceans import (
+    BACKENDS,
+    INVISCID,
+    aquaplanet,
+    needs_petsc,
+    random_cells,
+    random_flow,
+    rough_grid,
+)
 
 import stuhne
 from stuhne import Model, RunError, Simulation, Solver
 from stuhne.stepping import resistance
+from stuhne.verification.tools import NO_BUOYANCY, bare_model, plain_steps
 
 
 def run(model, **settings):
@@ -53,6 +65,44 @@ def test_the_budget_closes_under_off_centred_viscosity(coarse_grid):
     assert summary["iterations_per_step"] < 160
 
 
+def test_tracers_that_outrun_the_sweeps_are_finished_by_gmres():
+    grid, rng = rough_grid(), np.random.default_rng(2)
+    model = bare_model(grid, equation_of_state=NO_BUOYANCY, rotation=None)
+    model.state.tracers[:] = 10 * grid.wet + random_cells(grid, rng, 2)
+    model.state.velocity[:] = 5 * random_flow(grid, rng, under_lid=True)
+    variance = grid.integral(model.state.tracers[0] ** 2)
+    simulation = plain_steps(model, 86400, 1e-11)
+    simulation.advance(2)
+    assert "_gmres" in vars(simulation._stepper._tracers)
+    assert grid.integral(model.state.tracers[0] ** 2) == pytest.approx(variance, rel=1e-11)
+    assert simulation.summary()["heat_budget_residual"] < 1e-14
+
+
+def test_the_threads_change_no_bit():
+    if numba.config.NUMBA_NUM_THREADS < 2:
+        pytest.skip("there is only one thread")
+    grid, states = stuhne.Grid(stuhne.icosahedral_mesh(4)), []
+    for threads in 2, 1:
+        numba.set_num_threads(threads)
+        model = Model(grid)
+        Simulation(model).advance(2)
+        states.append(model.state.velocity.tobytes() + model.state.tracers.tobytes())
+    assert states[0] == states[1]
+
+
+@needs_petsc  # SciPy's GMRES allocates its basis for each solve
+def test_a_step_of_a_day_takes_few_iterations_and_allocates_no_field(two_degree_grid):
+    model = Model(two_degree_grid)
+    simulation = Simulation(model)
+    simulation.advance(5)
+    tracemalloc.start()
+    iterations = simulation.advance()["momentum_iterations"]
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < model.state.tracers[0].nbytes
+    assert iterations <= 12
+
+
 def test_the_budget_exposes_advection_that_does_work(coarse_grid, monkeypatch):
     monkeypatch.setattr(resistance, "vertical_velocity", lambda *fields: None)
     _, summary = run(Model(coarse_grid), duration="20d", solver=Solver(tolerance=1e-10))
@@ -82,7 +132,7 @@ def test_a_solve_that_does_not_converge_stops_the_run(coarse_grid, backend):
 
 def test_a_blow_up_says_where(coarse_grid):
     with pytest.raises(RunError, match=r"blown up.*m/s at [\d.]+°[EW] [\d.]+°[NS], .* m deep"):
-        run(Model(coarse_grid), step="10d", wave_speed=0, solver=Solver(max_iterations=3000))
+        run(Model(coarse_grid, divergence_damping=None), step="3d", wave_speed=0, speed_limit=5)
 
 
 def test_long_steps_give_the_answer_of_short_ones(coarse_grid):

@@ -1,0 +1,98 @@
+"""Measure speed, accuracy and memory against their targets. Run it on a quiet machine.
+
+    pip install '.[benchmark]' && python benchmarks/targets.py [SECTION...]
+
+With no section named it runs them all, in about 25 minutes. It exits with 1 if a target is missed.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+from measure import measure
+
+from stuhne.verification.checks import TABLE_HEAD, Check, near
+
+VEROS_STEPS = 60
+
+
+@cache
+def first_year(*changes: str, cores: int = 1) -> dict[str, Any]:
+    return measure("spin_up.py", "time.duration=1y", *changes, cores=cores)
+
+
+def speed() -> Iterator[Check]:
+    if not (find_spec("veros") and find_spec("jax")):
+        sys.exit("Veros or JAX is not installed. Run: pip install '.[benchmark]'")
+    peers = {
+        form: measure("veros_peer.py", form, VEROS_STEPS) for form in ("streamfunction", "pressure")
+    }
+    for form, peer in peers.items():
+        yield Check(f"Veros on JAX with its {form} solver (years a day)", peer["sypd"])
+    ours, yardstick = first_year(), max(peer["sypd"] for peer in peers.values())
+    yield Check(f"stuhne on {ours['backend']} (years a day)", ours["sypd"])
+    yield Check("that over the faster Veros", ours["sypd"] / yardstick, low=12)
+    yield Check("momentum iterations a step of 24 h", ours["iterations_per_step"], high=12)
+    if ours["backend"] == "petsc":
+        embedded = first_year("solver.backend=scipy")["sypd"]
+        yield Check("stuhne on scipy over the faster Veros", embedded / yardstick, low=12)
+        yield Check("petsc over scipy", ours["sypd"] / embedded, low=1)
+
+
+def threads() -> Iterator[Check]:
+    yield Check("two threads over one", first_year(cores=2)["sypd"] / first_year()["sypd"], low=1.6)
+
+
+def accuracy() -> Iterator[Check]:
+    ours, careful = first_year(), first_year("time.step=2h", "solver.tolerance=1e-8")
+    for name in "kinetic_energy_j", "drake_sv", "amoc_26n_sv":
+        yield near(
+            f"{name} over that with steps of 2 h to 1e-8", ours[name] / careful[name], 1, 0.03
+        )
+    for name, limit in ("energy", 1e-5), ("heat", 1e-12), ("salt", 1e-12):
+        yield Check(f"residual of the {name} budget", ours[f"{name}_budget_residual"], high=limit)
+
+
+def scaling() -> Iterator[Check]:
+    """The interpreter's own memory is that of the same run on 80 triangles."""
+    own, costs = measure("steps.py", 1, "mesh.level=1")["memory_mib"], []
+    yield Check("the interpreter with its libraries and kernels (MiB)", own)
+    for level, steps in (4, 20), (5, 10), (6, 4), (7, 3):
+        found, name = measure("steps.py", steps, f"mesh.level={level}"), f"{2 ** (6 - level):g}°"
+        costs.append(1e9 * found["seconds"] / found["iterations"] / found["wet_cells"])
+        yield Check(f"{name}: ns per wet prism and iteration", costs[-1])
+        if level > 4:
+            size = (found["memory_mib"] - own) * 2**20 / found["wet_cells"]
+            yield Check(f"{name}: bytes per wet prism above the interpreter", size, high=1000)
+    yield Check("dearest over cheapest", max(costs) / min(costs), high=2)
+
+
+def kernels() -> Iterator[Check]:
+    found = measure("kernels.py")
+    yield Check("triad (GB/s)", found["triad"] / 1e9)
+    for name, kernel in sorted(found["kernels"].items(), key=lambda item: -item[1]["share"]):
+        label = f"{name}, {kernel['share']:.0%} of a step, over the triad"
+        yield Check(label, kernel["rate"] / found["triad"], low=0.5)
+
+
+def start() -> Iterator[Check]:
+    began = time.time()
+    waited = measure("steps.py", 1)["first_step_at"] - began
+    yield Check("from launch to the first step, taken and written (s)", waited, high=5)
+
+
+if __name__ == "__main__":
+    sections = {each.__name__: each for each in (speed, threads, accuracy, scaling, kernels, start)}
+    if not set(sys.argv[1:]) <= set(sections):
+        sys.exit(f"The sections are: {', '.join(sections)}.")
+    measure("steps.py", 1, "mesh.level=1")  # compiles the kernels
+    verdicts = []
+    for name in sys.argv[1:] or sections:
+        print(f"\n{name}\n\n{TABLE_HEAD}", flush=True)
+        for check in sections[name]():
+            print(check, flush=True)
+            verdicts.append(check.verdict)
+    sys.exit("MISS" in verdicts)

@@ -1,0 +1,65 @@
+"""Sparse matrices by rows, for threaded kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from lonlat.arrays import Floats, Integers
+from stuhne.operators.lanes import inline, kernel
+
+
+class Rows(NamedTuple):
+    """The compressed-row form, with unsigned indices."""
+
+    starts: Integers
+    columns: Integers
+    values: Floats
+
+
+def by_rows(matrix: sparse.sparray, precision: DTypeLike = float) -> Rows:
+    rows = sparse.csr_array(matrix)
+    return Rows(
+        rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data.astype(precision)
+    )
+
+
+@inline
+def row_times(matrix: Rows, row: int, x: Floats) -> float:
+    """Four sums side by side, so that none waits for the one before."""
+    values, columns = matrix.values, matrix.columns
+    start, stop = matrix.starts[row], matrix.starts[row + 1]
+    first = second = third = fourth = 0.0
+    whole = start + (stop - start) // 4 * 4
+    for entry in range(start, whole, 4):
+        first += values[np.uint64(entry)] * x[columns[np.uint64(entry)]]
+        second += values[np.uint64(entry + 1)] * x[columns[np.uint64(entry + 1)]]
+        third += values[np.uint64(entry + 2)] * x[columns[np.uint64(entry + 2)]]
+        fourth += values[np.uint64(entry + 3)] * x[columns[np.uint64(entry + 3)]]
+    for entry in range(whole, stop):
+        first += values[np.uint64(entry)] * x[columns[np.uint64(entry)]]
+    return (first + second) + (third + fourth)
+
+
+class Product:
+    """A matrix that multiplies into an array of its own."""
+
+    def __init__(self, matrix: sparse.sparray):
+        self._rows, self._result = by_rows(matrix), np.zeros(matrix.shape[0])
+
+    def __matmul__(self, x: Floats) -> Floats:
+        _multiply(self._rows, x, self._result)
+        return self._result
+
+
+@kernel
+def _multiply(matrix: Rows, x: Floats, result: Floats) -> None:
+    for row in prange(result.size):
+        result[row] = row_times(matrix, row, x)
+
+
+def parts_for(size: int) -> int:
+    """Into how many independent parts to cut a solve: a power of two that ignores the threads."""
+    return int(2 ** np.clip(np.log2(size / 2000) // 2 + 1, 0, 6))
