@@ -143,6 +143,8 @@ def read_settings(run: str | Path, changes: Sequence[str] = ()) -> Settings:
     """The settings of a run, after changes of the form ``time.duration=30d``."""
     path = find_run(run)
     tables = read_toml(path)
+    if not (tables or changes):
+        raise InputError(f"{path}: holds no settings. For the defaults, run global-2deg.")
     for change in changes:
         _apply(change, tables)
     source = f"{run} with --set" if changes else str(run)

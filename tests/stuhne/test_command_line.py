@@ -189,6 +189,14 @@ def test_bad_input_gets_one_clear_message(command, line, words):
     assert not list(Path().iterdir())
 
 
+def test_an_empty_run_file_is_refused(command):
+    Path("empty.toml").touch()
+    assert command("run empty.toml") == (
+        2,
+        "Error: empty.toml: holds no settings. For the defaults, run global-2deg.\n",
+    )
+
+
 def test_a_failed_solve_exits_with_its_reason(command):
     status, printed = command(f"{SMALL} --set solver.max_iterations=1")
     assert (status, "did not converge" in printed) == (1, True)
