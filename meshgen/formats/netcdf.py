@@ -34,6 +34,19 @@ _DEPTHS = (
 )
 
 
+class _Column:
+    """One coordinate of a table that holds them all, which serves as a variable of its own."""
+
+    def __init__(self, table: Any, index: int):
+        along = int(np.argmax(table.shape))
+        self.name, self.dimensions = table.name, (table.dimensions[along],)
+        self.units = text_attribute(table, "units")
+        self._values = table[:].take(index, axis=1 - along)
+
+    def __getitem__(self, where: slice) -> Any:
+        return self._values[where]
+
+
 def _numbers(variable: Any) -> Floats:
     return np.ma.filled(np.ma.masked_greater(variable[:].astype(float), 1e30), np.nan)
 
@@ -145,6 +158,12 @@ def _find_coordinates(dataset: Any, face_dimension: str, highest: int) -> list[A
         # FVCOM writes both kinds of coordinate, and leaves the one that it did not use at zero.
         if all(axis is not None for axis in axes) and np.ptp(_numbers(axes[0])) > 0:
             return axes
+    for variable in dataset.variables.values():
+        named = re.fullmatch(
+            r"(node_?|vertex_?)?(nodes|points|vertices|coord\w*)", variable.name.lower()
+        )
+        if named and variable.ndim == 2 and min(variable.shape) in (2, 3):
+            return [_Column(variable, index) for index in range(min(variable.shape))]
     raise InputError(
         "has triangles but no node coordinates that are known. Name them lon and lat, or x and y, "
         "or add a UGRID mesh_topology variable."

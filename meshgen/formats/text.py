@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import re
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -105,9 +107,15 @@ def read_gmsh(path: Path) -> Tables:
     """The triangles alone: points, lines and volumes are passed over."""
     import meshio  # slow to load
 
+    # Nothing else is needed, and meshio fails where only some entities are in physical groups.
+    sections = re.finditer(
+        rb"\$(MeshFormat|Nodes|Elements)\s.*?\$End\1", path.read_bytes(), re.DOTALL
+    )
     try:
-        with contextlib.redirect_stderr(io.StringIO()):
-            found = meshio.gmsh.read(path)
+        with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
+            bare = Path(folder, "bare.msh")
+            bare.write_bytes(b"".join(section[0] + b"\n" for section in sections))
+            found = meshio.gmsh.read(bare)
     except Exception:  # meshio lets the errors of NumPy and of indexing through
         raise InputError("cannot be read as Gmsh 2.2 or 4.1. Check that it is whole.") from None
     faces = [block for block in found.cells if block.dim == 2]

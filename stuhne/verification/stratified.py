@@ -120,7 +120,7 @@ def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
 def time_order(full: bool, path: Path) -> Iterator[Check]:
     """A warm pool adjusts in a fast current, with friction. Each step is set against its half."""
     grid = Grid(icosahedral_mesh(3 if full else 2), (0, 300, 1000, 2000, 4000), 4000)
-    steps = (3600, 1800, 900, 450)
+    steps = (1200, 600, 300, 150) if full else (3600, 1800, 900, 450)
     errors = {}
     for scheme, least in ("staggered", 1.9), ("total-energy", 1.9), ("first-order", 0.9):
         flows = []

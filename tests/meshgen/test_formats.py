@@ -93,6 +93,18 @@ def gmsh(version, binary, points=None, kind="triangle", faces=FACES):
     return "m.msh"
 
 
+def gmsh_with_entities():
+    nodes, faces = LON.size, len(FACES)
+    Path("m.msh").write_text(
+        "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n"
+        "$Entities\n0 1 1 0\n1 0 0 0 1 1 1 0 0\n1 0 0 0 1 1 1 1 5 0\n$EndEntities\n"
+        f"$Nodes\n1 {nodes} 1 {nodes}\n2 1 0 {nodes}\n{rows(numbers(nodes))}{rows(*MESH.nodes.T)}"
+        f"$EndNodes\n$Elements\n2 {faces + 1} 1 {faces + 1}\n1 1 1 1\n1 1 2\n2 1 2 {faces}\n"
+        f"{rows(numbers(faces) + 1, *(FACES + 1).T)}$EndElements\n"
+    )
+    return "m.msh"
+
+
 def radians(*names):
     return {
         name: (NODE, np.radians(values), {}) for name, values in zip(names, (LON, LAT), strict=True)
@@ -155,6 +167,14 @@ TWINS = {
         }),
         False,
     ),
+    "plain, with one table of nodes in radians": (
+        lambda: netcdf({
+            "nodes": (("two", "node"), np.radians([LON, LAT]), {}),
+            "elem": (CORNERS[::-1], FACES.T + 1, {}),
+        }),
+        False,
+    ),
+    "gmsh 4.1 with one entity in no group": (gmsh_with_entities, False),
     "plain Cartesian, depth of faces in km": (
         lambda: netcdf({
             **{name: (NODE, axis, {}) for name, axis in zip("xyz", MESH.nodes.T, strict=True)},
