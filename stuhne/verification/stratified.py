@@ -113,7 +113,7 @@ def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
         axes.set(title=title, xlabel="x (km)", ylabel="depth (m)", ylim=(depth, 0))
         figure.colorbar(image, label="°C", pad=0.01)
         draw_convergence(
-            lines, spacings, {"velocity, against half the spacing": changes}, "spacing (m)"
+            lines, spacings, {"velocity": changes}, "spacing (m)"
         )
 
 
@@ -166,6 +166,6 @@ def rest(full: bool, path: Path) -> Iterator[Check]:
     with picture(path, 6, 3.6) as figure:
         axes = figure.subplots()
         for name, values in speeds.items():
-            axes.semilogy(5 * np.arange(1, len(values) + 1), values, label=name)
+            axes.plot(5 * np.arange(1, len(values) + 1), values, label=name)
         axes.set(title="A stratified ocean at rest", xlabel="days", ylabel="top speed (m/s)")
         axes.legend()

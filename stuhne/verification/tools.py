@@ -50,7 +50,7 @@ def draw_convergence(
 ) -> None:
     for label, values in errors.items():
         axes.loglog(spacings, values, "o-", label=f"{label}: order {order(spacings, values):.2f}")
-    axes.set_xticks(spacings, [f"{spacing:.3g}" for spacing in spacings])
+    axes.set_xticks(spacings, [f"{spacing:.4g}" for spacing in spacings])
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set(xlabel=unit, ylabel="relative error")
     axes.legend()
