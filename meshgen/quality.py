@@ -87,4 +87,4 @@ def import_mesh(path: str | Path, crs: str | None = None) -> Mesh:
     if mended is not found.mesh:
         counts = "; ".join(f"{name}: {count}" for name, count in changes.items())
         logging.getLogger("stuhne").warning("%s was repaired. %s.", path, counts)
-    return mended
+    return mended.in_curve_order()

@@ -20,7 +20,8 @@ from stuhne.verification.checks import TABLE_HEAD, Check
 
 RUNS = ("paper-2deg", "paper-1deg", "paper-atlantic")
 CURRENTS = {"Gulf Stream": (-83, -68, 23, 38), "North Brazil Current": (-55, -33, -8, 8)}
-PACIFIC = (140, 280, -40, 55)
+#: Short of the Gulf of Mexico, and of the ring in which the refined mesh coarsens.
+PACIFIC = (140, 245, -40, 55)
 
 
 def checks(study: Path) -> Iterator[Check]:
@@ -35,7 +36,7 @@ def checks(study: Path) -> Iterator[Check]:
 
     inside = in_box(PACIFIC, *meshes[0].lonlat)
     coarse = flows[0][inside]
-    for run, mesh, flow, limit in zip(RUNS[1:], meshes[1:], flows[1:], (np.inf, 0.1), strict=True):
+    for run, mesh, flow, limit in zip(RUNS[1:], meshes[1:], flows[1:], (np.inf, 0.02), strict=True):
         misfit = Located(mesh, meshes[0].centres[inside]).flat(flow) - coarse
         relative = np.sqrt(np.nanmean(abs(misfit) ** 2) / np.nanmean(abs(coarse) ** 2))
         yield Check(

@@ -102,7 +102,7 @@ _generator(
 @_crs
 @_out
 def import_mesh(source: Path, crs: str | None, out: Path) -> None:
-    """Read another model's mesh, repair it, and say what changed."""
+    """Read another model's mesh, repair it, order it for speed, and say what changed."""
     found = read_any(source, crs)
     if out.exists() and out.samefile(source):
         raise InputError(f"{out}: is the mesh being read. Choose another -o.")
@@ -110,7 +110,7 @@ def import_mesh(source: Path, crs: str | None, out: Path) -> None:
     click.echo(f"{source}: {found.format}, {'with' if mended.depth is not None else 'no'} depths")
     for name, count in {"clockwise triangles turned": found.clockwise, **changes}.items():
         click.echo(f"  {name}: {count}")
-    _save(mended, out)
+    _save(mended.in_curve_order(), out)
 
 
 @mesh.command()

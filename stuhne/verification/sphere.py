@@ -119,12 +119,12 @@ def rossby_haurwitz(full: bool, path: Path) -> Iterator[Check]:
         lines, *maps = figure.subplots(1, 3, width_ratios=[1.2, 1, 1])
         draw_convergence(lines, spacings, errors, "spacing (°)")
         lines.set_title(f"Rossby–Haurwitz wave 4: velocity on day {days}")
-        scale = ScalarMappable(Normalize(-1e-4, 1e-4), cm.balance)
+        scale = ScalarMappable(Normalize(-10, 10), cm.balance)
         for axes, form in zip(maps, _FORMS, strict=True):
             mesh, values = vorticities[form]
             view = SphereMap.around(mesh, 0, 30, 75, 500)
-            view.paint(axes, view.pixels.linear(values), form, scale)
-        colour_bar(maps, scale, f"vorticity at level {shown} (1/s)")
+            view.paint(axes, view.pixels.linear(1e5 * values), form, scale)
+        colour_bar(maps, scale, f"vorticity at level {shown} (1e-5/s)")
 
 
 def tracer_rotation(full: bool, path: Path) -> Iterator[Check]:

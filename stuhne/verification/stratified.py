@@ -112,9 +112,7 @@ def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
         title = f"Lock exchange after {hours} h; dotted, ½√(g′H)"
         axes.set(title=title, xlabel="x (km)", ylabel="depth (m)", ylim=(depth, 0))
         figure.colorbar(image, label="°C", pad=0.01)
-        draw_convergence(
-            lines, spacings, {"velocity": changes}, "spacing (m)"
-        )
+        draw_convergence(lines, spacings, {"velocity": changes}, "spacing (m)")
 
 
 def time_order(full: bool, path: Path) -> Iterator[Check]:

@@ -200,6 +200,14 @@ def test_every_format_gives_the_same_mesh(write, has_depth):
     assert not has_depth or mesh.depth == pytest.approx(DEPTH[FACES].mean(axis=1))
 
 
+def test_import_keeps_the_nodes_and_brings_neighbours_together():
+    whole = stuhne.icosahedral_mesh(4)
+    shuffled = np.random.default_rng(0).permutation(whole.triangles)
+    mesh = stuhne.import_mesh(ugrid(shuffled, *to_lonlat(whole.nodes)))
+    assert mesh.nodes == pytest.approx(whole.nodes, abs=1e-14)
+    assert np.median(abs(np.diff(mesh.edges.links))) < 8
+
+
 def test_projected_coordinates_need_a_crs():
     lon, lat = np.array([4.0, 5.0, 4.5]), np.array([52.0, 52.0, 53.0])
     x, y = Transformer.from_crs(4326, 28992, always_xy=True).transform(lon, lat)
