@@ -13,7 +13,7 @@ GENERATORS = {
         lambda km: quadtree_mesh(Sizes(2.2e3 * km, InBox(box=(0, 255, -90, 90), spacing=1e3 * km))),
         60,
     ),
-    "front": (lambda km: front_mesh(Sizes(950 * km)), 300),
+    "front": (lambda km: front_mesh(Sizes(935 * km)), 300),
 }
 STEEPEST = 1.3
 
@@ -32,6 +32,6 @@ if __name__ == "__main__":
             print(f"| {name} | {len(mesh):,} | {seconds:.1f} | {rate:.0f} | {ratio:.3f} |")
         power = np.polyfit(*np.log(rows).T, 1)[0]
         print(f"| {name} | time grows as the power {power:.2f} | | | |")
-        if len(mesh) < 250_000 or seconds > allowed or power > STEEPEST:
+        if len(mesh) < 250_000 or seconds > allowed or power > STEEPEST or ratio < 0.1:
             missed.append(name)
     sys.exit(f"Targets missed by: {', '.join(missed)}" if missed else 0)

@@ -14,11 +14,15 @@ from stuhne.settings import read_settings
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        changes = ["time.duration=1s", *sys.argv[2:]]
+        changes = sys.argv[2:]
         simulation = read_settings("global-2deg", changes).simulation(folder=folder)
-        simulation.run(progress=False)  # one step, and every file before and after it
+        simulation.advance()
         first_step_at = time.time()
-    simulation.advance(4)
+        simulation.timing = simulation.timing.model_copy(
+            update={"duration": 2 * simulation.plan.step}
+        )
+        simulation.run(progress=False)  # one more step, and every file before and after it
+    simulation.advance(3)
     began = time.perf_counter()
     counts = simulation.advance(int(sys.argv[1]))
     result = {

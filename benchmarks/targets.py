@@ -81,7 +81,7 @@ def kernels() -> Iterator[Check]:
 def start() -> Iterator[Check]:
     began = time.time()
     waited = measure("steps.py", 1)["first_step_at"] - began
-    yield Check("from launch to the first step, taken and written (s)", waited, high=5)
+    yield Check("from launch to the end of the first step (s)", waited, high=5)
 
 
 if __name__ == "__main__":

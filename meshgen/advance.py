@@ -197,7 +197,8 @@ def advance(
             return a, -1
         pa, pb = _at(front.nodes, a), _at(front.nodes, b)
         middle, length = _blend(0.5, pa, 0.5, pb), _gap(pa, pb)
-        size = min(max(_size_at(raster, origin, step, middle), 0.7 * length), 1.6 * length)
+        # Much shorter legs on a long edge would make half a square, and squares breed squares.
+        size = min(max(_size_at(raster, origin, step, middle), 0.79 * length), 1.6 * length)
         ideal = _blend(1.0, middle, np.sqrt(size**2 - length**2 / 4) / length, _cross(pa, pb))
         ideal = _blend(1 / np.sqrt(_dot(ideal, ideal)), ideal, 0.0, ideal)
         front.nodes[nodes, 0], front.nodes[nodes, 1], front.nodes[nodes, 2] = ideal

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from lonlat.arrays import Flags, Floats, Integers
+from lonlat.errors import InputError
 from lonlat.fill import adjacency
 from lonlat.sphere import dot, normalised
 from meshgen.mesh import Mesh
@@ -56,7 +57,11 @@ def finish_coastal(mesh: Mesh, sizes: Callable[[Floats], Floats], coast: Floats)
         target = mesh.nodes.copy()
         np.add.at(target, ends.T, 0.35 * lack[:, None] * np.array([along, -along]))
         mesh = moved(mesh, normalised(target))
-    return optimise(mesh, np.ones(len(mesh.nodes), dtype=bool), sizes).in_curve_order()
+    mesh = optimise(mesh, np.ones(len(mesh.nodes), dtype=bool), sizes)
+    if (poor := np.flatnonzero(mesh.edge_distance < LEAST_RATIO * mesh.edge_length)).size:
+        place = mesh.describe_place(mesh.edges.links[poor[0], 0])
+        raise InputError(f"The mesh stays poor near {place}. Change the spacing a little.")
+    return mesh.in_curve_order()
 
 
 def _around(mesh: Mesh, edges: Integers, rings: int) -> Flags:
@@ -143,7 +148,8 @@ def weighted(mesh: Mesh) -> Mesh:
     response, spare = response.tocsr()[rows], sparse.eye_array(rows.size)
     # The unknowns: positive and negative parts of the weights, then what each edge still lacks.
     cost = np.concatenate([np.ones(2 * nodes.size), np.full(rows.size, 200)])
-    limits = np.column_stack([0 * cost, np.where(cost > 1, np.inf, 1.0)])
+    lacking = np.maximum(_AIM - ratio[rows], 0)  # so that no edge ends worse than it began
+    limits = np.column_stack([0 * cost, np.append(np.ones(2 * nodes.size), lacking)])
     result = linprog(
         cost, -sparse.hstack([response, -response, spare]), ratio[rows] - _AIM, bounds=limits
     )

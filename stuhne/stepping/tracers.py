@@ -19,8 +19,8 @@ from stuhne.solvers.tridiagonal import Tridiagonal
 #: A tracer's value is far larger than the differences that drive the flow, so its residual is
 #: measured against this fraction of it.
 _SIGNIFICANT = 1e-3
-#: Sweeps that shrink the residual by less than this hand over to GMRES.
-_SLOW = 0.6
+#: Sweeps hand over to GMRES when, at their present rate, this many more would not be enough.
+_PATIENCE = 20
 
 
 class TracerEquation:
@@ -70,13 +70,14 @@ class TracerEquation:
 
         combine(1, old, 1, change, self.middle)
         significant = _SIGNIFICANT * norm(old)
-        iterations, step = 0, np.inf
+        target, iterations, step = self._solver.tolerance * significant, 0, np.inf
         while True:
             previous, step = step, self._sweep(old, change)
-            if step <= self._solver.tolerance * significant:
+            if step <= target:
                 break
             iterations += 1
-            if not step < _SLOW * previous or iterations >= self._solver.max_iterations:
+            hopeful = step < previous and step * (step / previous) ** _PATIENCE <= target
+            if not hopeful or iterations >= self._solver.max_iterations:
                 iterations += self._finish_by_gmres(old, change, significant)
                 break
         heat, salt = self._restored()
