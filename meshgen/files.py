@@ -89,7 +89,7 @@ def add_mesh(dataset: Any, mesh: Mesh) -> None:
         )
 
 
-def add_depth(dataset: Any, mesh: Mesh, depth: Floats) -> None:
+def add_sea_floor(dataset: Any, mesh: Mesh, depth: Floats) -> None:
     about = {"standard_name": "sea_floor_depth_below_geoid", "units": "m"}
     add_variable(dataset, "sea_floor_depth", ("face",), depth, **about, **located(mesh, "face"))
 
@@ -102,7 +102,7 @@ def write_mesh(mesh: Mesh, path: str | Path) -> None:
     with create(path, "mesh", "Triangular mesh") as dataset:
         add_mesh(dataset, mesh)
         if mesh.depth is not None:
-            add_depth(dataset, mesh, mesh.depth)
+            add_sea_floor(dataset, mesh, mesh.depth)
 
 
 def _write_vtk(mesh: Mesh, path: str | Path, file_format: str) -> None:

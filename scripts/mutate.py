@@ -16,12 +16,7 @@ TESTS = "tests/stuhne/test_operators.py"
 
 #: By name: the file under ``stuhne/``, the text and what replaces it, and the tests to try.
 MUTATIONS = {
-    "gradient": (
-        "operators/differences.py",
-        "right, k) - load(field, left",
-        "right, k) + load(field, left",
-        "negative_adjoint",
-    ),
+    "gradient": ("stepping/forces.py", "tension - load(", "tension + load(", "negative_adjoint"),
     "divergence": ("operators/stencil.py", "1.0, -1.0)", "1.0, -0.99)", "negative_adjoint"),
     "w": ("operators/differences.py", "rising -= ", "rising += ", "skew"),
     "gamma": (

@@ -1,11 +1,11 @@
-"""Δ and Δᵀ: gradient, divergence, and the vertical velocity that continuity implies."""
+"""Δ and Δᵀ: differences, divergence, and the vertical velocity that continuity implies."""
 
 import numpy as np
 from numba import prange
 from scipy import sparse
 
 from lonlat.arrays import Floats, Integers
-from stuhne.operators.lanes import LANES, Block, if_wet, inline, kernel, load, store
+from stuhne.operators.lanes import LANES, Block, inline, kernel, load, store
 from stuhne.operators.stencil import Columns, Stencil
 
 
@@ -14,17 +14,6 @@ def difference_matrix(pairs: Integers, size: int) -> sparse.csr_array:
     rows = np.repeat(np.arange(len(pairs)), 2)
     signs = np.tile([-1.0, 1.0], len(pairs))
     return sparse.csr_array((signs, (rows, pairs.ravel())), shape=(len(pairs), size))
-
-
-@kernel
-def gradient(stencil: Stencil, field: Floats, result: Floats) -> None:
-    """Δp / d on the wet faces."""
-    for e in prange(result.shape[0]):
-        left, right = stencil.edge_cells[e, 0], stencil.edge_cells[e, 1]
-        levels = stencil.edge_levels[e]
-        for k in range(0, levels, LANES):
-            slope = (load(field, right, k) - load(field, left, k)) * stencil.inverse_distance[e]
-            store(if_wet(k, levels, slope, 0.0), result, e, k)
 
 
 @inline

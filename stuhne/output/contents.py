@@ -6,7 +6,7 @@ import numpy as np
 
 from lonlat.arrays import Floats
 from lonlat.netcdf import add_variable
-from meshgen.files import add_depth, add_mesh, located
+from meshgen.files import add_mesh, add_sea_floor, located
 from stuhne.diagnostics.budgets import (
     ENERGY_TERMS,
     Ledger,
@@ -29,7 +29,7 @@ _SVERDRUPS = "sverdrup"
 def describe_grid(dataset: Any, grid: Grid) -> None:
     add_mesh(dataset, grid.mesh)
     add_depths(dataset, grid)
-    add_depth(dataset, grid.mesh, grid.interfaces[grid.cell_levels])
+    add_sea_floor(dataset, grid.mesh, grid.interfaces[grid.cell_levels])
 
 
 def state_record(model: Model, sea_level: Floats, transports: Transports) -> Record:

@@ -19,7 +19,7 @@ from stuhne import (
 )
 from stuhne.diagnostics.budgets import total_energy
 from stuhne.operators import flow
-from stuhne.operators.differences import divergence, gradient
+from stuhne.operators.differences import divergence
 from stuhne.operators.transport import Transport, diffusion_rates, transport
 from stuhne.operators.vertical import VerticalDiffusion
 from stuhne.operators.vorticity import Vorticity
@@ -48,10 +48,15 @@ def on_random_oceans(identity):
     return test
 
 
+def across_edges(grid, on_sides):
+    left, right = on_sides[grid.stencil.edge_sides.T]
+    return (left - right) * grid.stencil.inverse_distance[:, None] * grid.wet_faces
+
+
 def grad(grid, field):
-    result = grid.edge_field()
-    gradient(grid.stencil, field, result)
-    return result
+    """As the step takes it: the resistance of a pressure to water at rest."""
+    resistance = Resistance(bare_model(grid, rotation=None), inertia=0.0)
+    return across_edges(grid, resistance.on_sides(grid.edge_field(), field))
 
 
 def div(grid, u):
@@ -143,8 +148,7 @@ def resistances(grid, rng, **physics):
     model = Model(grid, **INVISCID | {"rotation": BetaPlane(coriolis=1e-6)} | physics)
     resistance, u = Resistance(model, inertia=0.0), random_flow(grid, rng)
     resistance.prepare(random_flow(grid, rng, under_lid=True))
-    left, right = resistance.on_sides(u, None)[grid.stencil.edge_sides.T]
-    force = (left - right) * grid.stencil.inverse_distance[:, None] * grid.wet_faces
+    force = across_edges(grid, resistance.on_sides(u, None))
     return u, force, resistance.powers(u, div(grid, u), grid.cell_field())
 
 
