@@ -14,6 +14,7 @@ from lonlat.fill import adjacency
 from lonlat.sphere import in_box
 from meshgen import Mesh, PlanarMesh
 from meshgen.curved import with_curved_edges
+from stuhne.memory import aligned_zeros
 from stuhne.operators.arithmetic import inner
 from stuhne.operators.lanes import LANES
 from stuhne.operators.stencil import Columns, Stencil, build_columns, build_stencil
@@ -114,10 +115,10 @@ class Grid:
         return self.cell_field(4)
 
     def cell_field(self, *components: int) -> Floats:
-        return np.zeros((*components, self.cell_levels.size, self.width))
+        return aligned_zeros(*components, self.cell_levels.size, self.width)
 
     def edge_field(self) -> Floats:
-        return np.zeros((self.edge_levels.size, self.width))
+        return aligned_zeros(self.edge_levels.size, self.width)
 
     def pad(self, field: Floats) -> Floats:
         return np.pad(field, [(0, 0)] * (field.ndim - 1) + [(0, self.width - self.levels)])

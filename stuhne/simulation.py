@@ -15,6 +15,7 @@ from stuhne.diagnostics.budgets import Ledger
 from stuhne.diagnostics.health import check_health, fastest_face
 from stuhne.diagnostics.transports import Transports
 from stuhne.errors import RunError
+from stuhne.memory import release_heap
 from stuhne.model import Model
 from stuhne.output import contents
 from stuhne.output.folder import (
@@ -89,7 +90,9 @@ class Simulation:
 
     @cached_property
     def _stepper(self) -> Stepper:
-        return Stepper(self.model, self.plan, self.timing.scheme, self.solver)
+        stepper = Stepper(self.model, self.plan, self.timing.scheme, self.solver)
+        release_heap()
+        return stepper
 
     @cached_property
     def _transports(self) -> Transports:
@@ -204,6 +207,7 @@ class Simulation:
 
         def append(file: RecordFile, record: Callable[[], Record]) -> None:
             file.append(state.time, record())
+            release_heap()
 
         writers: list[tuple[int, Callable[[], None]]] = []
         for (name, interval, describe, record), first in zip(series, first_records, strict=True):

@@ -25,7 +25,7 @@ LANES = 4
 #: Loops that need a sum or a work space for each thread are cut into this many batches instead.
 BATCHES = 256
 #: How many columns ahead a kernel prefetches.
-AHEAD = 12
+_AHEAD = 10
 
 Block = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -254,6 +254,12 @@ _LAST = LANES - 1
 @inline
 def batch_of(batch: int, size: int) -> range:
     return range(np.int64(batch) * size // BATCHES, (np.int64(batch) + 1) * size // BATCHES)
+
+
+@inline
+def ahead(column: int, columns: int) -> np.uint64:
+    """The column to prefetch while working on this one."""
+    return np.uint64(min(np.int64(column) + _AHEAD, columns - 1))
 
 
 @inline

@@ -15,11 +15,13 @@ from stuhne.operators.lanes import (
     LANES,
     Block,
     above,
+    ahead,
     below,
     if_wet,
     inline,
     kernel,
     load,
+    prefetch,
     spread,
     store,
 )
@@ -80,6 +82,13 @@ def _side(stencil: Stencil, flow: Transport, c: int, side: int) -> Side:
 @inline
 def sides_of(stencil: Stencil, flow: Transport, c: int) -> tuple[Side, Side, Side]:
     return _side(stencil, flow, c, 0), _side(stencil, flow, c, 1), _side(stencil, flow, c, 2)
+
+
+@inline
+def prefetch_flow(stencil: Stencil, flow: Transport, c: int, k: int) -> None:
+    prefetch(flow.w, c, k)
+    for side in range(3):
+        prefetch(flow.u, stencil.side_edge[c, side], k)
 
 
 @inline
@@ -149,8 +158,12 @@ def transport(
     A loop over any number of fields takes twice as long.
     """
     for c in prange(result.shape[1]):
-        sides = sides_of(stencil, flow, c)
+        sides, coming = sides_of(stencil, flow, c), ahead(c, result.shape[1])
         for k in range(0, stencil.cell_levels[c], LANES):
+            prefetch_flow(stencil, flow, coming, k)
+            for which in range(2):
+                prefetch(fields, which, coming, k)
+                prefetch(result, which, coming, k)
             weights = transport_weights(sides, columns, flow, c, k)
             first = factor * transported(sides, weights, fields, 0, c, k)
             second = factor * transported(sides, weights, fields, 1, c, k)

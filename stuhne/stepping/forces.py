@@ -4,9 +4,9 @@ from numba import prange
 
 from lonlat.arrays import Floats
 from stuhne.operators.lanes import (
-    AHEAD,
     LANES,
     above,
+    ahead,
     if_wet,
     kernel,
     load,
@@ -18,6 +18,7 @@ from stuhne.operators.lanes import (
 from stuhne.operators.stencil import Columns, Stencil
 from stuhne.operators.transport import (
     Transport,
+    prefetch_flow,
     side_rates,
     sides_of,
     transport_weights,
@@ -46,8 +47,13 @@ def resistance_on_sides(
     """
     for c in prange(divergence.shape[0]):
         fx, fy, fz = coriolis[c, 0], coriolis[c, 1], coriolis[c, 2]
-        sides = sides_of(stencil, flow, c)
+        sides, coming = sides_of(stencil, flow, c), ahead(c, divergence.shape[0])
         for k in range(0, stencil.cell_levels[c], LANES):
+            prefetch_flow(stencil, flow, coming, k)
+            prefetch(divergence, coming, k)
+            for each in range(3):
+                prefetch(vectors, each, coming, k)
+                prefetch(on_sides, 3 * coming + each, k)
             weights = transport_weights(sides, columns, flow, c, k)
             ux, uy, uz = load(vectors, 0, c, k), load(vectors, 1, c, k), load(vectors, 2, c, k)
             x = transported(sides, weights, vectors, 0, c, k) + (fy * uz - fz * uy)
@@ -75,7 +81,7 @@ def resistance_on_edges(
     """u + D[g′]u + h times the second half and the drag, with its integral over depth."""
     for e in prange(result.shape[0]):
         levels = stencil.edge_levels[e]
-        coming = min(e + AHEAD, result.shape[0] - 1)
+        coming = ahead(e, result.shape[0])
         shallower = partial = uniform(0.0)
         for k in range(0, levels, LANES):
             prefetch(on_sides, stencil.edge_sides[coming, 0], k)

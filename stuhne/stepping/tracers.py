@@ -1,7 +1,5 @@
 """One midpoint step of temperature and salinity, solved together."""
 
-from functools import cached_property
-
 import numpy as np
 from numba import prange
 
@@ -13,7 +11,7 @@ from stuhne.operators.differences import vertical_velocity
 from stuhne.operators.lanes import LANES, kernel, load, store, total, uniform
 from stuhne.operators.transport import Transport, diffusion_rates, transport
 from stuhne.operators.vertical import VerticalDiffusion
-from stuhne.solvers.krylov import Krylov, Solver
+from stuhne.solvers.krylov import Solver
 from stuhne.solvers.tridiagonal import Tridiagonal
 
 #: A tracer's value is far larger than the differences that drive the flow, so its residual is
@@ -48,7 +46,7 @@ class TracerEquation:
         self._sink, self._next = grid.scratch.reshape(2, *shape)
         self._solver, self._moves = solver, np.zeros(len(grid.mesh))
         #: The tracers half way through the last step.
-        self.middle = np.zeros(shape)
+        self.middle = grid.cell_field(shape[0])
 
     def solve(
         self, old: Floats, velocity: Floats, diffusivity: Floats, half_step: float, change: Floats
@@ -110,20 +108,15 @@ class TracerEquation:
 
     def _finish_by_gmres(self, old: Floats, change: Floats, significant: float) -> int:
         self._precondition_transport(-self._half_step, self.middle, self._sink, self._next)
-        krylov, correction = self._gmres
+        # Few steps need it, so it is not worth keeping its memory.
+        krylov = self._solver.krylov("tracer", self._multiply, self.middle.shape)
+        correction = np.zeros_like(self.middle)
         iterations = krylov.solve(
             combine(1, self._next, -1, change, self._next), correction, significant
         )
         combine(1, old, 1, combine(1, change, 1, correction, change), self.middle)
         self._sweep(old, change)
         return iterations
-
-    @cached_property
-    def _gmres(self) -> tuple[Krylov, Floats]:
-        """Most runs never need it, and are spared its memory."""
-        return self._solver.krylov("tracer", self._multiply, self.middle.shape), np.zeros_like(
-            self.middle
-        )
 
     def _multiply(self, change: Floats, product: Floats) -> None:
         """1 + M⁻¹hL."""

@@ -1,4 +1,5 @@
 import tracemalloc
+from unittest.mock import patch
 
 import numba
 import numpy as np
@@ -72,8 +73,9 @@ def test_tracers_that_outrun_the_sweeps_are_finished_by_gmres():
     model.state.velocity[:] = 5 * random_flow(grid, rng, under_lid=True)
     variance = grid.integral(model.state.tracers[0] ** 2)
     simulation = plain_steps(model, 86400, 1e-11)
-    simulation.advance(2)
-    assert "_gmres" in vars(simulation._stepper._tracers)
+    with patch.object(Solver, "krylov", autospec=True, side_effect=Solver.krylov) as made:
+        simulation.advance(2)
+    assert "tracer" in [call.args[1] for call in made.call_args_list]
     assert grid.integral(model.state.tracers[0] ** 2) == pytest.approx(variance, rel=1e-11)
     assert simulation.summary()["heat_budget_residual"] < 1e-14
 
