@@ -1,4 +1,4 @@
-"""Running a measurement in a process of its own, on chosen cores."""
+"""Running a measurement in a process of its own, on chosen cores, or under mpiexec."""
 
 import json
 import os
@@ -10,12 +10,13 @@ from typing import Any
 HERE = Path(__file__).parent
 
 
-def measure(script: str, *arguments: object, cores: int = 1) -> dict[str, Any]:
+def measure(script: str, *arguments: object, cores: int = 1, ranks: int = 1) -> dict[str, Any]:
     """The JSON on the last line that a script beside this one prints."""
-    chosen = sorted(os.sched_getaffinity(0))[-cores:]
+    chosen = sorted(os.sched_getaffinity(0))[-cores * ranks :]
     threads = dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS"], str(cores))
+    launcher = [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks)] if ranks > 1 else []
     printed = subprocess.check_output(
-        [sys.executable, HERE / script, *map(str, arguments)],
+        [*launcher, sys.executable, HERE / script, *map(str, arguments)],
         env=os.environ | threads,
         preexec_fn=lambda: os.sched_setaffinity(0, chosen),
     )

@@ -10,10 +10,13 @@ import sys
 import tempfile
 import time
 
+from stuhne.parallel.launch import world
 from stuhne.settings import read_settings
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
+    ranks = world()
+    with tempfile.TemporaryDirectory() as own:
+        folder = ranks.from_first(own)
         changes = sys.argv[2:]
         simulation = read_settings("global-2deg", changes).simulation(folder=folder)
         simulation.advance()
@@ -30,7 +33,9 @@ if __name__ == "__main__":
         "seconds": time.perf_counter() - began,
         "iterations": counts["momentum_iterations"] + counts["tracer_iterations"],
         "momentum_iterations": counts["momentum_iterations"],
+        "tracer_iterations": counts["tracer_iterations"],
         "wet_cells": simulation.model.grid.wet_cells,
-        "memory_mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "memory_mib": ranks.max(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024),
     }
-    print(json.dumps(result))
+    if ranks.first:
+        print(json.dumps(result))

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from functools import cache
 from importlib.util import find_spec
+from statistics import median
 from typing import Any
 
 from measure import measure
@@ -78,6 +79,30 @@ def kernels() -> Iterator[Check]:
         yield Check(label, kernel["rate"] / found["triad"], low=0.5)
 
 
+def ranks() -> Iterator[Check]:
+    """At 1°, by turns, since the machine's speed drifts."""
+    runs = [[measure("steps.py", 20, "mesh.level=6", ranks=n) for n in (1, 2)] for _ in range(3)]
+    speed_up = median(one["seconds"] / two["seconds"] for one, two in runs)
+    yield Check("two ranks over one, at 1°", speed_up, low=1.6)
+    one, two = (run["memory_mib"] for run in runs[0])
+    yield Check("memory of one rank (MiB)", one)
+    yield Check("memory of the larger of two over that", two / one, high=0.65)
+
+
+def iterations() -> Iterator[Check]:
+    for surface in "direct", "multigrid":
+        one, many = (measure("steps.py", 5, f"solver.surface={surface}", ranks=n) for n in (1, 16))
+        for name in "momentum_iterations", "tracer_iterations":
+            label = f"{surface}: {name} at 2°, {many[name]:g} on 16 ranks over {one[name]:g} on one"
+            yield Check(label, many[name] / one[name], high=1.3)
+    counts = [measure("surface.py", level)["iterations"] for level in (5, 6, 7, 8)]
+    yield Check(
+        f"multigrid from 2° to ¼°, {counts}: most over least", max(counts) / min(counts), high=1.3
+    )
+    many = measure("surface.py", 5, ranks=16)["iterations"]
+    yield Check("multigrid at 2°, on 16 ranks over one", many / counts[0], high=1.3)
+
+
 def start() -> Iterator[Check]:
     began = time.time()
     waited = measure("steps.py", 1)["first_step_at"] - began
@@ -85,7 +110,8 @@ def start() -> Iterator[Check]:
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (speed, threads, accuracy, scaling, kernels, start)}
+    every = speed, threads, accuracy, scaling, kernels, start, ranks, iterations
+    sections = {each.__name__: each for each in every}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(f"The sections are: {', '.join(sections)}.")
     measure("steps.py", 1, "mesh.level=1")  # compiles the kernels

@@ -47,7 +47,7 @@ def gridded_ocean() -> tuple[Integers, Floats, Floats]:
     levels[levels == 1] = 2  # Veros needs two
     seas, _ = ndimage.label(np.tile(levels > 0, (3, 1)))
     levels *= np.split(seas, 3)[1] == np.bincount(seas.ravel())[1:].argmax() + 1
-    tracers = np.array(Hydrography()(grid.mesh, grid.depths, grid.cell_levels))
+    tracers = np.stack(list(Hydrography()(grid.mesh, grid.depths, grid.cell_levels)), axis=-1)
     return levels, tracers[:, cell], np.array(WindStress()(grid.mesh))[:, cell]
 
 

@@ -1,5 +1,6 @@
 """Observed temperature and salinity, and restoring towards them."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
@@ -14,6 +15,9 @@ from lonlat.reader import Quantity, read_field
 from meshgen import Mesh
 
 EMBEDDED_HYDROGRAPHY = Path(__file__).parent / "data" / "levitus_annual.nc"
+
+#: Potential temperature (°C) and practical salinity in each triangle, a level at a time.
+Layers = Iterator[tuple[Floats, Floats]]
 
 _TEMPERATURE = Quantity(
     title="temperature",
@@ -50,18 +54,18 @@ class Hydrography(Options):
         None, "Default: potential if the variable's names say potential or theta, else in-situ."
     )
 
-    def __call__(self, mesh: Mesh, depths: Floats, wet_levels: Integers) -> tuple[Floats, Floats]:
-        """Potential temperature (°C) and practical salinity, as ``[triangle, level]``."""
+    def __call__(self, mesh: Mesh, depths: Floats, wet_levels: Integers) -> Layers:
         path = self.file or EMBEDDED_HYDROGRAPHY
         heat = read_field(path, _TEMPERATURE, self.temperature_variable)
         salt = read_field(path, _SALINITY, self.salinity_variable)
-        temperature = on_levels(heat, mesh, depths, wet_levels)
-        salinity = on_levels(salt, mesh, depths, wet_levels)
         named_potential = any(word in heat.description for word in ("potential", "theta", "ptemp"))
-        if self.temperature_kind == "potential" or (named_potential and not self.temperature_kind):
-            return temperature, salinity
-        pressure = gsw.p_from_z(-depths, mesh.lonlat[1][:, None])
-        return gsw.pt0_from_t(gsw.SR_from_SP(salinity), temperature, pressure), salinity
+        kind = self.temperature_kind or ("potential" if named_potential else "in-situ")
+        layers = (on_levels(field, mesh, depths, wet_levels) for field in (heat, salt))
+        for depth, temperature, salinity in zip(depths, *layers, strict=True):
+            if kind == "in-situ":
+                pressure = gsw.p_from_z(-depth, mesh.lonlat[1])
+                temperature = gsw.pt0_from_t(gsw.SR_from_SP(salinity), temperature, pressure)
+            yield temperature, salinity
 
 
 class Restoring(Options):

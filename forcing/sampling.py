@@ -1,5 +1,7 @@
 """Gridded fields on a mesh, with their gaps filled through the water."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lonlat.arrays import Floats, Integers
@@ -28,8 +30,8 @@ def on_surface(field: Field, mesh: Mesh) -> Floats:
     return fill_gaps(_sample_covering(field, mesh), mesh.edges.links)
 
 
-def on_levels(field: Field, mesh: Mesh, depths: Floats, wet_levels: Integers) -> Floats:
-    """Values as ``[triangle, level]``.
+def on_levels(field: Field, mesh: Mesh, depths: Floats, wet_levels: Integers) -> Iterator[Floats]:
+    """The values on each level in turn.
 
     A gap takes its value from the water that it touches on its own level, so nothing leaks across
     land or a sill. A basin with no data on a level continues the level above.
@@ -43,12 +45,10 @@ def on_levels(field: Field, mesh: Mesh, depths: Floats, wet_levels: Integers) ->
     profiles = _sample_covering(field, mesh)
     links = mesh.edges.links
     link_levels = wet_levels[links].min(axis=1)
-    values = np.empty((len(mesh), depths.size))
+    values = np.full(len(mesh), np.nan)
     for level, (upper, way) in enumerate(zip(*bracket(field.depth, depths), strict=True)):
         above, below = profiles[:, upper], profiles[:, upper + 1]
         layer = above if way == 0 else above + way * (below - above)
         layer = fill_gaps(np.where(wet_levels > level, layer, np.nan), links[link_levels > level])
-        values[:, level] = (
-            np.where(np.isnan(layer), values[:, level - 1], layer) if level else layer
-        )
-    return values
+        values = np.where(np.isnan(layer), values, layer)
+        yield values

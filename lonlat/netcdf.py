@@ -1,6 +1,8 @@
 """Opening netCDF files with clear errors, and writing our own with a format version."""
 
+import errno
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +16,7 @@ from lonlat.errors import InputError
 
 #: The version of every file that the project writes; see docs/files.md.
 FORMAT_VERSION = 1
+_HEADER_BYTES = 16384
 
 
 def open_dataset(path: str | Path) -> netCDF4.Dataset:
@@ -60,8 +63,27 @@ def replacing(path: str | Path) -> Iterator[Path]:
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        error.filename = str(path)
+        raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: Path, mode: Any, **options: Any) -> Iterator[netCDF4.Dataset]:
+    """A dataset whose failures to write, as on a full disk, raise OSError."""
+    dataset = netCDF4.Dataset(path, mode, **options)
+    try:
+        yield dataset
+        dataset.sync()
+    except (RuntimeError, AttributeError) as error:
+        if type(error) is not RuntimeError and "NetCDF" not in str(error):
+            raise
+        cause = str(error) if shutil.disk_usage(path).free else os.strerror(errno.ENOSPC)
+        raise OSError(errno.EIO, cause, str(path)) from None
+    finally:
+        dataset._close(False)  # after a failed close() the library closes again, and crashes
 
 
 @contextmanager
@@ -69,7 +91,10 @@ def create(
     path: str | Path, kind: str, title: str, file_format: Any = "NETCDF3_64BIT_OFFSET"
 ) -> Iterator[netCDF4.Dataset]:
     """A new file of ours. The classic format stays readable while a run appends to it."""
-    with replacing(path) as partial, netCDF4.Dataset(partial, "w", format=file_format) as dataset:
+    with replacing(path) as partial, writing(partial, "w", format=file_format) as dataset:
+        # Room for the header to grow in. Without it each new variable moves all those before.
+        dataset.setncattr("room", " " * _HEADER_BYTES)
+        dataset.delncattr("room")
         dataset.setncatts(
             {
                 "Conventions": "CF-1.11",

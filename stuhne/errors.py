@@ -3,3 +3,11 @@
 
 class RunError(RuntimeError):
     """The run cannot go on. The message says when, where and what to try."""
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal has ended the run, which wrote its restart first."""
+
+    def __init__(self, message: str, signal: int):
+        super().__init__(message)
+        self.signal = signal

@@ -1,7 +1,8 @@
 """Levels on a mesh: which prisms are wet, and how big they are."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,9 @@ from stuhne.memory import aligned_zeros
 from stuhne.operators.arithmetic import inner
 from stuhne.operators.lanes import LANES
 from stuhne.operators.stencil import Columns, Stencil, build_columns, build_stencil
+from stuhne.parallel.launch import world
+from stuhne.parallel.layout import Layout
+from stuhne.parallel.partition import partition, shares
 from stuhne.tree import tree
 
 #: The paper's 20 levels, after Semtner and Chervin: the depths of their interfaces in metres.
@@ -41,13 +45,16 @@ class Grid:
     dropped, so ``grid.mesh`` is the largest connected sea of ``mesh``. ``curved_edges`` applies the
     paper's adjustment for irregular meshes.
 
+    Under MPI ``grid.mesh`` is this rank's part of that sea, with a halo, and only the first rank's
+    arguments count. Give a function that makes the mesh, and only that rank calls it.
+
     The model's own arrays are ``[cell or interior edge, level]``, zero where dry, with the levels
     padded to ``width`` for the kernels. :meth:`pad` and :meth:`trim` convert.
     """
 
     def __init__(
         self,
-        mesh: Mesh,
+        mesh: Mesh | Callable[[], Mesh],
         interfaces: Sequence[float] | Floats = DEFAULT_INTERFACES,
         bathymetry: Bathymetry | ArrayLike = Bathymetry(),
         *,
@@ -58,35 +65,63 @@ class Grid:
         self.levels = self.depths.size
         self.width = -(-self.levels // LANES) * LANES
 
+        self.ranks = world()
+        sea = self.ranks.on_first(lambda: self._find_sea(mesh, bathymetry))
+        straight, levels = sea or (None, None)
+        self.mesh, self.cells, self.edges = self._share_out(straight, levels)
+        if curved_edges:
+            self.mesh = with_curved_edges(self.mesh)
+        #: The whole sea, on the first rank.
+        self.whole: Mesh | None = straight
+        if straight is not None and curved_edges:
+            self.whole = self.mesh if self.ranks.size == 1 else with_curved_edges(straight)
+
+        self.whole_floor: Floats = np.zeros(0) if levels is None else self.interfaces[levels]
+        self.cell_levels: Integers = self.cells.deal(levels)
+        self.edge_levels: Integers = self.cell_levels[self.mesh.edges.links].min(axis=1)
+        self.thickness: Floats = self.pad(np.diff(self.interfaces))
+        #: Weights for sums over the ranks, and so zero in the halo. An edge's ℓd is the area over
+        #: which its normal velocity holds kinetic energy.
+        self.cell_area: Floats = self.mesh.area * self.cells.own
+        self.edge_area: Floats = self.mesh.edge_length * self.mesh.edge_distance * self.edges.own
+        self.wet_cells = int(self.ranks.sum(self.cell_levels @ self.cells.own))
+        self._size = self.ranks.sum(self.cell_area.sum()), self.integral(self.wet)
+
+    def _find_sea(
+        self, mesh: Mesh | Callable[[], Mesh], bathymetry: Bathymetry | ArrayLike
+    ) -> tuple[Mesh, Integers]:
+        mesh = mesh() if callable(mesh) else mesh
         if isinstance(bathymetry, Bathymetry):
             bathymetry = _sea_floor(mesh, bathymetry, self.interfaces[1])
         floor = np.asarray(bathymetry, dtype=float)
         if floor.shape not in ((), (len(mesh),)) or not np.isfinite(floor).all():
             raise InputError(f"The bathymetry should be one finite depth or {len(mesh)} of them.")
         wet_levels = np.searchsorted(self.depths, np.broadcast_to(floor, len(mesh)))
-        sea = _largest_sea(mesh, wet_levels > 0)
-        self.mesh = mesh.subset(sea)
-        _check_circumcentres(self.mesh)
-        if curved_edges:
-            self.mesh = with_curved_edges(self.mesh)
+        in_sea = _largest_sea(mesh, wet_levels > 0)
+        sea = mesh.subset(in_sea)
+        _check_circumcentres(sea)
+        return sea, wet_levels[in_sea]
 
-        self.cell_levels: Integers = wet_levels[sea]
-        self.edge_levels: Integers = self.cell_levels[self.mesh.edges.links].min(axis=1)
-        self.thickness: Floats = self.pad(np.diff(self.interfaces))
+    def _share_out(self, sea: Any, levels: Any) -> tuple[Mesh, Layout, Layout]:
+        ranks = self.ranks
+        if ranks.size == 1:
+            return sea, Layout.whole(len(sea)), Layout.whole(sea.edges.interior)
+        parts = ranks.on_first(lambda: shares(sea, partition(sea, levels, ranks.size))) or []
+        cells, edges = [part[0] for part in parts], [part[1] for part in parts]
+        mesh = ranks.one_each([sea.subset(share.numbers) for share in cells])
+        return mesh, Layout(ranks, cells), Layout(ranks, edges)
 
     def __repr__(self) -> str:
+        area, volume = self._size
         return tree(
-            f"Grid: {self.wet_cells:,} wet prisms",
+            f"Grid: {self.wet_cells:,} wet prisms"
+            + f" on {self.ranks.size} ranks" * (self.ranks.size > 1),
             {
-                "mesh": self.mesh,
+                "mesh": self.whole or self.mesh,
                 "levels": f"{self.levels}, down to {self.interfaces[-1]:g} m",
-                "ocean": f"{self.mesh.area.sum():.3g} m², {self.integral(self.wet):.3g} m³",
+                "ocean": f"{area:.3g} m², {volume:.3g} m³",
             },
         )
-
-    @property
-    def wet_cells(self) -> int:
-        return int(self.cell_levels.sum())
 
     @cached_property
     def wet(self) -> Flags:
@@ -95,11 +130,6 @@ class Grid:
     @cached_property
     def wet_faces(self) -> Flags:
         return np.arange(self.width) < self.edge_levels[:, None]
-
-    @cached_property
-    def edge_area(self) -> Floats:
-        """ℓd: the area over which an edge's normal velocity holds its kinetic energy."""
-        return self.mesh.edge_length * self.mesh.edge_distance
 
     @cached_property
     def stencil(self) -> Stencil:
@@ -129,12 +159,25 @@ class Grid:
 
     def integral(self, field: Floats | Flags) -> float:
         """The volume integral of a cell field."""
-        return float(np.sum(self.mesh.area * (field @ self.thickness)))
+        return float(self.ranks.sum(np.sum(self.cell_area * (field @ self.thickness))))
 
     def inner(self, u: Floats, v: Floats) -> float:
         """Σ ℓ d dz u v: the volume integral of the dot product of two flows."""
         u, v = np.ascontiguousarray(u), np.ascontiguousarray(v)
-        return inner(u, v, self.edge_area, self.thickness)
+        return float(self.ranks.sum(inner(u, v, self.edge_area, self.thickness)))
+
+    def extremes(self, field: Floats) -> tuple[float, float]:
+        """The least and the greatest value of a cell field in the wet prisms."""
+        among: Any = {"where": self.wet & self.cells.own[:, None]}
+        low, high = field.min(initial=np.inf, **among), field.max(initial=-np.inf, **among)
+        low, high = self.ranks.max([-low, high])
+        return -float(low), float(high)
+
+    def from_whole(self, values: Callable[[Mesh], ArrayLike]) -> Floats:
+        """This rank's part of ``[..., triangle]`` values that are made for the whole sea."""
+        whole: Any = self.whole
+        found = self.ranks.on_first(lambda: np.asarray(values(whole), dtype=float).T)
+        return np.ascontiguousarray(self.cells.deal(found).T)
 
 
 def _sea_floor(mesh: Mesh, bathymetry: Bathymetry, least: float) -> Floats:

@@ -1,6 +1,6 @@
 """A grid, the physics that acts on it, and the state of its ocean."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,6 +29,7 @@ from stuhne.physics.vertical_mixing import (
     PacanowskiPhilander,
     VerticalMixing,
 )
+from stuhne.solvers.krylov import Solver
 from stuhne.solvers.projection import Projection
 from stuhne.tree import tree
 
@@ -37,8 +38,8 @@ Values = ArrayLike | Callable[[Floats, Floats, Floats], ArrayLike]
 
 #: Eastward and northward stress on a mesh.
 Wind = Callable[[Mesh], tuple[Floats, Floats]]
-#: Temperature and salinity on a mesh, given the depths of the levels and how many are wet.
-Water = Callable[[Mesh, Floats, Integers], tuple[Floats, Floats]]
+#: Temperature and salinity on each level of a mesh, given their depths and how many are wet.
+Water = Callable[[Mesh, Floats, Integers], Iterator[tuple[Floats, Floats]]]
 
 TRACERS = ("temperature", "salinity")
 
@@ -97,17 +98,29 @@ class Model:
             raise InputError("Restoring needs a target. Give a hydrography, or restoring=None.")
         #: f in each triangle.
         self.coriolis = self.rotation.parameter(grid.mesh)
-        self.stress = np.zeros((2, len(grid.mesh))) if wind is None else np.array(wind(grid.mesh))
-        start: tuple[Values, Values] = (10, 35)
-        if hydrography is not None:
-            start = hydrography(grid.mesh, grid.depths, grid.cell_levels)
-        self.climatology = np.stack(list(map(self._on_prisms, TRACERS, start)))
+        self.stress = np.zeros((2, len(grid.mesh))) if wind is None else grid.from_whole(wind)
+        self.climatology = grid.cell_field(2)
+        if hydrography is None:
+            self.climatology[:] = np.multiply.outer([10, 35], grid.wet)
+        else:
+            self._read_hydrography(hydrography)
         self.state = State(
             velocity=grid.edge_field(),
-            tracers=self.climatology.copy(),
+            tracers=grid.cell_field(2),
             velocity_trend=grid.edge_field(),
-            tracer_trend=np.zeros_like(self.climatology),
+            tracer_trend=grid.cell_field(2),
         )
+        self.state.tracers[:] = self.climatology
+
+    def _read_hydrography(self, hydrography: Water) -> None:
+        grid = self.grid
+        wet_levels = grid.cells.collect(grid.cell_levels)
+        layers = (
+            iter(()) if grid.whole is None else hydrography(grid.whole, grid.depths, wet_levels)
+        )
+        for level in range(grid.levels):
+            layer = grid.from_whole(lambda mesh: next(layers))
+            self.climatology[..., level] = np.where(grid.wet[:, level], layer, 0)
 
     def __repr__(self) -> str:
         parts = (
@@ -116,10 +129,6 @@ class Model:
             *("wind", "hydrography", "restoring"),
         )
         return tree("Model", {part: getattr(self, part) for part in parts})
-
-    @cached_property
-    def projection(self) -> Projection:
-        return Projection(self.grid)
 
     @cached_property
     def buoyancy(self) -> Buoyancy:
@@ -139,18 +148,20 @@ class Model:
         ``east`` and ``north`` replace the whole flow together. The part of it that the rigid lid
         forbids is taken away. Or give ψ (m²/s) as ``streamfunction``, for k×∇ψ at all depths.
         """
-        state = self.state
+        grid, state = self.grid, self.state
         for which, values in enumerate((temperature, salinity)):
             if values is not None:
                 state.tracers[which] = self._on_prisms(TRACERS[which], values)
         if east is not None or north is not None:
             eastward = self._on_prisms("east", 0 if east is None else east)
             northward = self._on_prisms("north", 0 if north is None else north)
-            state.velocity[:] = flow.from_east_and_north(self.grid, eastward, northward)
-            self.projection.apply(state.velocity)
+            state.velocity[:] = flow.from_east_and_north(grid, eastward, northward)
         if streamfunction is not None:
-            state.velocity[:] = flow.from_streamfunction(self.grid, streamfunction)
-            self.projection.apply(state.velocity)
+            state.velocity[:] = flow.from_streamfunction(grid, streamfunction)
+        if not (east is north is streamfunction is None):
+            Projection(grid, Solver().chosen_surface(grid.cells.total)).apply(state.velocity)
+        grid.cells.exchange(*state.tracers)
+        grid.edges.exchange(state.velocity)
         state.velocity_trend[:], state.tracer_trend[:] = 0, 0
 
     def _on_prisms(self, name: str, values: Values) -> Floats:
@@ -181,9 +192,7 @@ class Model:
     @property
     def velocity(self) -> tuple[Floats, Floats, Floats]:
         """Eastward and northward velocity in each prism, and upward velocity on its top."""
-        grid, u = self.grid, self.state.velocity
-        east, north = flow.to_east_and_north(grid, u)
-        return grid.trim(east), grid.trim(north), grid.trim(flow.upward(grid, u))
+        return flow.east_north_up(self.grid, self.state.velocity)
 
     @property
     def kinetic_energy(self) -> float:

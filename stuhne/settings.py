@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
+from time import monotonic
 from typing import Annotated, Any
 
 import tomli_w
@@ -107,7 +108,7 @@ class Settings(Options):
 
     def model(self) -> Model:
         grid = Grid(
-            self.mesh.build(self.bathymetry),
+            lambda: self.mesh.build(self.bathymetry),
             self.levels.interfaces,
             self.bathymetry,
             curved_edges=self.mesh.curved_edges,
@@ -117,9 +118,12 @@ class Settings(Options):
         return model
 
     def simulation(self, **where: Any) -> Simulation:
-        return Simulation(
+        began = monotonic()
+        simulation = Simulation(
             self.model(), solver=self.solver, output=self.output, **where, **dict(self.time)
         )
+        simulation.run_file, simulation.began = self.to_toml(), began
+        return simulation
 
     def to_toml(self) -> str:
         tables = self.model_dump(mode="json", exclude_none=True)

@@ -1,9 +1,10 @@
 """A model stepped through time, with its budgets and its files."""
 
-from collections.abc import Callable
-from functools import cache, cached_property, partial
+import signal
+from contextlib import ExitStack
+from functools import cache, cached_property
 from pathlib import Path
-from time import perf_counter
+from time import monotonic, perf_counter
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -12,27 +13,19 @@ from forcing.calendar import DAY, YEAR, format_date, format_duration
 from lonlat import InputError
 from lonlat.toml import validate
 from stuhne.diagnostics.budgets import Ledger
-from stuhne.diagnostics.health import check_health, fastest_face
+from stuhne.diagnostics.health import Health, fastest_face
 from stuhne.diagnostics.transports import Transports
-from stuhne.errors import RunError
+from stuhne.errors import RunError, Stopped
 from stuhne.memory import release_heap
 from stuhne.model import Model
-from stuhne.output import contents
-from stuhne.output.folder import (
-    DIAGNOSTICS,
-    RESTART,
-    STATE,
-    Output,
-    check_folder,
-    clear_folder,
-    write_summary,
-)
+from stuhne.output.contents import diagnostics_record
+from stuhne.output.folder import BLOW_UP, RESTART, Folder, Output
 from stuhne.output.progress import Progress
-from stuhne.output.records import Record, RecordFile
-from stuhne.output.restart import read_restart, write_restart
+from stuhne.output.recorder import Recorder
 from stuhne.solvers.krylov import Solver
 from stuhne.stepping.schemes import Stepper
 from stuhne.stepping.timing import Timing, make_plan
+from stuhne.stopping import Stopper
 from stuhne.tree import tree
 
 
@@ -59,12 +52,16 @@ class Simulation:
         self.timing = validate(Timing, timing, "Simulation", Path())
         self.folder = None if folder is None else Path(folder)
         self.backend = solver.chosen_backend()
+        self._surface = solver.chosen_surface(model.grid.cells.total)
+        #: What :meth:`run` keeps in the folder as ``run.toml``, and when ``wall_time`` starts.
+        self.run_file, self.began = "", monotonic()
         self._ledger = Ledger(model)
-        self._fresh, earlier = not resume, None
+        self._transports = Transports(model, output.sections, self._surface)
+        self._recorder, earlier = None, None
         if self.folder is not None:
-            check_folder(self.folder, resume, overwrite)
-            if resume:
-                earlier = read_restart(self.folder / RESTART, model, self._ledger)
+            place = Folder(self.folder, model.grid.ranks, resume, overwrite)
+            self._recorder = Recorder(place, model, self._ledger, output, self._transports)
+            earlier = self._recorder.resume() if resume else None
         elif resume:
             raise InputError("There is nothing to resume from. Give the folder of the run.")
         self.plan = make_plan(self.timing, model, earlier)
@@ -83,7 +80,8 @@ class Simulation:
             {
                 "model": self.model,
                 "time": f"{span}; {self.timing.scheme}, {self.plan}",
-                "solver": f"GMRES from {self.backend}, to {self.solver.tolerance:g}",
+                "solver": f"GMRES from {self.backend}, to {self.solver.tolerance:g}; "
+                f"surface pressure {self._surface}",
                 "folder": self.folder,
             },
         )
@@ -95,20 +93,20 @@ class Simulation:
         return stepper
 
     @cached_property
-    def _transports(self) -> Transports:
-        return Transports(self.model, self.output.sections)
+    def _health(self) -> Health:
+        return Health(self.model, self.timing.speed_limit)
 
     def advance(self, steps: int = 1) -> dict[str, float]:
         """Take steps, and write nothing. Return their work by term, restoring and iterations."""
         before = dict(self._ledger.totals)
-        stepper, state = self._stepper, self.model.state
+        stepper, health, state = self._stepper, self._health, self.model.state
         # BLAS's idle threads would spin against the kernels', and its sums would vary with them.
         with _blas().limit(limits=1, user_api="blas"):
             for _ in range(steps):
                 began = perf_counter()
                 try:
                     self._ledger.add(stepper.advance())
-                    check_health(self.model, self.timing.speed_limit)
+                    health.check()
                 except RunError as error:
                     raise RunError(
                         f"At {format_date(state.time)}, after {state.steps} steps, {error} "
@@ -123,34 +121,59 @@ class Simulation:
         return {name: value for name, value in added.items() if not name.startswith("initial_")}
 
     def run(self, progress: bool = True) -> dict[str, Any]:
-        """Step to the end of the duration, and return the summary."""
+        """Step to the end of the duration or of the wall time, and return the summary.
+
+        Ctrl-C and SIGTERM end it after the step, with its files written, by a KeyboardInterrupt.
+        """
         state, end = self.model.state, self.timing.duration
-        line = Progress(self.model, end)
-        with _blas().limit(limits=1, user_api="blas"):
-            writers = self._start_writing() if self.folder and state.time < end else []
-            try:
-                while state.time < end:
-                    self.advance()
-                    for interval, write in writers:
-                        if self._is_due(interval) or state.time >= end:
-                            write()
-                    if progress:
-                        line.update(self._years_per_day)
-            finally:
+        recorder = self._recorder if state.time < end else None
+        deadline = self.began + (self.timing.wall_time or float("inf"))
+        with ExitStack() as stack:
+            stack.enter_context(_blas().limit(limits=1, user_api="blas"))
+            stopper = stack.enter_context(Stopper(self.model.grid.ranks, deadline))
+            if recorder:
+                stack.enter_context(recorder.folder.held())
+                recorder.start(self.plan, lambda: self._stepper.sea_level(), self.run_file)
+                release_heap()
+            line, last = Progress(self.model, end), state.time >= end
+            if progress:
+                stack.callback(line.close)
+            while not last:
+                self._advance_or_keep_snapshot(recorder)
+                last = stopper.should_stop() or state.time >= end
+                if recorder:
+                    recorder.after_step(last)
                 if progress:
-                    line.close()
+                    line.update(self._years_per_day, last)
             summary = self.summary()
-        if self.folder and writers:
-            write_summary(self.folder, summary)
+            if recorder:
+                recorder.finish(summary)
+        if stopper.signal:
+            name, when = signal.Signals(stopper.signal).name, format_date(state.time)
+            going_on = f" {self.folder} holds the restart: go on with --resume." * bool(recorder)
+            raise Stopped(f"Stopped by {name} at {when}.{going_on}", stopper.signal)
         return summary
+
+    def _advance_or_keep_snapshot(self, recorder: Recorder | None) -> None:
+        try:
+            self.advance()
+        except RunError as error:
+            if recorder is None:
+                raise
+            recorder.write_blow_up()
+            raise RunError(
+                f"{error} {recorder.folder.path / BLOW_UP} shows that state, and {RESTART} is the "
+                "last good one: resume from it with the remedy."
+            ) from None
 
     def energy_budget(self) -> dict[str, float]:
         """Joules added by each term so far, the ``change`` they add up to, and the ``residual``."""
-        return self._ledger.energy_budget()
+        return self._ledger.energy_budget(self.model.kinetic_energy)
 
     def diagnostics(self) -> dict[str, Any]:
         """The variables of ``diagnostics.nc``, now."""
-        return {name: entry.values for name, entry in self._diagnostics_record().items()}
+        record = diagnostics_record(self.model, self.plan, self._ledger, self._transports)
+        return {name: entry.values for name, entry in record.items()}
 
     def summary(self) -> dict[str, Any]:
         """The contents of ``summary.json``, now."""
@@ -159,7 +182,7 @@ class Simulation:
             "days": state.time / DAY,
             "steps": state.steps,
             "step_s": self.plan.step,
-            "triangles": len(grid.mesh),
+            "triangles": grid.cells.total,
             "wet_cells": grid.wet_cells,
             "kinetic_energy_j": now["kinetic_energy"],
             "max_speed_m_s": float(now["max_speed"]),
@@ -171,59 +194,13 @@ class Simulation:
             "iterations_per_step": now["momentum_iterations"] / max(state.steps, 1),
             "sypd": self._years_per_day,
             "backend": self.backend,
+            "ranks": grid.ranks.size,
         }
 
     @property
     def _years_per_day(self) -> float:
         simulated = max(self._timed_steps - 1, 1) * self.plan.step
         return simulated / YEAR / (self._stepping_time / DAY) if self._timed_steps else 0.0
-
-    def _is_due(self, interval: int) -> bool:
-        """Whether the last step reached or passed a multiple of the interval."""
-        return self.model.state.time % interval < self.plan.step
-
-    def _diagnostics_record(self) -> Record:
-        return contents.diagnostics_record(self.model, self.plan, self._ledger, self._transports)
-
-    def _state_record(self) -> Record:
-        return contents.state_record(self.model, self._stepper.sea_level(), self._transports)
-
-    def _start_writing(self) -> list[tuple[int, Callable[[], None]]]:
-        """Bring the folder level with the state, and return each interval with its writer."""
-        assert self.folder is not None
-        model, output, state = self.model, self.output, self.model.state
-        series = [
-            (STATE, output.state_interval, contents.describe_grid, self._state_record),
-            (
-                DIAGNOSTICS,
-                output.diagnostics_interval,
-                contents.describe_diagnostics,
-                self._diagnostics_record,
-            ),
-        ]
-        first_records = [record() for *_, record in series]
-        if self._fresh:
-            clear_folder(self.folder)
-
-        def append(file: RecordFile, record: Callable[[], Record]) -> None:
-            file.append(state.time, record())
-            release_heap()
-
-        writers: list[tuple[int, Callable[[], None]]] = []
-        for (name, interval, describe, record), first in zip(series, first_records, strict=True):
-            title = f"{Path(name).stem.capitalize()} of a stuhne run"
-            file = RecordFile(self.folder / name, title, partial(describe, grid=model.grid))
-            # A record that stands only because the run stopped there goes, as do any later ones.
-            file.rewind(state.time + self._is_due(interval), first)
-            if self._fresh:
-                file.append(state.time, first)
-            writers.append((interval, partial(append, file, record)))
-        # The restart comes last, so that the records are never behind it.
-        save = partial(write_restart, self.folder / RESTART, model, self._ledger, self.plan)
-        if self._fresh:
-            save()
-        self._fresh = False
-        return [*writers, (output.restart_interval, save)]
 
 
 @cache

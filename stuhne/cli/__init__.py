@@ -1,18 +1,21 @@
 """The ``stuhne`` command."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NoReturn
 
 import click
 
 from bathymetry.straits import EMBEDDED_STRAITS
 from lonlat import InputError
 from stuhne.cli.mesh import mesh
+from stuhne.cli.petsc_options import pass_to_petsc
 from stuhne.cli.run import run
 from stuhne.cli.study import study
 from stuhne.cli.verify import verify
-from stuhne.errors import RunError
+from stuhne.errors import RunError, Stopped
+from stuhne.parallel.launch import end_together, launched, world
 from stuhne.pictures import plot
 from stuhne.reference import settings_reference
 
@@ -21,8 +24,15 @@ from stuhne.reference import settings_reference
     commands=[run, mesh, verify, study], context_settings={"help_option_names": ["-h", "--help"]}
 )
 @click.version_option(package_name="stuhne")
-def stuhne() -> None:
+@click.pass_context
+def stuhne(context: click.Context) -> None:
     """A global ocean model on triangular meshes. Start with: stuhne run global-2deg"""
+    if context.invoked_subcommand in ("run", "study"):
+        world()
+    elif launched()[0] > 1:
+        raise InputError(
+            f"stuhne {context.invoked_subcommand} works in one process. Start it without mpiexec."
+        )
 
 
 @stuhne.command("plot")
@@ -46,21 +56,35 @@ def straits() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit with 2 for bad input, and with 1 for a run that fails."""
+    """Exit with 2 for bad input, 1 for a run that fails, and 128 and its number for a signal."""
     try:
-        stuhne.main(arguments, prog_name="stuhne")
+        own = pass_to_petsc(sys.argv[1:] if arguments is None else arguments)
+        sys.exit(stuhne.main(own, prog_name="stuhne", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        _fail(error.show, error.exit_code)
+    except click.Abort as error:
+        if isinstance(stopped := error.__cause__, Stopped):
+            _fail(_saying(str(stopped)), 128 + stopped.signal)
+        _fail(_saying("Interrupted."), 130)
     except InputError as error:
-        _fail(str(error), 2)
+        _fail(_saying(f"Error: {error}"), 2)
     except RunError as error:
-        _fail(str(error), 1)
+        _fail(_saying(f"Error: {error}"), 1)
     except MemoryError:
-        _fail("Out of memory. Use a coarser mesh or fewer levels.", 1)
+        _fail(_saying("Error: Out of memory. Use a coarser mesh or fewer levels."), 1)
     except OSError as error:
-        name = str(error.filename or "A file").removesuffix(".partial")
-        cause = error.strerror or error
-        _fail(f"{name}: cannot be written ({cause}). Check the folder and its free space.", 2)
+        message = (
+            f"Error: {error.filename or 'A file'}: cannot be written ({error.strerror or error}). "
+            "Check the folder and its free space. A run can then go on by --resume."
+        )
+        _fail(_saying(message), 2)
 
 
-def _fail(message: str, status: int) -> None:
-    click.echo(f"Error: {message}", err=True)
-    sys.exit(status)
+def _saying(message: str) -> Callable[[], None]:
+    return lambda: click.echo(message, err=True)
+
+
+def _fail(report: Callable[[], None], status: int) -> NoReturn:
+    end_together(report, status)
+    # A launcher may kill the first rank before it has spoken, if another ends with an error.
+    sys.exit(status if launched()[1] == 0 else 0)

@@ -8,7 +8,9 @@ from typing import Any
 import click
 
 from forcing.calendar import format_date
-from stuhne.output.folder import SETTINGS, check_folder, write_text
+from stuhne.memory import release_heap
+from stuhne.output.folder import SETTINGS, Folder
+from stuhne.parallel.launch import world
 from stuhne.pictures import plot
 from stuhne.settings import Settings, read_settings
 
@@ -32,30 +34,41 @@ def run(
     overwrite: bool,
     pictures: bool,
 ) -> None:
-    """Run RUN: a name such as global-2deg, or a TOML file."""
+    """Run RUN: a name such as global-2deg, or a TOML file.
+
+    PETSc's own options, such as -ksp_monitor and -log_view, may follow RUN.
+    """
     settings = read_settings(name, changes)
     folder = out or _default_folder(Path(name))
     execute(settings, folder, resume, overwrite)
     if pictures:
         gc.collect()  # so that the pictures can have the simulation's memory
-        plot(folder)
-    click.echo(f"The results are in {folder}")
+        release_heap()
+        if world().first:
+            plot(folder)
+    say(f"The results are in {folder}")
 
 
-def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> None:
-    check_folder(folder, resume, overwrite)
+def say(text: object) -> None:
+    if world().first:
+        click.echo(text)
+
+
+def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> bool:
+    """Return whether the run has reached its end."""
+    Folder(folder, world(), resume, overwrite)  # to refuse it before the set-up
+    settings.solver.chosen_backend()
     simulation = settings.simulation(folder=folder, resume=resume, overwrite=overwrite)
-    if (time := simulation.model.state.time) >= settings.time.duration:
-        click.echo(f"{folder} is already at {format_date(time)}. Raise time.duration to go on.")
-        return
-    click.echo(simulation)
-    if resume and (folder / SETTINGS).exists():
+    state = simulation.model.state
+    if state.time >= settings.time.duration:
+        say(f"{folder} is already at {format_date(state.time)}. Raise time.duration to go on.")
+        return True
+    say(simulation)
+    if resume and world().first and (folder / SETTINGS).exists():
         for line in differences(read_settings(folder / SETTINGS), settings):
-            click.echo(f"Changed on resuming: {line}")
-    folder.mkdir(parents=True, exist_ok=True)
-    write_text(folder / SETTINGS, settings.to_toml())
+            say(f"Changed on resuming: {line}")
 
-    click.echo("Starting. The very first run compiles its kernels, which takes about a minute.")
+    say("Starting. The very first run compiles its kernels, which takes about a minute.")
     summary = simulation.run()
     lines = [
         "Day {days:g}: kinetic energy {kinetic_energy_j:.4g} J, top speed {max_speed_m_s:.2f} m/s."
@@ -66,7 +79,10 @@ def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> 
         "Budgets close to {energy_budget_residual:.0e} (energy), {heat_budget_residual:.0e} (heat) "
         "and {salt_budget_residual:.0e} (salt). {sypd:,.0f} years a day."
     )
-    click.echo("\n".join(lines).format(**summary))
+    if state.time < settings.time.duration:
+        lines.append("time.wall_time is up. Go on with --resume.")
+    say("\n".join(lines).format(**summary))
+    return state.time >= settings.time.duration
 
 
 def _default_folder(run: Path) -> Path:

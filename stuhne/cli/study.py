@@ -7,8 +7,9 @@ import click
 
 from forcing.calendar import DAY
 from lonlat import InputError
-from stuhne.cli.run import changes_option, differences, execute
+from stuhne.cli.run import changes_option, differences, execute, say
 from stuhne.output.folder import RESTART, SETTINGS, SUMMARY
+from stuhne.parallel.launch import world
 from stuhne.settings import Settings, read_settings
 from stuhne.study import compare
 
@@ -52,10 +53,12 @@ def study(
 
     for name, settings in members.items():
         if not _is_finished(out / name, settings):
-            click.echo(f"\n{name}")
+            say(f"\n{name}")
             resume = (out / name / RESTART).exists()
-            execute(settings, out / name, resume=resume, overwrite=not resume)
-    click.echo(f"\n{compare({name: out / name for name in members}, out)}\nThe maps are in {out}")
+            if not execute(settings, out / name, resume=resume, overwrite=not resume):
+                return
+    table = world().on_first(lambda: compare({name: out / name for name in members}, out))
+    say(f"\n{table}\nThe maps are in {out}")
 
 
 def _check_is_the_same_run(folder: Path, settings: Settings) -> None:

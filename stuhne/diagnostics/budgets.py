@@ -42,25 +42,24 @@ def potential_energy(model: Model, reference: Floats | float = 0.0) -> float:
 
 
 def total_energy(model: Model, plan: Plan, reference: Floats | float = 0.0) -> float:
-    """What ``staggered`` and ``total-energy`` conserve when density is linear and nothing mixes.
+    """What ``staggered`` and ``total-energy`` conserve when density is linear and nothing mixes."""
+    return model.kinetic_energy + potential_energy(model, reference) + scheme_energy(model, plan)
 
-    It is K + P, plus the store of the long-step term, less the conversion to K during the time by
-    which the tracers lag.
-    """
+
+def scheme_energy(model: Model, plan: Plan) -> float:
+    """The store of the long-step term, less the conversion to K while the tracers lag."""
     grid, state = model.grid, model.state
     spreading = grid.cell_field()
     divergence(grid.stencil, state.velocity, spreading)
     stored = (plan.wave_speed * plan.step) ** 2 / 8 * grid.integral(spreading**2)
     conversion = grid.integral(model.buoyancy.pressure(state.tracers) * spreading)
-    extra = REFERENCE_DENSITY * (stored - state.tracer_lag * conversion)
-    return model.kinetic_energy + potential_energy(model, reference) + extra
+    return REFERENCE_DENSITY * (stored - state.tracer_lag * conversion)
 
 
 class Ledger:
     """What the ocean held at the start, and the sums of what each step has added."""
 
     def __init__(self, model: Model):
-        self._model = model
         self.totals = dict.fromkeys([*ENERGY_TERMS, *_OTHER_TOTALS], 0.0)
         self.totals |= {f"initial_{name}": value for name, value in contents(model).items()}
 
@@ -68,18 +67,18 @@ class Ledger:
         for name, value in entries.items():
             self.totals[name] += float(value)
 
-    def energy_budget(self) -> dict[str, float]:
+    def energy_budget(self, kinetic_energy: float) -> dict[str, float]:
         """Joules by term, then the ``change`` of kinetic energy and what the terms leave of it."""
         terms = {name: self.totals[name] for name in ENERGY_TERMS}
-        change = self._model.kinetic_energy - self.totals["initial_kinetic_energy"]
+        change = kinetic_energy - self.totals["initial_kinetic_energy"]
         return terms | {"change": change, "residual": change - sum(terms.values())}
 
-    def residuals(self) -> dict[str, float]:
+    def residuals(self, now: Mapping[str, float]) -> dict[str, float]:
         """What is unexplained: of energy relative to the largest term, of the rest to the content.
 
         Where no term does any work, energy too is relative to the content.
         """
-        budget, now = self.energy_budget(), contents(self._model)
+        budget = self.energy_budget(now["kinetic_energy"])
         largest = max(abs(budget[name]) for name in ENERGY_TERMS)
         if largest < 1e-9 * now["kinetic_energy"]:
             largest = now["kinetic_energy"]

@@ -23,8 +23,7 @@ def vertical_velocity_sizes(grid: Grid, u: Floats) -> tuple[float, float]:
     lid = lid_near(grid.interfaces, DEPTH)
     w = upward(grid, u)[:, lid]
     rough = 0.5 * (w - w[grid.stencil.side_neighbour].mean(axis=1))
-    weights = grid.mesh.area * (grid.stencil.side_levels > lid).all(axis=1)
-    if not weights.any():
-        return 0.0, 0.0
-    whole, checkerboard = np.sqrt(np.average([w**2, rough**2], axis=1, weights=weights))
+    weights = grid.cell_area * (grid.stencil.side_levels > lid).all(axis=1)
+    *squares, area = grid.ranks.sum([weights @ w**2, weights @ rough**2, weights.sum()])
+    whole, checkerboard = np.sqrt(np.divide(squares, area or 1))
     return float(whole), float(checkerboard)

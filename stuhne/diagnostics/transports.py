@@ -15,8 +15,10 @@ from lonlat.sphere import Track, crossings, in_polygon
 from meshgen import Mesh, PlanarMesh
 from stuhne.constants import JOULES_PER_DEGREE, SVERDRUP
 from stuhne.model import Model
-from stuhne.operators.streamfunction import streamfunction_basis
-from stuhne.solvers.direct import PinnedSolver
+from stuhne.operators.streamfunction import streamfunction_basis, unknown_of_nodes
+from stuhne.operators.transport import conductance
+from stuhne.parallel.unknowns import Unknowns
+from stuhne.solvers.surface import SurfaceSolver, surface_solver
 
 #: From well inland to well inland. Flow from the left of a track to its right is positive.
 SECTIONS: dict[str, Track] = {
@@ -41,9 +43,10 @@ _CAPE_LATITUDE = -33.0
 class Transports:
     """With more ``sections`` than the built-in ones. A flat mesh has neither those nor basins."""
 
-    def __init__(self, model: Model, sections: Mapping[str, Track]):
-        self._model = model
+    def __init__(self, model: Model, sections: Mapping[str, Track], method: str = "direct"):
+        self._model, self._method, self._sum = model, method, model.grid.ranks.sum
         mesh = model.grid.mesh
+        self._length = mesh.edge_length * model.grid.edges.own
         self._links = links = mesh.edges.links
         left, right = mesh.centres[links.T]
         flat = isinstance(mesh, PlanarMesh)
@@ -54,25 +57,25 @@ class Transports:
         self._northward = {} if flat else _circles_of_latitude(mesh)
         self.basins = tuple(self._northward)
         _, diffusivity = model.horizontal_mixing.coefficients(mesh, model.rotation)
-        self._conductance = mesh.on_edges(diffusivity) * mesh.edge_length / mesh.edge_distance
+        self._conductance = conductance(mesh, diffusivity) * model.grid.edges.own
 
-    def _volume(self) -> Floats:
-        """Through each face, in Sv."""
-        grid = self._model.grid
-        return (
-            self._model.state.velocity * grid.thickness * grid.mesh.edge_length[:, None] / SVERDRUP
-        )
+    def _volume(self, u: Floats | None = None) -> Floats:
+        """Through each of this rank's own faces, in Sv."""
+        volume = (self._model.state.velocity if u is None else u) * self._model.grid.thickness
+        volume *= self._length[:, None] / SVERDRUP
+        return volume
 
     def sections(self) -> dict[str, float]:
         """In Sv."""
         through_edges = self._volume().sum(axis=1)
-        return {name: float(signs @ through_edges) for name, signs in self._sections.items()}
+        through = self._sum([signs @ through_edges for signs in self._sections.values()])
+        return dict(zip(self._sections, through.tolist(), strict=True))
 
     def overturning(self, basin: str) -> Floats:
         """Northward flow above each ``[interface, latitude]`` in Sv; NaN where there is no sea."""
         grid, cuts = self._model.grid, self._northward[basin]
-        above = np.cumsum(cuts @ self._volume(), axis=1)[:, : grid.levels]
-        wet = (abs(cuts) @ grid.wet_faces)[:, : grid.levels] > 0
+        above = np.cumsum(self._sum(cuts @ self._volume()), axis=1)[:, : grid.levels]
+        wet = self._sum(abs(cuts) @ grid.wet_faces)[:, : grid.levels] > 0
         values = np.where(wet & _defined(basin)[:, None], above, np.nan)
         return np.column_stack([0 * values[:, 0], values]).T
 
@@ -82,18 +85,30 @@ class Transports:
         left, right = self._model.state.tracers[0][self._links.T]
         carried = SVERDRUP * (self._volume() * (left + right)).sum(axis=1) / 2
         diffused = self._conductance * (((left - right) * grid.wet_faces) @ grid.thickness)
-        watts = JOULES_PER_DEGREE * (self._northward[basin] @ (carried + diffused))
+        watts = JOULES_PER_DEGREE * self._sum(self._northward[basin] @ (carried + diffused))
         return np.where(_defined(basin), watts / 1e15, np.nan)
 
-    def barotropic_streamfunction(self) -> Floats:
-        """On the nodes, in Sv: zero on the longest coast, and highest inside clockwise gyres."""
-        basis, of_node, solver = self._streamfunction
-        return solver.solve(basis.T @ self._volume().sum(axis=1))[of_node]
+    def barotropic_streamfunction(self, u: Floats | None = None) -> Floats:
+        """In Sv: zero on the longest coast, and highest inside clockwise gyres.
+
+        The first rank gets it on the nodes of the whole sea, and the others nothing.
+        """
+        grid, (basis, unknowns, solver) = self._model.grid, self._streamfunction
+        found = solver.solve(basis.T @ self._volume(u).sum(axis=1), np.zeros(basis.shape[1]))
+        pieces = grid.ranks.to_first((unknowns.numbers, found))
+        if grid.whole is None:
+            return np.zeros(0)
+        psi = np.zeros(unknowns.total)
+        for numbers, values in pieces:
+            psi[numbers] = values
+        return psi[unknown_of_nodes(grid.whole)]
 
     @cached_property
-    def _streamfunction(self) -> tuple[sparse.csr_array, Integers, PinnedSolver]:
-        basis, of_node, coast = streamfunction_basis(self._model.grid.mesh)
-        return basis, of_node, PinnedSolver(basis.T @ basis, coast)
+    def _streamfunction(self) -> tuple[sparse.csr_array, Unknowns, SurfaceSolver]:
+        grid = self._model.grid
+        basis, unknowns = streamfunction_basis(grid, round_torus=False)
+        matrix = basis.T * (1.0 * grid.edges.own) @ basis
+        return basis, unknowns, surface_solver("streamfunction", matrix, unknowns, self._method)
 
 
 def strength_at_rapid(atlantic_overturning: Floats) -> float:

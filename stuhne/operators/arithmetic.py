@@ -18,6 +18,7 @@ from stuhne.operators.lanes import (
     total,
     uniform,
 )
+from stuhne.parallel.ranks import Ranks
 
 
 def combine(a: float, x: Floats, b: float, y: Floats, result: Floats) -> Floats:
@@ -38,9 +39,9 @@ def inner(x: Floats, y: Floats, of_row: Floats, of_level: Floats) -> float:
     return float(partial.sum())
 
 
-def norm(x: Floats) -> float:
+def norm(x: Floats, ranks: Ranks = Ranks()) -> float:
     rows = x.reshape(-1, x.shape[-1])
-    return float(np.sqrt(inner(rows, rows, np.ones(len(rows)), np.ones(x.shape[-1]))))
+    return float(np.sqrt(ranks.sum(inner(rows, rows, np.ones(len(rows)), np.ones(x.shape[-1])))))
 
 
 def largest(x: Floats, of_level: Floats) -> float:

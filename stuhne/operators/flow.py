@@ -51,7 +51,18 @@ def to_east_and_north(grid: Grid, u: Floats) -> tuple[Floats, Floats]:
 
 
 def speed(grid: Grid, u: Floats) -> Floats:
-    return np.linalg.norm(cell_vectors(grid, u), axis=0)
+    vectors = cell_vectors(grid, u)
+    return np.asarray(np.sqrt(np.einsum("ick,ick->ck", vectors, vectors)))
+
+
+def top_speed(grid: Grid, u: Floats) -> float:
+    return grid.extremes(speed(grid, u))[1]
+
+
+def east_north_up(grid: Grid, u: Floats) -> tuple[Floats, Floats, Floats]:
+    """With only the real levels, and NaN where dry."""
+    east, north = to_east_and_north(grid, u)
+    return grid.trim(east), grid.trim(north), grid.trim(upward(grid, u))
 
 
 def upward(grid: Grid, u: Floats) -> Floats:

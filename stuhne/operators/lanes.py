@@ -257,9 +257,9 @@ def batch_of(batch: int, size: int) -> range:
 
 
 @inline
-def ahead(column: int, columns: int) -> np.uint64:
+def ahead(column: int, columns: int) -> Any:
     """The column to prefetch while working on this one."""
-    return np.uint64(min(np.int64(column) + _AHEAD, columns - 1))
+    return np.uint64(np.minimum(np.int64(column) + _AHEAD, columns - 1))
 
 
 @inline

@@ -38,6 +38,11 @@ class Transport(NamedTuple):
     into_wall: Floats
 
 
+def conductance(mesh: Mesh, coefficient: Floats) -> Floats:
+    """κℓ/d on each interior edge, from κ on each side."""
+    return mesh.on_edges(coefficient) * mesh.edge_length / mesh.edge_distance
+
+
 def diffusion_rates(mesh: Mesh, coefficient: Floats, no_slip: bool) -> tuple[Floats, Floats]:
     """Rates for :class:`Transport`, from a diffusivity or viscosity on each side.
 
@@ -47,11 +52,10 @@ def diffusion_rates(mesh: Mesh, coefficient: Floats, no_slip: bool) -> tuple[Flo
     edges = mesh.edges
     inside = edges.of_triangle < edges.interior
     edge = np.where(inside, edges.of_triangle, 0)
-    conductance = mesh.on_edges(coefficient) * mesh.edge_length / mesh.edge_distance
     area = mesh.area[:, None]
     to_centroid = 2 * area / (3 * mesh.side_length)
     return (
-        inside * conductance[edge] / area,
+        inside * conductance(mesh, coefficient)[edge] / area,
         no_slip * coefficient * mesh.side_length / (to_centroid * area),
     )
 

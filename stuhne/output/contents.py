@@ -1,5 +1,8 @@
-"""What goes into ``state.nc`` and ``diagnostics.nc``."""
+"""What goes into ``state.nc``, ``means.nc`` and ``diagnostics.nc``."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,56 +15,88 @@ from stuhne.diagnostics.budgets import (
     Ledger,
     contents,
     potential_energy,
-    total_energy,
+    scheme_energy,
 )
 from stuhne.diagnostics.checkerboard import vertical_velocity_sizes
 from stuhne.diagnostics.transports import LATITUDES, Transports, strength_at_rapid
 from stuhne.grid import Grid
-from stuhne.model import Model
-from stuhne.operators.flow import speed
-from stuhne.output.records import Entry, Record, add_depths
+from stuhne.model import Model, State
+from stuhne.operators.flow import east_north_up, top_speed
+from stuhne.output.means import TimeMeans
+from stuhne.output.records import Entry, Record
 from stuhne.stepping.timing import Plan
 
 #: UDUNITS reads "Sv" as sieverts.
 _SVERDRUPS = "sverdrup"
 
+Description = Callable[[Any, Grid], None]
+
+
+def add_depths(dataset: Any, grid: Grid) -> None:
+    common = {"standard_name": "depth", "units": "m", "positive": "down", "axis": "Z"}
+    add_variable(dataset, "depth", ("depth",), grid.depths, bounds="depth_bounds", **common)
+    bounds = np.column_stack([grid.interfaces[:-1], grid.interfaces[1:]])
+    add_variable(dataset, "depth_bounds", ("depth", "bound"), bounds)
+    add_variable(dataset, "interface", ("interface",), grid.interfaces, **common)
+
 
 def describe_grid(dataset: Any, grid: Grid) -> None:
-    add_mesh(dataset, grid.mesh)
+    assert grid.whole is not None
+    add_mesh(dataset, grid.whole)
     add_depths(dataset, grid)
-    add_sea_floor(dataset, grid.mesh, grid.interfaces[grid.cell_levels])
+    add_sea_floor(dataset, grid.whole, grid.whole_floor)
 
 
-def state_record(model: Model, sea_level: Floats, transports: Transports) -> Record:
-    def on_faces(values: Floats, units: str, standard_name: str, *vertical: str) -> Entry:
-        attributes = {"standard_name": standard_name, **located(model.grid.mesh, "face")}
-        title = standard_name.replace("_", " ")
-        return Entry(values.T, units, title, (*vertical, "face"), attributes)
+def describe_means(dataset: Any, grid: Grid) -> None:
+    describe_grid(dataset, grid)
+    dataset["time"].bounds = "time_bounds"
+    dataset.createVariable("time_bounds", "f8", ("time", "bound"))
 
-    east, north, up = model.velocity
+
+def _on_faces(grid: Grid, values: Floats, units: str, standard_name: str, *vertical: str) -> Entry:
+    attributes = {"standard_name": standard_name, **located(grid.mesh, "face")}
+    return Entry(values.T, units, standard_name.replace("_", " "), (*vertical, "face"), attributes)
+
+
+def fields_record(grid: Grid, fields: State | TimeMeans) -> dict[str, Entry]:
+    on_faces = partial(_on_faces, grid)
+    east, north, up = east_north_up(grid, fields.velocity)
     # Nothing flows through the floor, which is the interface under each column's last wet prism.
     up = np.pad(up, [(0, 0), (0, 1)], constant_values=np.nan)
-    up[np.arange(len(up)), model.grid.cell_levels] = 0
+    up[np.arange(len(up)), grid.cell_levels] = 0
+    temperature, salinity = grid.trim(fields.tracers)
     return {
-        "temperature": on_faces(
-            model.temperature, "degC", "sea_water_potential_temperature", "depth"
-        ),
-        "salinity": on_faces(model.salinity, "1", "sea_water_practical_salinity", "depth"),
+        "temperature": on_faces(temperature, "degC", "sea_water_potential_temperature", "depth"),
+        "salinity": on_faces(salinity, "1", "sea_water_practical_salinity", "depth"),
         "u": on_faces(east, "m s-1", "eastward_sea_water_velocity", "depth"),
         "v": on_faces(north, "m s-1", "northward_sea_water_velocity", "depth"),
         "w": on_faces(up, "m s-1", "upward_sea_water_velocity", "interface"),
-        "sea_level": on_faces(sea_level, "m", "sea_surface_height_above_geoid"),
-        "barotropic_streamfunction": Entry(
-            transports.barotropic_streamfunction(),
-            _SVERDRUPS,
-            "barotropic streamfunction, highest inside clockwise gyres",
-            ("node",),
-            {
-                "standard_name": "ocean_barotropic_streamfunction",
-                **located(model.grid.mesh, "node"),
-            },
-        ),
     }
+
+
+def _streamfunction(grid: Grid, u: Floats, transports: Transports) -> Record:
+    attributes = {"standard_name": "ocean_barotropic_streamfunction", **located(grid.mesh, "node")}
+    title = "barotropic streamfunction, highest inside clockwise gyres"
+    values = transports.barotropic_streamfunction(u)
+    return {"barotropic_streamfunction": Entry(values, _SVERDRUPS, title, ("node",), attributes)}
+
+
+def state_record(model: Model, sea_level: Floats, transports: Transports) -> Record:
+    grid, state = model.grid, model.state
+    return {
+        **fields_record(grid, state),
+        "sea_level": _on_faces(grid, sea_level, "m", "sea_surface_height_above_geoid"),
+        **_streamfunction(grid, state.velocity, transports),
+    }
+
+
+def means_record(model: Model, means: TimeMeans, transports: Transports) -> Record:
+    grid = model.grid
+    fields = {**fields_record(grid, means), **_streamfunction(grid, means.velocity, transports)}
+    return {
+        name: replace(entry, attributes={**entry.attributes, "cell_methods": "time: mean"})
+        for name, entry in fields.items()
+    } | {"time_bounds": Entry([means.start, model.state.time], "", "", ("bound",))}
 
 
 def describe_diagnostics(dataset: Any, grid: Grid) -> None:
@@ -71,17 +106,20 @@ def describe_diagnostics(dataset: Any, grid: Grid) -> None:
 
 
 def diagnostics_record(model: Model, plan: Plan, ledger: Ledger, transports: Transports) -> Record:
-    held, totals, temperature = contents(model), ledger.totals, model.temperature
+    held, totals = contents(model), ledger.totals
+    coldest, warmest = model.grid.extremes(model.state.tracers[0])
+    potential = potential_energy(model)
+    total = held["kinetic_energy"] + potential + scheme_energy(model, plan)
     whole, checkerboard = vertical_velocity_sizes(model.grid, model.state.velocity)
     record = {
         "kinetic_energy": Entry(held["kinetic_energy"], "J", "kinetic energy"),
-        "potential_energy": Entry(potential_energy(model), "J", "potential energy of ρ − ρ₀"),
-        "total_energy": Entry(total_energy(model, plan), "J", "the scheme's own total energy"),
+        "potential_energy": Entry(potential, "J", "potential energy of ρ − ρ₀"),
+        "total_energy": Entry(total, "J", "the scheme's own total energy"),
         "w_rms": Entry(whole, "m s-1", "rms vertical velocity near 100 m"),
         "w_checkerboard": Entry(checkerboard, "m s-1", "rms of its alternating part"),
-        "max_speed": Entry(speed(model.grid, model.state.velocity).max(), "m s-1", "top speed"),
-        "min_temperature": Entry(np.nanmin(temperature), "degC", "lowest temperature"),
-        "max_temperature": Entry(np.nanmax(temperature), "degC", "highest temperature"),
+        "max_speed": Entry(top_speed(model.grid, model.state.velocity), "m s-1", "top speed"),
+        "min_temperature": Entry(coldest, "degC", "lowest temperature"),
+        "max_temperature": Entry(warmest, "degC", "highest temperature"),
         "heat": Entry(held["heat"], "J", "heat content above 0 degC"),
         "salt": Entry(held["salt"], "kg", "salt content"),
         "heat_restored": Entry(totals["heat_restored"], "J", "heat added by restoring so far"),
@@ -90,10 +128,10 @@ def diagnostics_record(model: Model, plan: Plan, ledger: Ledger, transports: Tra
     }
     for name in "momentum", "tracer":
         count = totals[f"{name}_iterations"]
-        record[f"{name}_iterations"] = Entry(count, "1", f"GMRES iterations for {name} so far")
+        record[f"{name}_iterations"] = Entry(count, "1", f"iterations for {name} so far")
     for name, title in ENERGY_TERMS.items():
         record[f"work_{name}"] = Entry(totals[name], "J", f"kinetic energy added so far by {title}")
-    for name, value in ledger.residuals().items():
+    for name, value in ledger.residuals(held).items():
         record[f"{name}_budget_residual"] = Entry(
             value, "1", f"relative error of the {name} budget"
         )

@@ -1,9 +1,10 @@
 """A run's folder, and how often it is written to."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -11,9 +12,13 @@ from forcing.calendar import Duration
 from lonlat import InputError
 from lonlat.netcdf import FORMAT_VERSION, replacing
 from lonlat.options import Options, option
+from stuhne.parallel.ranks import Ranks
 
-STATE, DIAGNOSTICS, RESTART = "state.nc", "diagnostics.nc", "restart.nc"
-SUMMARY, SETTINGS = "summary.json", "run.toml"
+STATE, MEANS, DIAGNOSTICS, RESTART = "state.nc", "means.nc", "diagnostics.nc", "restart.nc"
+BLOW_UP, SUMMARY, SETTINGS, REPORT = "blow-up.nc", "summary.json", "run.toml", "report.html"
+PICTURES = ("currents", "streamfunction", "fields", "poles", "equator", "overturning", "budgets")
+_RESULTS = (RESTART, STATE, MEANS, DIAGNOSTICS, BLOW_UP, SUMMARY)
+_LOCK = ".lock"
 
 SectionName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
 
@@ -22,6 +27,9 @@ class Output(Options):
     """What is written, and when. Each file is also written at the end of the run."""
 
     state_interval: Duration = option("1y", "Between the snapshots in state.nc.")
+    mean_interval: Duration | Literal["off"] = option(
+        "off", "The length of the time means in means.nc, or off."
+    )
     diagnostics_interval: Duration = option("5d", "Between the records in diagnostics.nc.")
     restart_interval: Duration = option("90d", "Between the rewrites of restart.nc.")
     sections: dict[SectionName, Annotated[tuple[tuple[float, float], ...], Field(min_length=2)]] = (
@@ -33,38 +41,90 @@ class Output(Options):
     )
 
 
-def check_folder(folder: Path, resume: bool, overwrite: bool) -> None:
-    """Refuse a folder in which the run would lose results, or could not do as it is asked."""
-    if resume and overwrite:
-        raise InputError("--resume and --overwrite contradict each other. Give one of them.")
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file, not a folder. Choose another --out.")
-    if resume and not (folder / RESTART).exists():
-        raise InputError(
-            f"{folder}: holds no {RESTART} to resume from. Check --out, or leave out --resume."
-        )
-    if not (resume or overwrite) and any(path.exists() for path in _results(folder)):
-        raise InputError(
-            f"{folder}: already holds a run. Go on with it by --resume, replace it by "
-            "--overwrite, or choose another --out."
-        )
+class Folder:
+    """Refuses a folder in which the run would lose results, or could not do as it is asked."""
 
+    def __init__(self, path: Path, ranks: Ranks, resume: bool, overwrite: bool):
+        self.path, self._ranks, self._resume, self._overwrite = path, ranks, resume, overwrite
+        self._restart = ranks.on_first(self._check)
 
-def clear_folder(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for path in _results(folder):
-        path.unlink(missing_ok=True)
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other runs out. The system lets go for a run that is killed."""
+        with ExitStack() as stack:
+            self._ranks.on_first(lambda: self._take(stack))
+            try:
+                yield
+            finally:
+                self._restart = self._ranks.first and self._restart_stamp()
 
+    def clear(self) -> None:
+        """The restart goes first, so that it never stands without its records."""
+        stale = [*_RESULTS, REPORT, *(f"{name}.png" for name in PICTURES)]
+        for name in stale:
+            self.remove(name)
 
-def _results(folder: Path) -> list[Path]:
-    return [folder / name for name in (RESTART, STATE, DIAGNOSTICS, SUMMARY)]
+    def remove(self, name: str) -> None:
+        self._ranks.on_first(lambda: (self.path / name).unlink(missing_ok=True))
+
+    def write_text(self, name: str, text: str) -> None:
+        self._ranks.on_first(lambda: write_text(self.path / name, text))
+
+    def write_summary(self, summary: Mapping[str, Any]) -> None:
+        text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2)
+        self.write_text(SUMMARY, text + "\n")
+
+    def _check(self) -> object:
+        path = self.path
+        if self._resume and self._overwrite:
+            raise InputError("--resume and --overwrite contradict each other. Give one of them.")
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path}: is a file, not a folder. Choose another --out.")
+        if (path / _LOCK).exists():
+            with self._lock():
+                pass
+        if self._resume and not (path / RESTART).exists():
+            raise InputError(
+                f"{path}: holds no {RESTART} to resume from. Check --out, or leave out --resume."
+            )
+        asked = self._resume or self._overwrite
+        if not asked and any((path / name).exists() for name in _RESULTS):
+            raise InputError(
+                f"{path}: already holds a run. Go on with it by --resume, replace it by "
+                "--overwrite, or choose another --out."
+            )
+        return self._restart_stamp()
+
+    def _take(self, stack: ExitStack) -> None:
+        self.path.mkdir(parents=True, exist_ok=True)
+        stack.enter_context(self._lock())
+        if self._restart_stamp() != self._restart:
+            raise InputError(
+                f"{self.path}: another run has written here since this one was set up. "
+                "Start it again, or choose another --out."
+            )
+
+    @contextmanager
+    def _lock(self) -> Iterator[None]:
+        from filelock import FileLock, Timeout  # it loads asyncio
+
+        lock = FileLock(self.path / _LOCK)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise InputError(
+                f"{self.path}: another run is writing here. Wait for it, or choose another --out."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _restart_stamp(self) -> object:
+        path = self.path / RESTART
+        return path.exists() and (path.stat().st_ino, path.stat().st_mtime_ns)
 
 
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8")
-
-
-def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2)
-    write_text(folder / SUMMARY, text + "\n")

@@ -3,12 +3,11 @@
 import sys
 from time import monotonic
 
-import numpy as np
 from tqdm import tqdm
 
 from forcing.calendar import format_date
 from stuhne.model import Model
-from stuhne.operators.flow import speed
+from stuhne.operators.flow import top_speed
 
 
 class Progress:
@@ -16,20 +15,19 @@ class Progress:
 
     def __init__(self, model: Model, end: int):
         self._model, self._start, self._end = model, model.state.time, end
-        self._live = sys.stderr.isatty()
+        self._live = sys.stderr.isatty() and model.grid.ranks.first
         self._began = self._shown = monotonic()
         self._print = tqdm.status_printer(sys.stderr)
 
-    def update(self, years_per_day: float) -> None:
-        now, model = monotonic(), self._model
-        finished = model.state.time >= self._end
-        if now - self._shown < (0.5 if self._live else 10) and not finished:
+    def update(self, years_per_day: float, last: bool) -> None:
+        now, model, grid = monotonic(), self._model, self._model.grid
+        if not grid.ranks.from_first(last or now - self._shown > (0.5 if self._live else 10)):
             return
         self._shown = now
-        temperature = model.temperature
+        coldest, warmest = grid.extremes(model.state.tracers[0])
         text = (
-            f"{years_per_day:,.0f} y/day  {speed(model.grid, model.state.velocity).max():.2f} m/s  "
-            f"{np.nanmin(temperature):.1f} to {np.nanmax(temperature):.1f} °C"
+            f"{years_per_day:,.0f} y/day  {top_speed(grid, model.state.velocity):.2f} m/s  "
+            f"{coldest:.1f} to {warmest:.1f} °C"
         )
         line = tqdm.format_meter(
             model.state.time,
@@ -41,7 +39,7 @@ class Progress:
         )
         if self._live:
             self._print(line)
-        else:
+        elif grid.ranks.first:
             print(line, file=sys.stderr, flush=True)
 
     def close(self) -> None:

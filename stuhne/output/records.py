@@ -1,7 +1,9 @@
-"""A netCDF file that grows by one record at a time."""
+"""Variables on their way into a file, and a file that grows by one record of them at a time."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,13 +14,18 @@ from numpy.typing import ArrayLike
 
 from forcing.calendar import CALENDAR, TIME_UNITS
 from lonlat import InputError
-from lonlat.netcdf import add_variable, create, open_own
+from lonlat.netcdf import create, open_own, writing
 from stuhne.grid import Grid
+from stuhne.parallel.layout import Layout
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One variable's part of a record. Single numbers are stored in double precision."""
+    """One variable's part of a record. Single numbers are stored in double precision.
+
+    If the last dimension is ``face`` or ``edge``, each rank gives its own values. Otherwise those
+    of the first rank count.
+    """
 
     values: ArrayLike
     units: str
@@ -30,53 +37,107 @@ class Entry:
 Record = Mapping[str, Entry]
 
 
-def add_depths(dataset: Any, grid: Grid) -> None:
-    common = {"standard_name": "depth", "units": "m", "positive": "down", "axis": "Z"}
-    add_variable(dataset, "depth", ("depth",), grid.depths, bounds="depth_bounds", **common)
-    bounds = np.column_stack([grid.interfaces[:-1], grid.interfaces[1:]])
-    add_variable(dataset, "depth_bounds", ("depth", "bound"), bounds)
-    add_variable(dataset, "interface", ("interface",), grid.interfaces, **common)
+def layout_of(grid: Grid, dimensions: tuple[str, ...]) -> Layout | None:
+    return {"face": grid.cells, "edge": grid.edges}.get("".join(dimensions[-1:]))
+
+
+def write_record(
+    grid: Grid, record: Record, opened: Callable[[], AbstractContextManager[Any]]
+) -> None:
+    """The first rank opens a file, and writes one level at a time into its variables.
+
+    ``opened`` gives the dataset and the indices that come before those of the entries.
+    """
+    pieces = _pieces(grid, record)
+
+    def write() -> None:
+        try:
+            with opened() as (dataset, leading):
+                for name, index, values in pieces:
+                    masked = np.ma.masked_invalid(values, copy=False)
+                    dataset[name][(*leading, *index, ...)] = masked
+        finally:
+            deque(pieces, maxlen=0)  # the other ranks go on sending
+
+    if not grid.ranks.first:
+        deque(pieces, maxlen=0)
+    grid.ranks.on_first(write)
+
+
+def _pieces(grid: Grid, record: Record) -> Iterator[tuple[str, tuple[int, ...], Any]]:
+    for name, entry in record.items():
+        values = np.asarray(entry.values)
+        if layout := layout_of(grid, entry.dimensions):
+            for index in np.ndindex(values.shape[:-1]):
+                yield name, index, layout.collect(values[index])
+        else:
+            yield name, (), values
 
 
 class RecordFile:
-    def __init__(self, path: Path, title: str, describe: Callable[[Any], None]):
-        self._path, self._title, self._describe = path, title, describe
+    """In the classic format, whose count of records is written after the records themselves."""
+
+    def __init__(self, path: Path, grid: Grid, describe: Callable[[Any, Grid], None]):
+        self.path, self._grid, self._describe = path, grid, describe
 
     def append(self, time: int, record: Record) -> None:
-        if not self._path.exists():
-            self._create(record)
-        with netCDF4.Dataset(self._path, "a") as dataset:
-            index = len(dataset.dimensions["time"])
-            for name, entry in record.items():
-                dataset[name][index] = np.ma.masked_invalid(entry.values)
-            dataset["time"][index] = time
+        write_record(self._grid, record, lambda: self._next_record(time, record))
 
-    def rewind(self, before: int, names: Iterable[str]) -> None:
-        """Keep only the records from before a time, and check that these variables can follow."""
-        if not self._path.exists():
-            return
-        with open_own(self._path, self._path.stem) as dataset:
+    def rewind(self, before: int, names: Iterable[str]) -> int:
+        """Keep only the records from before a time, and count them. Check that names can follow."""
+        return self._grid.ranks.by_first(lambda: self._rewind(before, names))
+
+    def flush(self) -> None:
+        """Wait until the disk has it."""
+        if self._grid.ranks.first and self.path.exists():
+            with self.path.open("r+b") as file:
+                os.fsync(file.fileno())
+
+    @contextmanager
+    def _next_record(self, time: int, record: Record) -> Iterator[tuple[Any, tuple[int]]]:
+        if not self.path.exists():
+            self._create(record)
+        with open_own(self.path, self.path.stem) as dataset:
+            index = len(dataset.dimensions["time"])
+        try:
+            with writing(self.path, "a") as dataset:
+                yield dataset, (index,)
+                dataset["time"][index] = time
+        except BaseException:
+            self._set_count(index)
+            raise
+
+    def _rewind(self, before: int, names: Iterable[str]) -> int:
+        if not self.path.exists():
+            return 0
+        with open_own(self.path, self.path.stem) as dataset:
             times = np.ma.filled(dataset["time"][:], np.inf)
             if missing := set(names) - set(dataset.variables):
                 raise InputError(
-                    f"{self._path}: has no room for {', '.join(sorted(missing))}. "
-                    "Resume with the sections that the run started with."
+                    f"{self.path}: has no room for {', '.join(sorted(missing))}. "
+                    "Resume with the sections and tracers that the run started with."
                 )
         kept = int(np.sum(times < before))
-        # The classic format holds its count of records in bytes 4 to 8, most significant first.
-        with self._path.open("r+b") as file:
+        self._set_count(kept)
+        return kept
+
+    def _set_count(self, count: int) -> None:
+        """It is in bytes 4 to 8 of the file, most significant first."""
+        with self.path.open("r+b") as file:
             file.seek(4)
-            file.write(kept.to_bytes(4, "big"))
-            os.fsync(file.fileno())
+            file.write(count.to_bytes(4, "big"))
 
     def _create(self, record: Record) -> None:
-        with create(self._path, self._path.stem, self._title) as dataset:
+        kind = self.path.stem
+        with create(self.path, kind, f"{kind.capitalize()} of a stuhne run") as dataset:
             dataset.createDimension("time", None)
             dataset.createVariable("time", "f8", ("time",)).setncatts(
                 {"standard_name": "time", "units": TIME_UNITS, "calendar": CALENDAR, "axis": "T"}
             )
-            self._describe(dataset)
+            self._describe(dataset, self._grid)
             for name, entry in record.items():
+                if name in dataset.variables:
+                    continue
                 kind = "f4" if entry.dimensions else "f8"
                 variable = dataset.createVariable(
                     name,

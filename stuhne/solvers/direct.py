@@ -9,19 +9,26 @@ from scipy.sparse.linalg import splu
 
 from lonlat.arrays import Flags, Floats, Integers
 from stuhne.operators.lanes import kernel, serial
+from stuhne.parallel.ranks import Ranks
 from stuhne.solvers.rows import Rows, by_rows, parts_for, row_times
 
 
 class PinnedSolver:
-    """For a matrix that is singular by a constant: holds the unknown ``pinned`` at zero.
+    """For a matrix that is singular by a constant: holds the unknown ``pinned``, if any, at zero.
 
     The symmetric part must be positive otherwise, since there is no pivoting. SuperLU makes the
     factors, which a preconditioner may keep in single precision. The branches of their elimination
-    tree are solved side by side, and only its trunk in order.
+    tree are solved side by side, by threads and by ``ranks``, and only its trunk in order.
     """
 
-    def __init__(self, matrix: sparse.sparray, pinned: int = 0, precision: DTypeLike = float):
-        free = np.delete(np.arange(matrix.shape[0]), pinned)
+    def __init__(
+        self,
+        matrix: sparse.sparray,
+        pinned: int | None = 0,
+        precision: DTypeLike = float,
+        ranks: Ranks = Ranks(),
+    ):
+        free = np.flatnonzero(np.arange(matrix.shape[0]) != pinned)
         lu = splu(
             sparse.csr_array(matrix)[free][:, free].tocsc(),
             permc_spec="MMD_AT_PLUS_A",
@@ -36,28 +43,33 @@ class PinnedSolver:
 
         parts = parts_for(4 * free.size)
         part = _branches(abs(lower) + abs(upper).T, parts)
-        order = np.argsort(part, kind="stable")
-        self._bounds = np.searchsorted(part[order], np.arange(parts + 1))
-        self._rows, self._columns, self._inverse_pivots = (
-            rows[order],
-            columns[order],
-            inverse_pivots[order],
-        )
+        kept = np.flatnonzero((part == parts) | (part * ranks.size // parts == ranks.number))
+        order = kept[np.argsort(part[kept], kind="stable")]
+        self._bounds = np.unique(np.searchsorted(part[order], np.arange(parts + 1)))
+        self._rows, self._columns = rows[order], columns[order]
+        self._inverse_pivots = inverse_pivots[order]
         lower, in_trunk = lower[order][:, order], part[order] == parts
         self._on_branches, self._on_trunk = (
             by_rows(lower @ sparse.diags_array(1.0 * chosen), precision)
             for chosen in (~in_trunk, in_trunk)
         )
         self._upper = by_rows(upper[order[::-1]][:, order], precision)  # in the order of reading
-        self._work = np.zeros(free.size)
+        self._ranks, self._work = ranks, np.zeros(order.size)
 
     def solve(self, rhs: Floats, solution: Floats | None = None) -> Floats:
+        """Every rank gives the whole right side, and gets the whole solution."""
         solution = np.zeros_like(rhs) if solution is None else solution
-        _forward(self._on_branches, self._on_trunk, self._bounds, self._rows, rhs, self._work)
+        ranks, trunk = self._ranks, self._bounds[-1]
+        _forward(self._on_branches, self._bounds, self._rows, rhs, self._work)
+        ranks.add_up(self._work[trunk:])
+        _trunk(self._on_trunk, trunk, self._rows, rhs, self._work)
+        solution[:] = 0
         _backward(
             self._upper, self._inverse_pivots, self._bounds, self._columns, self._work, solution
         )
-        return solution
+        if not ranks.first:
+            solution[self._columns[trunk:]] = 0
+        return ranks.add_up(solution)
 
 
 def _branches(lower: sparse.sparray, parts: int) -> Integers:
@@ -91,17 +103,20 @@ def _find_trunk(starts: Integers, columns: Integers, most: float) -> Flags:
 
 
 @kernel
-def _forward(
-    on_branches: Rows, on_trunk: Rows, bounds: Integers, place: Integers, rhs: Floats, x: Floats
-) -> None:
+def _forward(on_branches: Rows, bounds: Integers, place: Integers, rhs: Floats, x: Floats) -> None:
+    """Solve the branches, and leave in the trunk what they take from its right side."""
     for part in prange(bounds.size - 1):
         for row in range(bounds[part], bounds[part + 1]):
             x[row] = rhs[place[row]] - row_times(on_branches, row, x)
     first = bounds[-1]
     for offset in prange(x.size - first):
-        x[first + offset] = rhs[place[first + offset]] - row_times(on_branches, first + offset, x)
+        x[first + offset] = row_times(on_branches, first + offset, x)
+
+
+@serial
+def _trunk(on_trunk: Rows, first: int, place: Integers, rhs: Floats, x: Floats) -> None:
     for row in range(first, x.size):
-        x[row] -= row_times(on_trunk, row, x)
+        x[row] = rhs[place[row]] - x[row] - row_times(on_trunk, row, x)
 
 
 @kernel

@@ -13,6 +13,7 @@ from lonlat.arrays import Floats
 from lonlat.options import Options, option
 from stuhne.errors import RunError
 from stuhne.operators.arithmetic import norm
+from stuhne.parallel.launch import world
 
 #: Writes the product with its first argument into its second, but for the dry entries, which are
 #: zero in both. The preconditioner is part of it, on the left.
@@ -20,6 +21,8 @@ Operator = Callable[[Floats, Floats], None]
 
 #: The sizes of GMRES's basis. The small one, which saves memory, is given a few cycles first.
 _SMALL_BASIS, _LARGE_BASIS, _CYCLES = 6, 40, 4
+#: Triangles, times the root of the number of ranks, from which multigrid beats factors.
+_LARGE_SURFACE = 500_000
 
 
 class Solver(Options):
@@ -32,8 +35,29 @@ class Solver(Options):
     backend: Literal["auto", "petsc", "scipy"] = option(
         "auto", "Whose GMRES to use; auto takes PETSc if it is installed."
     )
+    surface: Literal["auto", "direct", "multigrid"] = option(
+        "auto",
+        "How the equations of the surface pressure are solved. Multigrid needs PETSc; auto takes "
+        "it once the triangles times the root of the ranks pass 500,000.",
+    )
+
+    def chosen_surface(self, triangles: int) -> str:
+        petsc = self.chosen_backend() == "petsc"
+        if self.surface == "multigrid" and not petsc:
+            raise InputError(
+                "solver.surface is multigrid, which needs PETSc as solver.backend. Build it with "
+                "scripts/install-petsc, or set solver.surface=direct."
+            )
+        large = triangles * np.sqrt(world().size) > _LARGE_SURFACE
+        automatic = "multigrid" if petsc and large else "direct"
+        return automatic if self.surface == "auto" else self.surface
 
     def chosen_backend(self) -> str:
+        if self.backend == "scipy" and world().size > 1:
+            raise InputError(
+                "solver.backend is scipy, which works on one rank only. "
+                "Set it to petsc, or start stuhne without mpiexec."
+            )
         installed = find_spec("petsc4py") is not None
         if self.backend == "petsc" and not installed:
             raise InputError(
@@ -67,9 +91,13 @@ class Krylov(ABC):
     ) -> tuple[int, float]:
         """Aim for a residual below ``target``, from zero if ``afresh``. Return count and size."""
 
+    @abstractmethod
+    def release(self) -> None:
+        """Give up the basis, which is the largest thing in a run, until the next solve."""
+
     def solve(self, rhs: Floats, solution: Floats, scale: float) -> int:
         """Solve to the tolerance, relative to ``scale`` or to the right side if that is larger."""
-        size = norm(rhs)
+        size = norm(rhs, world())
         scale = max(scale, size)
         if not np.isfinite(size + scale):
             raise RunError(f"the {self.name} equations are no longer finite. Shorten time.step.")
@@ -104,6 +132,9 @@ class ScipyKrylov(Krylov):
         super().__init__(name, operator, shape, settings)
         self._product = np.zeros(shape)
         self._matrix = LinearOperator((self._product.size,) * 2, self._multiply, dtype=float)
+
+    def release(self) -> None:
+        """SciPy keeps no basis."""
 
     def _multiply(self, vector: Floats) -> Floats:
         self.operator(vector.reshape(self.shape), self._product)

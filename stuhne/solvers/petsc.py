@@ -7,10 +7,16 @@ import numpy as np
 from petsc4py import PETSc
 
 from lonlat.arrays import Floats
+from stuhne.parallel.launch import world
+from stuhne.parallel.ranks import Ranks
 from stuhne.solvers.krylov import Krylov, Operator, Solver
 
 # PETSc would take over Python's signals, and answer a closed pipe by aborting.
 PETSc.Sys.popSignalHandler()
+
+
+def communicator(ranks: Ranks) -> Any:
+    return PETSc.COMM_SELF if ranks.size == 1 else ranks.communicator
 
 
 class _Shell:
@@ -28,13 +34,18 @@ class _Shell:
 class PetscKrylov(Krylov):
     def __init__(self, name: str, operator: Operator, shape: tuple[int, ...], settings: Solver):
         super().__init__(name, operator, shape, settings)
-        size = int(np.prod(shape))
-        self._matrix = PETSc.Mat().createPython(size, _Shell(self), comm=PETSc.COMM_SELF)
+        self._ranks, self._size = communicator(world()), (int(np.prod(shape)), PETSc.DETERMINE)
+        self._matrix = PETSc.Mat().createPython([self._size] * 2, _Shell(self), comm=self._ranks)
         self._by_basis: dict[int, Any] = {}
+
+    def release(self) -> None:
+        while self._by_basis:
+            self._by_basis.popitem()[1].destroy()
+        PETSc.garbage_cleanup(self._ranks)
 
     def _gmres(self, basis: int) -> Any:
         if basis not in self._by_basis:
-            self._by_basis[basis] = ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+            self._by_basis[basis] = ksp = PETSc.KSP().create(self._ranks)
             ksp.setOperators(self._matrix)
             ksp.setType("gmres")
             ksp.setGMRESRestart(basis)
@@ -48,7 +59,14 @@ class PetscKrylov(Krylov):
         ksp = self._gmres(basis)
         ksp.setTolerances(rtol=0, atol=target, max_it=most)
         ksp.setInitialGuessNonzero(not afresh)
-        ksp.solve(
-            *(PETSc.Vec().createWithArray(each, comm=PETSc.COMM_SELF) for each in (rhs, solution))
-        )
+        vectors = [
+            PETSc.Vec().createWithArray(each, self._size, comm=self._ranks)
+            for each in (rhs, solution)
+        ]
+        try:
+            ksp.solve(*vectors)
+        except PETSc.Error as error:
+            raise error.__cause__ or error from None
+        for vector in vectors:
+            vector.destroy()
         return ksp.getIterationNumber(), ksp.getResidualNorm()

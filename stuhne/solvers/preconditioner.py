@@ -6,12 +6,12 @@ from scipy import sparse
 from lonlat.arrays import Floats, Integers
 from stuhne.grid import Grid
 from stuhne.operators.differences import difference_matrix
-from stuhne.operators.streamfunction import flows_round_a_torus, streamfunction_basis
-from stuhne.solvers.direct import PinnedSolver
+from stuhne.operators.streamfunction import streamfunction_basis
 from stuhne.solvers.incomplete import IncompleteLU, with_fill
 from stuhne.solvers.krylov import Operator
 from stuhne.solvers.probing import probe
 from stuhne.solvers.rows import Product, parts_for
+from stuhne.solvers.surface import surface_solver
 
 
 class MomentumPreconditioner:
@@ -26,41 +26,50 @@ class MomentumPreconditioner:
     3. Solve B̄ again, for the change of the depth mean that removes its divergence.
 
     Over a flat floor the first step is the whole answer for the depth mean. Every result obeys
-    the rigid lid, and the gradient of a surface field gives zero.
+    the rigid lid, and the gradient of a surface field gives zero, however roughly B̄ is solved.
+
+    A rank solves the levels on its halo too, and keeps what is its own: restricted Schwarz.
     """
 
-    def __init__(self, grid: Grid, constant_terms: Operator, round_nodes: bool):
+    def __init__(self, grid: Grid, constant_terms: Operator, round_nodes: bool, method: str):
         mesh = grid.mesh
-        self._thickness = grid.thickness
+        self._thickness, self._edges = grid.thickness, grid.edges
         depth = grid.interfaces[grid.edge_levels]
         self._levels, mean = _probe_and_factorise(grid, constant_terms, round_nodes)
 
-        basis, _, coast = streamfunction_basis(mesh)
-        basis = sparse.hstack([basis, flows_round_a_torus(mesh, basis.shape[1] - 1)]).tocsr()
+        basis, unknowns = streamfunction_basis(grid, round_torus=True)
         flow = (basis / (mesh.edge_length * depth)[:, None]).tocsr()
         curl, per_depth = (basis.T * mesh.edge_distance).tocsr(), sparse.diags_array(1 / depth)
-        self._barotropic = PinnedSolver(curl @ mean @ flow, coast, np.float32)
+        own = sparse.diags_array(1.0 * grid.edges.own)
+        of_force = curl @ mean @ own
+        self._barotropic = surface_solver(
+            "barotropic", of_force @ flow, unknowns, method, rough=True
+        )
         # These act on the depth integral and the streamfunction, laid end to end.
         self._both = np.zeros(sum(basis.shape))
         self.integral, self._psi = np.split(self._both, [depth.size])
-        self._curl, self._curl_of_force = (
-            Product(curl @ per_depth),
-            Product(curl @ mean @ per_depth),
-        )
+        self._curl = Product(curl @ own @ per_depth)
+        self._curl_of_force = Product(of_force @ per_depth)
+        self._curl_of_offset = Product(curl @ own)
         self._pressure_gradient = Product(sparse.hstack([-per_depth, mean @ flow]))
         self._new_mean = Product(sparse.hstack([-per_depth, flow]))
-        self._flat = (depth == depth[0]).all()
+        deepest, shallowest = grid.ranks.max([depth.max(), -depth.min()])
+        self._flat = deepest == -shallowest and method == "direct"
 
     def apply(self, residual: Floats) -> Floats:
         """Given a residual whose depth integral is in ``integral``. Both are overwritten.
 
         The result is what ``residual`` then holds, plus the returned value for each edge.
         """
+        self._psi[:] = 0
         self._barotropic.solve(self._curl @ self.integral, self._psi)
         offset = self._pressure_gradient @ self._both
+        self._edges.exchange(offset, residual)
         self._levels.solve(self._thickness, offset, residual, self.integral)
         if not self._flat:
-            self._barotropic.solve(self._curl_of_force @ self.integral, self._psi)
+            rhs = self._curl_of_force @ self.integral
+            rhs -= self._curl_of_offset @ offset  # what the first solve left undone
+            self._barotropic.solve(rhs, self._psi)
         return self._new_mean @ self._both
 
 

@@ -7,30 +7,33 @@ from lonlat.arrays import Floats, Integers
 from stuhne.grid import Grid
 from stuhne.operators.differences import difference_matrix
 from stuhne.operators.lanes import LANES, if_wet, kernel, load, store, total, uniform
-from stuhne.solvers.direct import PinnedSolver
+from stuhne.parallel.unknowns import deal_unknowns
 from stuhne.solvers.rows import Product
+from stuhne.solvers.surface import surface_solver
 
 
 class Projection:
     """Takes away the gradient of a surface field. It is orthogonal in the energy norm."""
 
-    def __init__(self, grid: Grid):
-        mesh = grid.mesh
+    def __init__(self, grid: Grid, method: str = "direct"):
+        mesh, whole = grid.mesh, grid.whole
         self._levels, self._thickness = grid.stencil.edge_levels, grid.thickness
-        difference = difference_matrix(mesh.edges.links, len(mesh))
+        of_whole = None if whole is None else difference_matrix(whole.edges.links, len(whole))
+        difference, unknowns = deal_unknowns(grid.edges, of_whole, pinned=0)
         depth = grid.interfaces[grid.edge_levels]
-        inflow, gradient = difference.T * mesh.edge_length, difference / mesh.edge_distance[:, None]
+        inflow = difference.T * (mesh.edge_length * grid.edges.own)
+        gradient = difference / mesh.edge_distance[:, None]
         self._inflow, self._gradient = Product(inflow), Product(gradient)
-        self._poisson = PinnedSolver(inflow * depth @ gradient)
+        self.poisson = surface_solver("surface", inflow * depth @ gradient, unknowns, method)
         self._integral, self._potential = np.zeros(self._levels.size), np.zeros(len(mesh))
 
-    def potential(self, u: Floats) -> Floats:
+    def potential(self, u: Floats, accuracy: float = 1e-13) -> Floats:
         """The surface field whose gradient carries the divergence of the depth integral of u."""
         _integrate(self._levels, self._thickness, u, self._integral)
-        return self._poisson.solve(self._inflow @ self._integral, self._potential)
+        return self.poisson.solve(self._inflow @ self._integral, self._potential, accuracy)
 
-    def apply(self, u: Floats) -> None:
-        _subtract(self._levels, self._gradient @ self.potential(u), u)
+    def apply(self, u: Floats, accuracy: float = 1e-13) -> None:
+        _subtract(self._levels, self._gradient @ self.potential(u, accuracy), u)
 
 
 @kernel

@@ -13,6 +13,7 @@ from stuhne.operators.lanes import LANES, if_wet, kernel, load, store, total, un
 from stuhne.operators.vertical import VerticalDiffusion
 from stuhne.solvers.krylov import Solver
 from stuhne.solvers.preconditioner import MomentumPreconditioner
+from stuhne.solvers.projection import Projection
 from stuhne.solvers.tridiagonal import Tridiagonal
 from stuhne.stepping.forces import resistance_on_edges
 from stuhne.stepping.resistance import Resistance
@@ -31,13 +32,15 @@ class MomentumEquation:
 
     The surface pressure pₛ is never an unknown. The preconditioner turns its gradient into zero,
     and everything else into a flow that the rigid lid allows, so GMRES stays among those. It sees
-    v times the square root of each face's volume, so that its norm is the kinetic energy.
+    v times the square root of each face's volume, so that its norm is the kinetic energy, and
+    zeros in the halo.
     """
 
     def __init__(self, model: Model, solver: Solver, half_step: float, wave_speed: float):
         self._grid = grid = model.grid
         mesh = grid.mesh
-        self._half_step, self._projection = half_step, model.projection
+        method = solver.chosen_surface(grid.cells.total)
+        self._half_step, self.projection = half_step, Projection(grid, method)
         self._inertia = wave_speed**2 * half_step
         self._resistance = Resistance(model, self._inertia)
         self._drag = model.bottom_drag.velocity
@@ -47,7 +50,7 @@ class MomentumEquation:
         self._deepest_faces = np.arange(grid.edge_levels.size) * grid.width + grid.edge_levels - 1
 
         self._to_energy = np.sqrt(grid.edge_area), np.sqrt(grid.columns.thickness)
-        self._from_energy = 1 / self._to_energy[0], 1 / self._to_energy[1]
+        self._from_energy = (mesh.edge_length * mesh.edge_distance) ** -0.5, 1 / self._to_energy[1]
         self._old_divergence, self._pressure = grid.cell_field(2)
         self._residual, self._correction, self._given, self._work = (
             grid.edge_field() for _ in range(4)
@@ -56,14 +59,14 @@ class MomentumEquation:
 
         # With no flow and no vertical viscosity yet, the left side is just its constant terms.
         self._preconditioner = MomentumPreconditioner(
-            grid, self._left_side, self._resistance.reaches_round_nodes
+            grid, self._left_side, self._resistance.reaches_round_nodes, method
         )
         self._integral = self._preconditioner.integral
         self._columns = Tridiagonal(grid.columns.thickness, grid.stencil.edge_levels)
         # Where rotation is strong it, not viscosity, sets the answer.
         self._viscous_share = 1 / np.hypot(1, half_step * model.coriolis[mesh.edges.links[:, 0]])
         self._stiff = False
-        self._krylov = solver.krylov("momentum", self._multiply, self._work.shape)
+        self.krylov = solver.krylov("momentum", self._multiply, self._work.shape)
 
     def solve(
         self, old: Floats, advecting: Floats, pressure: Floats, viscosity: Floats, middle: Floats
@@ -71,7 +74,8 @@ class MomentumEquation:
         """Turn ``middle`` from a guess that obeys the lid into v. Return the iterations taken."""
         grid = self._grid
         self._prepare(advecting, viscosity)
-        self._stiff = largest(self._vertical.coupling, grid.columns.inverse_thickness) > _STIFF
+        stiffness = largest(self._vertical.coupling, grid.columns.inverse_thickness)
+        self._stiff = grid.ranks.max(stiffness) > _STIFF
         if self._stiff:
             self._columns.factorise(
                 np.ones(grid.width), self._vertical.coupling, self._viscous_share
@@ -79,7 +83,7 @@ class MomentumEquation:
         self._imbalance(old, pressure, middle)
         self._precondition(self._residual)
         scale = np.sqrt(grid.inner(middle, middle))
-        iterations = self._krylov.solve(self._residual, self._correction, scale)
+        iterations = self.krylov.solve(self._residual, self._correction, scale)
         self._unscale(self._correction, self._given)
         combine(1, middle, -1, self._given, middle)
         return iterations
@@ -97,17 +101,17 @@ class MomentumEquation:
             "vertical_viscosity": -edge_area @ in_edges / self._half_step,
             "bottom_drag": -self._drag * edge_area @ middle.take(self._deepest_faces) ** 2,
         }
-        return {
-            name: float(2 * self._half_step * REFERENCE_DENSITY * power)
-            for name, power in powers.items()
-        }
+        joules = 2 * self._half_step * REFERENCE_DENSITY * self._grid.ranks.sum([*powers.values()])
+        return dict(zip(powers, joules.tolist(), strict=True))
 
     def sea_level(self, u: Floats, pressure: Floats) -> Floats:
         """pₛ/g about its mean: the surface height that would keep this flow under the lid."""
         self._prepare(u, self._grid.cell_field())
         self._imbalance(u, pressure, u)
-        height = self._projection.potential(self._work) / (-GRAVITY * self._half_step)
-        return height - np.average(height, weights=self._grid.mesh.area)
+        height = self.projection.potential(self._work) / (-GRAVITY * self._half_step)
+        area = self._grid.cell_area
+        volume, whole = self._grid.ranks.sum([area @ height, area.sum()])
+        return height - volume / whole
 
     def _prepare(self, advecting: Floats, viscosity: Floats) -> None:
         self._resistance.prepare(advecting)
@@ -147,6 +151,7 @@ class MomentumEquation:
 
     def _unscale(self, scaled: Floats, v: Floats) -> None:
         _rescale(self._grid.stencil.edge_levels, *self._from_energy, self._no_offset, scaled, v)
+        self._grid.edges.exchange(v)
 
     def _multiply(self, scaled: Floats, product: Floats) -> None:
         self._unscale(scaled, self._given)

@@ -71,7 +71,7 @@ class Resistance:
 
     def powers(self, u: Floats, old_divergence: Floats, pressure: Floats) -> dict[str, float]:
         """The rate at which each term feeds the kinetic energy of u, over ρ₀."""
-        grid, area = self._grid, self._grid.mesh.area
+        grid, area = self._grid, self._grid.cell_area
         in_cells = np.empty((4, area.size))
         reconstruct(grid.stencil, u, self._vectors, self._divergence)
         fields = self._vectors, self._divergence, old_divergence, pressure

@@ -22,6 +22,7 @@ class CurlViscosity:
         mesh = grid.mesh
         corners = mesh.triangles.ravel()
         self._of_nodes = np.bincount(corners, viscosity.ravel()) / np.bincount(corners)
+        self._own_share = np.bincount(corners, grid.cells.own.repeat(3)) / np.bincount(corners)
         self.of_cells: Floats = viscosity.mean(axis=1)
         self._ends = mesh.edges.nodes[: mesh.edges.interior].astype(np.uint32)
         self._weights = (
@@ -32,9 +33,9 @@ class CurlViscosity:
         _add_curl(self._grid.stencil, self._ends, self._weights, self._vorticity(u), on_sides)
 
     def dissipation(self, u: Floats) -> float:
-        """The volume integral of νζ²."""
+        """This rank's part of the volume integral of νζ²."""
         enstrophy = self._vorticity.area * self._vorticity(u) ** 2
-        return float(self._of_nodes @ enstrophy @ self._grid.thickness)
+        return float(self._own_share * self._of_nodes @ enstrophy @ self._grid.thickness)
 
 
 class VortexForce:

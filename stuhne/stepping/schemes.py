@@ -26,8 +26,8 @@ class Stepper:
         grid = model.grid
         self._model, self._plan, self._scheme, self._solver = model, plan, scheme, solver
         self._mixing = model.vertical_mixing.on(grid, model.buoyancy)
-        self._tracers = TracerEquation(model, solver)
         self._momentum = MomentumEquation(model, solver, plan.step / 2, plan.wave_speed)
+        self._tracers = TracerEquation(model, solver, self._momentum.krylov.release)
         self._advecting, self._middle, self._new = (grid.edge_field() for _ in range(3))
         self._heating = grid.cell_field(len(model.state.tracers))
 
@@ -57,7 +57,8 @@ class Stepper:
         for name, value in push(pressure, viscosity).items():
             entries[name] = entries.get(name, 0) + value
         # Projecting again keeps round-off from adding up to a flow through the floor.
-        model.projection.apply(self._new)
+        self._momentum.projection.apply(self._new, accuracy=0.1)
+        model.grid.edges.exchange(self._new)
 
         combine(1 / step, self._new, -1 / step, state.velocity, state.velocity_trend)
         scale(1, self._new, state.velocity)

@@ -42,6 +42,9 @@ class Timing(Options):
         "with steps too long for inertial oscillations, else 0.",
     )
     speed_limit: Speed = option(20.0, "A faster current stops the run as a blow-up.", gt=0)
+    wall_time: Duration | None = option(
+        None, "Real time after which the run writes its restart and ends. Default: no limit."
+    )
 
 
 @dataclass(frozen=True)
@@ -78,13 +81,23 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
     # Gershgorin's bound on the wave numbers that each triangle can hold.
     stencil = grid.stencil
     reach = (abs(stencil.outflow) * stencil.inverse_distance[stencil.side_edge]).sum(axis=1)
-    frequency = float((_WAVE_MARGIN * wave_speed * np.sqrt(2 * reach)).max())
+    own = grid.cells.own
+    wave_speed = _WAVE_MARGIN * wave_speed[own]
+    frequency, fastest, coriolis, moving = grid.ranks.max(
+        [
+            (wave_speed * np.sqrt(2 * reach[own])).max(),
+            wave_speed.max(),
+            abs(model.coriolis).max(),
+            state.velocity.any(),
+        ]
+    )
 
     step = timing.step
     if step == "auto":
         current = np.maximum(speed(grid, state.velocity).max(axis=1), _LEAST_CURRENT)
         # Advection is implicit, so the few smallest triangles cost iterations, not stability.
-        rate = float(np.percentile(current / np.sqrt(grid.mesh.area), 95)) / _COURANT
+        rates = grid.cells.collect(current / np.sqrt(grid.mesh.area))
+        rate = grid.ranks.by_first(lambda: float(np.percentile(rates, 95))) / _COURANT
         # First-order steps amplify waves that they do not resolve; iterated ones converge slowly.
         if timing.scheme != "staggered":
             rate = max(rate, 2 * frequency)
@@ -92,10 +105,10 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
 
     # Over steps far longer than their period, the midpoint rule all but stops friction from acting
     # on inertial oscillations. Those that the shock of the start excites would ring for years.
-    unresolved = abs(model.coriolis).max() * step > 4
-    damp = unresolved and timing.scheme != "total-energy" and not state.velocity.any()
+    unresolved = coriolis * step > 4
+    damp = unresolved and timing.scheme != "total-energy" and not moving
     return Plan(
         step=step,
-        wave_speed=_WAVE_MARGIN * float(wave_speed.max()) if frequency * step > 2 else 0.0,
+        wave_speed=float(fastest) if frequency * step > 2 else 0.0,
         damped_steps=4 if damp else 0,
     )

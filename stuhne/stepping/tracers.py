@@ -1,5 +1,7 @@
 """One midpoint step of temperature and salinity, solved together."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numba import prange
 
@@ -32,8 +34,9 @@ class TracerEquation:
     and salt are conserved to round-off whatever the tolerance.
     """
 
-    def __init__(self, model: Model, solver: Solver):
+    def __init__(self, model: Model, solver: Solver, make_room: Callable[[], None] = lambda: None):
         self._grid = grid = model.grid
+        self._make_room = make_room
         self._climatology = model.climatology
         self._rate = grid.pad(model.restoring.rates(grid.levels))
         _, diffusivity = model.horizontal_mixing.coefficients(grid.mesh, model.rotation)
@@ -67,7 +70,7 @@ class TracerEquation:
         )
 
         combine(1, old, 1, change, self.middle)
-        significant = _SIGNIFICANT * norm(old)
+        significant = _SIGNIFICANT * norm(old, grid.ranks)
         target, iterations, step = self._solver.tolerance * significant, 0, np.inf
         while True:
             previous, step = step, self._sweep(old, change)
@@ -91,7 +94,7 @@ class TracerEquation:
         columns = np.empty(self.middle.shape[:2])
         weights = 2 * self._half_step * self._rate * grid.thickness
         _misfit(grid.stencil.cell_levels, weights, self._climatology, self.middle, columns)
-        return columns @ grid.mesh.area
+        return np.asarray(grid.ranks.sum(columns @ grid.cell_area))
 
     def _precondition_transport(
         self, factor: float, fields: Floats, sink: Floats, result: Floats
@@ -99,21 +102,25 @@ class TracerEquation:
         """M⁻¹(factor L − sink)."""
         transport(self._grid.stencil, self._grid.columns, self._flow, factor, fields, sink, result)
         self._preconditioner.solve(result)
+        self._grid.cells.exchange(*result)
 
     def _sweep(self, old: Floats, change: Floats) -> float:
         """Replace y by what follows if L acts on the present one, and return how far it moved."""
         self._precondition_transport(-self._half_step, self.middle, self._sink, self._next)
         _accept(self._grid.stencil.cell_levels, old, self._next, change, self.middle, self._moves)
-        return float(np.sqrt(self._moves.sum()))
+        return float(np.sqrt(self._grid.ranks.sum(self._moves.sum())))
 
     def _finish_by_gmres(self, old: Floats, change: Floats, significant: float) -> int:
         self._precondition_transport(-self._half_step, self.middle, self._sink, self._next)
         # Few steps need it, so it is not worth keeping its memory.
+        self._make_room()
         krylov = self._solver.krylov("tracer", self._multiply, self.middle.shape)
         correction = np.zeros_like(self.middle)
         iterations = krylov.solve(
             combine(1, self._next, -1, change, self._next), correction, significant
         )
+        krylov.release()
+        self._grid.cells.exchange(*correction)
         combine(1, old, 1, combine(1, change, 1, correction, change), self.middle)
         self._sweep(old, change)
         return iterations

@@ -21,6 +21,7 @@ from stuhne import (
 )
 from stuhne.operators.flow import speed
 from stuhne.pictures.style import picture
+from stuhne.solvers.projection import Projection
 from stuhne.verification.checks import Check, near, order
 from stuhne.verification.tools import (
     bare_model,
@@ -55,7 +56,7 @@ def internal_wave(full: bool, path: Path) -> Iterator[Check]:
         x, normal = (mesh.on_edges(each)[:, :1] for each in (mesh.side_midpoint, mesh.side_normal))
         wave = amplitude * normal * np.exp(1j * along * x) * grid.pad(np.cos(down * grid.depths))
         model.state.velocity[:] = wave.real
-        model.projection.apply(model.state.velocity)
+        Projection(model.grid).apply(model.state.velocity)
         plain_steps(model, length / exact_speed / (5 * count), 1e-11).advance(25 * count // 4)
         u, turned = model.state.velocity, along * exact_speed * model.state.time
         wave *= np.exp(-1j * turned)

@@ -12,7 +12,7 @@ def hydrography_file(path, temperature, depths=(0, 4000), **attributes):
 
 
 def on(grid, hydrography):
-    return hydrography(grid.mesh, grid.depths, grid.cell_levels)
+    return np.stack(list(hydrography(grid.mesh, grid.depths, grid.cell_levels)), axis=-1)
 
 
 def test_the_embedded_wind_has_trades_and_westerlies(coarse_grid):

@@ -1,0 +1,25 @@
+"""Means over time of the velocity and the tracers."""
+
+from stuhne.model import Model
+from stuhne.operators.arithmetic import combine
+
+
+class TimeMeans:
+    """Running means of the state at the end of each step, since the time ``start``."""
+
+    def __init__(self, model: Model):
+        self._state = state = model.state
+        self.velocity = model.grid.edge_field()
+        self.tracers = model.grid.cell_field(len(state.tracers))
+        self.start = self._end = state.time
+
+    def begin(self, start: int) -> None:
+        """Take the fields as the means from a time until now."""
+        self.start, self._end = start, self._state.time
+
+    def add(self) -> None:
+        state = self._state
+        share = (state.time - self._end) / (state.time - self.start)
+        for mean, latest in (self.velocity, state.velocity), (self.tracers, state.tracers):
+            combine(1 - share, mean, share, latest, mean)
+        self._end = state.time

@@ -1,0 +1,126 @@
+"""Joining the other ranks at the start, and ending them all after a failure."""
+
+import os
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+import numba
+from threadpoolctl import threadpool_limits
+
+from lonlat import InputError
+from stuhne.parallel.ranks import Ranks
+
+#: How launchers tell a process the number of ranks, and its own: MPICH, Open MPI and Slurm.
+_LAUNCHERS = {
+    "PMI_SIZE": "PMI_RANK",
+    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
+    "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
+}
+#: How long a rank that has failed waits to hear that the others have too, in seconds.
+_PATIENCE = 3.0
+_FAILURE_TAG = 1
+
+
+def launched() -> tuple[int, int]:
+    """The number of processes that were started together, and which one this is."""
+    for size, number in _LAUNCHERS.items():
+        if os.environ.get(size, "").isdigit() and os.environ.get(number, "").isdigit():
+            return int(os.environ[size]), int(os.environ[number])
+    return 1, 0
+
+
+@cache
+def world() -> Ranks:
+    size, _ = launched()
+    if size == 1:
+        return Ranks()
+    if not all(map(find_spec, ["petsc4py", "mpi4py", "pymetis"])):
+        raise InputError(
+            f"This is one of {size} processes, and to share a run they need stuhne[petsc]. "
+            "Install it with scripts/install-petsc, or start stuhne without mpiexec."
+        )
+    if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
+        # MPICH's waiting ranks would spin, and keep the cores from those that they wait for.
+        os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+    try:
+        from mpi4py import MPI
+
+        import stuhne.solvers.petsc  # noqa: F401
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"MPI or PETSc does not load ({error}). Build them again with scripts/install-petsc."
+        ) from None
+    if MPI.COMM_WORLD.size != size:
+        raise InputError(
+            f"{size} processes were started, and MPI sees {MPI.COMM_WORLD.size}. Use the mpiexec "
+            "of the MPI that mpi4py and PETSc were built with."
+        )
+    ranks = Ranks(MPI.COMM_WORLD.Dup())
+    _share_the_cores(ranks)
+    report = sys.excepthook
+    sys.excepthook = lambda *error: end_together(lambda: report(*error), 1)
+    return ranks
+
+
+def neighbours(ranks: Ranks) -> Ranks:
+    """The ranks on this machine."""
+    if ranks.size == 1:
+        return ranks
+    from mpi4py import MPI
+
+    return Ranks(ranks.communicator.Split_type(MPI.COMM_TYPE_SHARED))
+
+
+def threads_for(own_cores: set[int], cores_of_all: list[set[int]]) -> int:
+    """A rank's share of the cores that it may run on."""
+    users = Counter(core for cores in cores_of_all for core in cores)
+    return max(int(sum(1 / users[core] for core in own_cores) + 1e-9), 1)
+
+
+def _share_the_cores(ranks: Ranks) -> None:
+    affinity = getattr(os, "sched_getaffinity", lambda _: set(range(os.cpu_count() or 1)))
+    cores = affinity(0)
+    threads = threads_for(cores, neighbours(ranks).from_all(cores))
+    numba.set_num_threads(min(threads, numba.get_num_threads()))
+    threadpool_limits(1, "blas")
+
+
+def end_together(report: Callable[[], Any], status: int) -> None:
+    """After a failure, let one rank ``report`` it, and leave no rank waiting.
+
+    It returns if all the ranks have failed, and otherwise aborts them with the ``status``.
+    """
+    if launched()[0] == 1 or not world.cache_info().currsize:
+        if launched()[1] == 0:
+            report()
+        return
+    ranks = world()
+    talk, own = ranks.communicator, (time.time(), ranks.number)
+    others = [number for number in range(ranks.size) if number != ranks.number]
+    sent = [talk.isend(own, number, _FAILURE_TAG) for number in others]
+    failed, deadline = [own], time.monotonic() + _PATIENCE
+    while len(failed) < ranks.size and time.monotonic() < deadline:
+        if talk.iprobe(tag=_FAILURE_TAG):
+            failed.append(talk.recv(tag=_FAILURE_TAG))
+        else:
+            time.sleep(0.002)
+    # A rank that hears from all may yet be late for one that has given up waiting.
+    together = len(failed) == ranks.size and max(failed)[0] - min(failed)[0] < _PATIENCE / 2
+    if own == min(failed):
+        report()
+    if together:
+        for request in sent:
+            request.wait()
+        return
+    if own != min(failed):
+        time.sleep(2 * _PATIENCE)
+    sys.stdout.flush()
+    sys.stderr.flush()
+    time.sleep(0.2)  # for the launcher to pass the message on
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add messages of its own
+    talk.Abort(status)

@@ -1,0 +1,75 @@
+"""Cutting a mesh into parts with equal work, each with its halo."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lonlat import InputError
+from lonlat.arrays import Integers
+from lonlat.fill import adjacency
+from meshgen import Mesh
+
+
+class Share(NamedTuple):
+    """Of the triangles or the interior edges that a rank holds."""
+
+    numbers: Integers  # in the whole mesh, ascending
+    owners: Integers
+    places: Integers  # among those that the owner holds
+
+
+def partition(mesh: Mesh, weights: Integers, parts: int) -> Integers:
+    """The owner of each triangle, by METIS."""
+    import pymetis
+
+    graph = adjacency(mesh.edges.links, len(mesh))
+    owners = np.zeros(0, dtype=int)
+    if len(mesh) >= 4 * parts:
+        _, found = pymetis.part_graph(
+            parts,
+            pymetis.CSRAdjacency(graph.indptr, graph.indices),
+            vweights=weights,
+            options=pymetis.Options(seed=0, ufactor=5),
+        )
+        owners = np.array(found)
+    if np.unique(owners).size < parts:
+        raise InputError(
+            f"The sea has {len(mesh):,} triangles, too few for {parts} ranks. Start fewer ranks."
+        )
+    return owners
+
+
+def shares(mesh: Mesh, owners: Integers) -> list[tuple[Share, Share]]:
+    """Each rank's triangles and edges. An edge belongs to the owner of the triangle on its left.
+
+    The halo is every triangle that has a node in common with a neighbour of the rank's own. That
+    is as far as the forces on its own edges reach. Both keep the order of the whole mesh, so edges
+    point the same way on every rank.
+    """
+    links, size = mesh.edges.links, len(mesh)
+    neighbours = adjacency(links, size)
+    corners = sparse.csr_array((np.ones(3 * size), mesh.triangles.ravel(), 3 * np.arange(size + 1)))
+    own = sparse.csr_array((np.ones(size), (owners, np.arange(size))))
+    held = ((own + own @ neighbours) @ corners @ corners.T).sign()
+    # Across a pinch of land a triangle may come with no neighbour, and it needs an edge.
+    alone = held - held.multiply((held @ neighbours).sign())
+    held = (held + alone @ neighbours).sign()
+    sides = sparse.csr_array(
+        (np.ones(links.size), (links.ravel(), np.repeat(np.arange(len(links)), 2)))
+    )
+    return list(
+        zip(_by_rank(held, owners), _by_rank(held @ sides == 2, owners[links[:, 0]]), strict=True)
+    )
+
+
+def _by_rank(held: sparse.sparray, owners: Integers) -> list[Share]:
+    rows = sparse.csr_array(held)
+    rows.eliminate_zeros()
+    rows.sort_indices()
+    numbers = np.split(rows.indices, rows.indptr[1:-1])
+    places = np.empty_like(owners)
+    for rank, each in enumerate(numbers):
+        own = owners[each] == rank
+        places[each[own]] = np.flatnonzero(own)
+    return [Share(each, owners[each], places[each]) for each in numbers]

@@ -1,0 +1,77 @@
+"""The processes of a run, and what they do together. With one process MPI is never loaded."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lonlat import InputError
+from lonlat.arrays import Floats
+from stuhne.errors import RunError
+
+Result = TypeVar("Result")
+
+
+class Ranks:
+    """Every rank must call these methods, and in the same order."""
+
+    def __init__(self, communicator: Any = None):
+        self.communicator = communicator
+        self.size: int = 1 if communicator is None else communicator.size
+        self.number: int = 0 if communicator is None else communicator.rank
+        self.first = self.number == 0
+
+    def add_up(self, values: Floats) -> Floats:
+        """Replace an array by its sum over the ranks."""
+        if self.size > 1:
+            from mpi4py import MPI
+
+            self.communicator.Allreduce(MPI.IN_PLACE, values)
+        return values
+
+    def sum(self, values: Any) -> Any:
+        return self.add_up(np.array(values, dtype=float))[()]
+
+    def max(self, values: ArrayLike) -> Any:
+        """NaN counts as infinite."""
+        most = np.where(np.isnan(values), np.inf, values)
+        if self.size > 1:
+            from mpi4py import MPI
+
+            self.communicator.Allreduce(MPI.IN_PLACE, most, MPI.MAX)
+        return most[()]
+
+    def from_first(self, value: Result | None) -> Result:
+        shared: Any = self.communicator.bcast(value) if self.size > 1 else value
+        return shared
+
+    def from_all(self, value: Result) -> list[Result]:
+        return self.communicator.allgather(value) if self.size > 1 else [value]
+
+    def to_first(self, value: Result) -> list[Result]:
+        """The other ranks get an empty list."""
+        return (self.communicator.gather(value) or []) if self.size > 1 else [value]
+
+    def one_each(self, values: Sequence[Result]) -> Result:
+        """Out of the first rank's values."""
+        return self.communicator.scatter(values) if self.size > 1 else values[0]
+
+    def on_first(self, work: Callable[[], Result]) -> Result | None:
+        """The first rank works while the others wait. If it fails for a known cause, all do."""
+        if self.size == 1:
+            return work()
+        result = None
+        failure: Exception | None = None
+        if self.first:
+            try:
+                result = work()
+            except (InputError, RunError, OSError, MemoryError) as error:
+                failure = error
+        if failure := self.from_first(failure):
+            raise failure
+        return result
+
+    def by_first(self, work: Callable[[], Result]) -> Result:
+        """Like :meth:`on_first`, with the result for all."""
+        return self.from_first(self.on_first(work))

@@ -1,0 +1,43 @@
+"""The unknowns of an equation on the sea surface, shared out among the ranks."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lonlat.arrays import Integers
+from stuhne.parallel.layout import Layout
+from stuhne.parallel.ranks import Ranks
+
+
+class Unknowns(NamedTuple):
+    """Those that a rank's edges touch."""
+
+    ranks: Ranks
+    numbers: Integers  # among all, ascending
+    by_owner: Integers  # the same, numbered rank by rank as PETSc wants them
+    owned: int
+    total: int
+    pinned: int | None  # the one of ``numbers`` that is held at zero, on whichever rank it is
+
+
+def deal_unknowns(
+    edges: Layout, matrix: sparse.csr_array | None, pinned: int | None
+) -> tuple[sparse.csr_array, Unknowns]:
+    """From a matrix ``[edge, unknown]`` on the first rank: each rank's block, and its unknowns."""
+    ranks, edge_owners = edges.ranks, edges.collect(edges.owners)
+    rows = edges.deal(matrix)
+    total = rows.shape[1]
+    numbers = np.unique(rows.indices) if ranks.size > 1 else np.arange(total)
+    pieces = []
+    wanted = ranks.to_first(numbers)
+    if matrix is not None:
+        owners = np.zeros(total, dtype=int)
+        owners[matrix.indices] = np.repeat(edge_owners, np.diff(matrix.indptr))
+        by_owner = np.argsort(np.argsort(owners, kind="stable"))
+        counts = np.bincount(owners, minlength=ranks.size)
+        pieces = [(by_owner[each], int(n), pinned) for each, n in zip(wanted, counts, strict=True)]
+    renumbered, owned, pinned = ranks.one_each(pieces)
+    columns = np.searchsorted(numbers, rows.indices).astype(rows.indices.dtype)
+    block = sparse.csr_array((rows.data, columns, rows.indptr), (rows.shape[0], numbers.size))
+    return block, Unknowns(ranks, numbers, renumbered, owned, total, pinned)

@@ -1,0 +1,52 @@
+"""Equations with unknowns on the sea surface: factored while small, by multigrid when large."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from lonlat.arrays import Floats
+from stuhne.parallel.unknowns import Unknowns
+from stuhne.solvers.direct import PinnedSolver
+
+
+class SurfaceSolver(Protocol):
+    def solve(self, rhs: Floats, solution: Floats, accuracy: float = ...) -> Floats:
+        """Given this rank's terms of the right side, find all the unknowns that it touches.
+
+        An iterative solver starts from what ``solution`` holds, and cuts the residual by the
+        factor ``accuracy``.
+        """
+
+
+def surface_solver(
+    name: str, matrix: sparse.sparray, unknowns: Unknowns, method: str, rough: bool = False
+) -> SurfaceSolver:
+    """The ranks' matrices add up to the equation's. A ``rough`` solver is for a preconditioner."""
+    if method == "multigrid":
+        from stuhne.solvers.multigrid import Multigrid
+
+        return Multigrid(name, matrix, unknowns, rough)
+    return _Direct(matrix, unknowns, rough)
+
+
+class _Direct:
+    """Every rank makes the same factors, and keeps its share of them."""
+
+    def __init__(self, matrix: sparse.sparray, unknowns: Unknowns, rough: bool):
+        self._ranks, self._numbers = ranks, numbers = unknowns.ranks, unknowns.numbers
+        if ranks.size > 1:
+            own = sparse.coo_array(matrix)
+            entries = ranks.from_all((own.data, numbers[own.row], numbers[own.col]))
+            values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+            matrix = sparse.csr_array((values, (rows, columns)), shape=(unknowns.total,) * 2)
+            self._rhs, self._solution = np.zeros((2, unknowns.total))
+        self._factors = PinnedSolver(matrix, unknowns.pinned, np.float32 if rough else float, ranks)
+
+    def solve(self, rhs: Floats, solution: Floats, accuracy: float = 0.0) -> Floats:
+        if self._ranks.size == 1:
+            return self._factors.solve(rhs, solution)
+        self._rhs[:] = 0
+        self._rhs[self._numbers] = rhs
+        self._factors.solve(self._ranks.add_up(self._rhs), self._solution)
+        return self._solution.take(self._numbers, out=solution)
