@@ -8,21 +8,32 @@ import numpy as np
 from lonlat.arrays import Floats
 from lonlat.errors import InputError
 from lonlat.field import Field
-from lonlat.reader import Quantity, read_field
+from lonlat.quantity import Quantity
+from lonlat.reader import Variable
 from lonlat.sphere import arc, describe_place, normalised, to_lonlat
 
 EMBEDDED_RELIEF = Path(__file__).parent / "data" / "etopo_10min.nc"
 
-_RELIEF = Quantity(
+RELIEF = Quantity(
     title="relief",
     names=(
         *("height_above_mean_sea_level", "surface_altitude", "sea_floor_depth_below_geoid"),
         *("elevation", "z", "rose", "topo", "topography", "relief", "band1", "height"),
-        *("bathymetry", "bathy", "depth", "deptho", "sea_floor_depth"),
+        *(
+            "bathymetry",
+            "bathy",
+            "depth",
+            "deptho",
+            "sea_floor_depth",
+            "bathy_meter",
+            "altitude",
+            "h",
+        ),
     ),
     units="m",
     limits=(-12000, 12000),
-    setting="bathymetry.variable",
+    table="bathymetry",
+    usual_peak=(12, 12000),
 )
 
 #: At most this many samples along the side of a triangle, and in memory at once.
@@ -30,18 +41,23 @@ _MOST_DIVISIONS = 48
 _BATCH = 500_000
 
 
-def read_relief(path: Path, variable: str | None = None, positive: str | None = None) -> Field:
-    """Height above sea level in metres.
+def counts_down(variable: Variable, values: Floats) -> bool:
+    """Whether its attributes and names say that it holds depths, not heights."""
+    named_down = "depth" in variable.description or "bathy" in variable.description
+    return "positive down" in variable.description or (named_down and bool(np.nanmean(values) > 0))
 
-    Unless ``positive`` says which way the file counts, its attributes and names do.
-    """
-    field = read_field(path, _RELIEF, variable)
-    if positive is None:
-        marked_down = "positive down" in field.description
-        named_down = "depth" in field.description or "bathy" in field.description
-        mostly_positive = np.nanmean(field.values) > 0
-        positive = "down" if marked_down or (named_down and mostly_positive) else "up"
-    return replace(field, values=-field.values) if positive == "down" else field
+
+def read_relief(variable: Variable, positive: str | None) -> Field:
+    """Height above sea level in metres."""
+    field = variable.field()
+    if positive == "down" or (positive is None and counts_down(variable, field.values)):
+        return replace(field, values=-field.values)
+    if positive is None and not (field.values < 0).any():
+        raise InputError(
+            f"{variable.source} is nowhere below sea level. "
+            "If it holds depths, set bathymetry.positive to down."
+        )
+    return field
 
 
 def _subtriangle_centres(divisions: int) -> Floats:
@@ -72,7 +88,7 @@ def mean_height(relief: Field, corners: Floats) -> Floats:
                 raise InputError(
                     f"{relief.source} stops short of the pole, and the mesh reaches "
                     f"{describe_place(longitude[beyond][0], latitude[beyond][0])}. "
-                    "Give relief that covers the mesh."
+                    "Give relief that covers the mesh, or keep the sea within it by bathymetry.box."
                 )
             height[batch] = samples.mean(axis=1)
     return height

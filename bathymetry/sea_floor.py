@@ -5,19 +5,22 @@ from typing import Literal
 
 import numpy as np
 
-from bathymetry.relief import EMBEDDED_RELIEF, mean_height, read_relief
+from bathymetry.relief import EMBEDDED_RELIEF, RELIEF, mean_height, read_relief
 from bathymetry.straits import EMBEDDED_STRAITS, Strait, apply_straits, read_straits
 from lonlat.arrays import Floats
 from lonlat.field import Field
-from lonlat.options import InputFile, Length, Options, option
+from lonlat.options import InputFile, Length, option
+from lonlat.quantity import DataFile
+from lonlat.reader import Variable, find_variable
 from lonlat.sphere import Box, in_box, to_lonlat
 
 
-class Bathymetry(Options):
+class Bathymetry(DataFile):
     """The sea floor: relief averaged over each triangle and edited at the straits, or flat."""
 
     file: InputFile | None = option(None, "Relief in netCDF. Default: the embedded ETOPO.")
     variable: str | None = option(None, "The relief's name in the file. Default: recognised.")
+    units: str | None = option(None, "Of the relief. Default: the variable's own.")
     positive: Literal["up", "down"] | None = option(
         None, "Whether the file holds heights or depths. Default: from its names and attributes."
     )
@@ -32,7 +35,9 @@ class Bathymetry(Options):
     )
 
     def relief(self) -> Field:
-        return read_relief(self.file or EMBEDDED_RELIEF, self.variable, self.positive)
+        path = self.file or EMBEDDED_RELIEF
+        found = find_variable(path, [RELIEF], self.variable)
+        return read_relief(Variable(path, *found, self, self.units), self.positive)
 
     def passages(self) -> tuple[Strait, ...]:
         return read_straits(self.straits or EMBEDDED_STRAITS) if self.edit_straits else ()

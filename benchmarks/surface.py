@@ -1,4 +1,4 @@
-"""Iterations of multigrid on the surface pressure of a random flow, at a mesh level. Prints JSON."""
+"""Iterations of multigrid on the surface pressure of random flow, at a level. Prints JSON."""
 
 import json
 import sys

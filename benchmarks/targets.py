@@ -85,8 +85,13 @@ def ranks() -> Iterator[Check]:
     speed_up = median(one["seconds"] / two["seconds"] for one, two in runs)
     yield Check("two ranks over one, at 1°", speed_up, low=1.6)
     one, two = (run["memory_mib"] for run in runs[0])
-    yield Check("memory of one rank (MiB)", one)
-    yield Check("memory of the larger of two over that", two / one, high=0.65)
+    own_one, own_two = (
+        measure("steps.py", 1, "mesh.level=1", ranks=n)["memory_mib"] for n in (1, 2)
+    )
+    yield Check("memory of the larger of two ranks over one", two / one, high=0.65)
+    yield Check(
+        "the same above the interpreter's own", (two - own_two) / (one - own_one), high=0.65
+    )
 
 
 def iterations() -> Iterator[Check]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from bathymetry.relief import EMBEDDED_RELIEF, read_relief
+from bathymetry import Bathymetry
 from forcing import Hydrography, WindStress
 from forcing.calendar import DAY, YEAR
 from lonlat.arrays import Floats, Integers
@@ -31,7 +31,7 @@ LONGITUDE, LATITUDE = np.meshgrid(np.arange(1.0, 360, 2), np.arange(-79.0, 80, 2
 def gridded_ocean() -> tuple[Integers, Floats, Floats]:
     """Wet levels, temperature and salinity, and wind stress, from the embedded data."""
     grid = Grid(icosahedral_mesh(5))
-    relief, offsets = read_relief(EMBEDDED_RELIEF), np.linspace(-0.8, 0.8, 5)
+    relief, offsets = Bathymetry().relief(), np.linspace(-0.8, 0.8, 5)
     depth = -np.mean(
         [
             relief.sample(LONGITUDE + east, LATITUDE + north)

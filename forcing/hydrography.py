@@ -1,17 +1,18 @@
 """Observed temperature and salinity, and restoring towards them."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
 import gsw
-import numpy as np
 
-from forcing.calendar import Duration
-from forcing.sampling import on_levels
+from forcing.sampling import OceanData, on_levels
+from lonlat import InputError
 from lonlat.arrays import Floats, Integers
-from lonlat.options import InputFile, Options, option
-from lonlat.reader import Quantity, read_field
+from lonlat.options import InputFile, Length, option
+from lonlat.quantity import Quantity
+from lonlat.reader import Variable, find_variable
 from meshgen import Mesh
 
 EMBEDDED_HYDROGRAPHY = Path(__file__).parent / "data" / "levitus_annual.nc"
@@ -19,62 +20,84 @@ EMBEDDED_HYDROGRAPHY = Path(__file__).parent / "data" / "levitus_annual.nc"
 #: Potential temperature (°C) and practical salinity in each triangle, a level at a time.
 Layers = Iterator[tuple[Floats, Floats]]
 
-_TEMPERATURE = Quantity(
+TEMPERATURE = Quantity(
     title="temperature",
     names=(
         *("sea_water_potential_temperature", "sea_water_temperature"),
-        *("temp", "temperature", "theta", "thetao", "ptemp", "t_an", "t", "votemper"),
+        *("sea_water_conservative_temperature", "bigthetao", "pot_temp", "water_temp"),
+        *("temp", "temperature", "theta", "thetao", "ptemp", "t_an", "t", "votemper", "toce"),
     ),
     units="degC",
     limits=(-4, 45),
-    setting="forcing.hydrography.temperature_variable",
+    table="forcing.hydrography",
+    prefix="temperature_",
     has_depth=True,
+    zero_is_land=True,
 )
-_SALINITY = Quantity(
+SALINITY = Quantity(
     title="salinity",
     names=(
-        *("sea_water_salinity", "sea_water_practical_salinity"),
-        *("salt", "salinity", "so", "s_an", "s", "vosaline"),
+        *("sea_water_salinity", "sea_water_practical_salinity", "sea_water_absolute_salinity"),
+        *("salt", "salinity", "so", "s_an", "s", "vosaline", "psal", "sal", "soce"),
     ),
     units="g/kg",
     limits=(0, 50),
-    setting="forcing.hydrography.salinity_variable",
+    table="forcing.hydrography",
+    prefix="salinity_",
     has_depth=True,
+    usual_peak=(0.05, 50),
+    zero_is_land=True,
 )
 
 
-class Hydrography(Options):
+def kind_of_temperature(variable: Variable) -> str:
+    if re.search("conservative|bigtheta", variable.description):
+        return "conservative"
+    named = re.search("potential|theta|ptemp|pot_temp|votemper", variable.description)
+    return "potential" if named else "in-situ"
+
+
+class Hydrography(OceanData):
     """The time mean of a climatology of temperature and salinity."""
 
     kind: Literal["climatology"] = "climatology"
     file: InputFile | None = option(None, "Both, in netCDF. Default: the embedded Levitus.")
+    salinity_file: InputFile | None = option(None, "If salinity has a file of its own.")
     temperature_variable: str | None = option(None, "Its name in the file. Default: recognised.")
     salinity_variable: str | None = option(None, "Its name in the file. Default: recognised.")
-    temperature_kind: Literal["in-situ", "potential"] | None = option(
-        None, "Default: potential if the variable's names say potential or theta, else in-situ."
+    temperature_units: str | None = option(None, "Default: the variable's own.")
+    salinity_units: str | None = option(None, "Default: the variable's own.")
+    temperature_kind: Literal["in-situ", "potential", "conservative"] | None = option(
+        None, "Default: in-situ, unless the variable's names say otherwise."
+    )
+    depths: tuple[Length, ...] | None = option(None, "Of the file's levels. Default: its own.")
+    continue_down: bool = option(
+        False, "Whether a file that ends above half the model's depth may be continued down."
     )
 
     def __call__(self, mesh: Mesh, depths: Floats, wet_levels: Integers) -> Layers:
-        path = self.file or EMBEDDED_HYDROGRAPHY
-        heat = read_field(path, _TEMPERATURE, self.temperature_variable)
-        salt = read_field(path, _SALINITY, self.salinity_variable)
-        named_potential = any(word in heat.description for word in ("potential", "theta", "ptemp"))
-        kind = self.temperature_kind or ("potential" if named_potential else "in-situ")
-        layers = (on_levels(field, mesh, depths, wet_levels) for field in (heat, salt))
+        path, deepest = self.file or EMBEDDED_HYDROGRAPHY, depths[wet_levels.max() - 1]
+        heat, salt = (
+            Variable(file, *find_variable(file, [quantity], name), self, units, self.depths)
+            for file, quantity, name, units in [
+                (path, TEMPERATURE, self.temperature_variable, self.temperature_units),
+                (self.salinity_file or path, SALINITY, self.salinity_variable, self.salinity_units),
+            ]
+        )
+        for each in heat, salt:
+            if each.depth[-1] < 0.5 * deepest and not self.continue_down:
+                raise InputError(
+                    f"{each.source} reaches only {each.depth[-1]:g} m, and the model {deepest:g} "
+                    "m. Give a file of the full depth, or set forcing.hydrography.continue_down."
+                )
+        kind = self.temperature_kind or kind_of_temperature(heat)
+        layers = (on_levels(v, mesh, depths, wet_levels, self.largest_gap) for v in (heat, salt))
         for depth, temperature, salinity in zip(depths, *layers, strict=True):
+            if "absolute" in salt.description:
+                salinity = gsw.SP_from_SR(salinity)
             if kind == "in-situ":
                 pressure = gsw.p_from_z(-depth, mesh.lonlat[1])
                 temperature = gsw.pt0_from_t(gsw.SR_from_SP(salinity), temperature, pressure)
+            elif kind == "conservative":
+                temperature = gsw.pt_from_CT(gsw.SR_from_SP(salinity), temperature)
             yield temperature, salinity
-
-
-class Restoring(Options):
-    """Relaxation of temperature and salinity towards the hydrography."""
-
-    surface: Duration | Literal["off"] = option("30d", "The time scale in the top level, or off.")
-    interior: Duration | Literal["off"] = option("1y", "The time scale below it, or off.")
-
-    def rates(self, levels: int) -> Floats:
-        """For each level, in 1/s."""
-        top, below = (0.0 if time == "off" else 1 / time for time in (self.surface, self.interior))
-        return np.where(np.arange(levels) == 0, top, below)

@@ -1,11 +1,9 @@
 """Winds and hydrographies from formulas. In them y is latitude in degrees, or metres on a plane."""
 
-from itertools import repeat
 from typing import Annotated, Literal
 
 import numpy as np
 
-from forcing.hydrography import Layers
 from lonlat.arrays import Floats, Integers
 from lonlat.options import Length, Options, Unit, option
 from meshgen import Mesh
@@ -48,9 +46,9 @@ class Thermocline(Options):
     scale: Length = option(800.0, "The e-folding depth.", gt=0)
     salinity: float = option(35.0, "Everywhere.", ge=0)
 
-    def __call__(self, mesh: Mesh, depths: Floats, wet_levels: Integers) -> Layers:
-        for temperature in self.deep + (self.surface - self.deep) * np.exp(-depths / self.scale):
-            yield np.full(len(mesh), temperature), np.full(len(mesh), self.salinity)
+    def __call__(self, mesh: Mesh, depths: Floats, wet_levels: Integers) -> tuple[Floats, Floats]:
+        profile = self.deep + (self.surface - self.deep) * np.exp(-depths / self.scale)
+        return profile, np.full_like(profile, self.salinity)
 
 
 class Front(Options):
@@ -63,7 +61,7 @@ class Front(Options):
     width: float = option(20.0, "Of the front, likewise.", gt=0)
     salinity: float = option(35.0, "Everywhere.", ge=0)
 
-    def __call__(self, mesh: Mesh, depths: Floats, wet_levels: Integers) -> Layers:
-        across = np.clip((abs(mesh.coordinates[1]) - self.start) / self.width, 0, 1)
+    def __call__(self, mesh: Mesh, depths: Floats, wet_levels: Integers) -> tuple[Floats, Floats]:
+        across = np.clip((abs(mesh.coordinates[1][:, None]) - self.start) / self.width, 0, 1)
         temperature = self.cold + (self.warm - self.cold) * (1 + np.cos(np.pi * across)) / 2
-        return repeat((temperature, np.full_like(temperature, self.salinity)), depths.size)
+        return temperature, np.full_like(temperature, self.salinity)

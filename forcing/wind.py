@@ -1,41 +1,137 @@
-"""Steady wind stress."""
+"""Wind stress from a file, or from the wind at 10 m."""
 
+import re
 from pathlib import Path
 from typing import Literal
 
-from forcing.sampling import on_surface
+import numpy as np
+
+from forcing.sampling import OnMesh
+from forcing.series import Records, Series
+from lonlat import InputError
 from lonlat.arrays import Floats
-from lonlat.options import InputFile, Options, option
-from lonlat.reader import Quantity, read_field
+from lonlat.axes import text_attribute
+from lonlat.grids import CurvilinearGrid
+from lonlat.options import InputFile, option
+from lonlat.quantity import Quantity
+from lonlat.reader import Variable, find_variable
+from lonlat.units import has_dimension_of
 from meshgen import Mesh
 
 EMBEDDED_WIND = Path(__file__).parent / "data" / "coads_stress.nc"
+AIR_DENSITY = 1.22
 
 
-def _stress(direction: str, x: str, u: str) -> Quantity:
-    names = (f"surface_downward_{direction}ward_stress", f"surface_downward_{x}_stress")
-    short = (f"tau{x}", f"tau_{x}", f"tau{u}", f"tau{u}o", f"{u}tau", f"{u}stress", f"stress_{x}")
-    return Quantity(
-        title=f"{direction}ward wind stress",
-        names=names + short,
-        units="N m-2",
-        limits=(-5, 5),
-        setting=f"forcing.wind.{direction}_variable",
+def _stress_and_wind(way: str, x: str, u: str, nemo: str) -> tuple[Quantity, Quantity]:
+    stress = (
+        *(f"surface_downward_{way}ward_stress", f"surface_downward_{x}_stress", nemo),
+        *(f"tau{x}", f"tau_{x}", f"tau{u}", f"tau{u}o", f"{u}tau", f"{u}stress", f"stress_{x}"),
+        *(f"s{u}str", f"tau_{u}", f"ocetau{x}", f"stress{x}"),
+    )
+    wind = (
+        *(f"{way}ward_wind", f"{x}_wind", f"{u}10", f"{u}10m", f"{u}_10", f"{u}_10_mod"),
+        *(f"{u}as", f"{u}wnd", f"{u}wind", f"wind_{u}", f"10{u}", f"{u}_10m"),
+    )
+    table, prefix = "forcing.wind", f"{way}_"
+    return (
+        Quantity(
+            f"{way}ward wind stress", stress, "N m-2", (-20, 20), table, prefix, usual_peak=(0, 1)
+        ),
+        Quantity(f"{way}ward wind at 10 m", wind, "m s-1", (-90, 90), table, prefix),
     )
 
 
-class WindStress(Options):
-    """The time mean of a wind-stress climatology."""
+EASTWARD = _stress_and_wind("east", "x", "u", "sozotaux")
+NORTHWARD = _stress_and_wind("north", "y", "v", "sometauy")
+
+
+def drag_coefficient(speed: Floats) -> Floats:
+    """Neutral, at 10 m: Large and Yeager (2009)."""
+    speed = np.maximum(speed, 0.5)
+    fitted = 2.7e-3 / speed + 1.42e-4 + 7.64e-5 * speed - 3.14807e-13 * speed**6
+    return np.where(speed < 33, fitted, 2.34e-3)
+
+
+class WindStress(Series):
+    """Wind stress from a file. Wind at 10 m becomes stress by a bulk formula, record by record."""
 
     kind: Literal["climatology"] = "climatology"
-    file: InputFile | None = option(None, "Wind stress in netCDF. Default: the embedded COADS.")
-    east_variable: str | None = option(None, "The eastward stress's name. Default: recognised.")
-    north_variable: str | None = option(None, "The northward stress's name. Default: recognised.")
+    file: InputFile | None = option(None, "Stress or wind in netCDF. Default: the embedded COADS.")
+    north_file: InputFile | None = option(None, "If the northward part has a file of its own.")
+    east_variable: str | None = option(None, "The eastward part's name. Default: recognised.")
+    north_variable: str | None = option(None, "The northward part's name. Default: recognised.")
+    east_units: str | None = option(None, "Default: the variable's own.")
+    north_units: str | None = option(None, "Default: as for the eastward part, or its own.")
+    components: Literal["geographic", "grid"] | None = option(
+        None, "On a curvilinear grid, which way the two parts point. Default: from their names."
+    )
+    drag_coefficient: float | None = option(
+        None, "For wind at 10 m. Default: that of Large and Yeager (2009).", gt=0, le=0.01
+    )
     scale: float = option(1.0, "A factor on the stress; 0 turns the wind off.")
 
     def __call__(self, mesh: Mesh) -> tuple[Floats, Floats]:
-        """Eastward and northward stress on each triangle, in N/m²."""
+        """The time mean of the eastward and northward stress on each triangle, in N/m²."""
+        east, north = self.model_copy(update={"varies": False}).records(mesh)[1](0)
+        return east, north
+
+    def records(self, mesh: Mesh) -> Records:
         path = self.file or EMBEDDED_WIND
-        east = read_field(path, _stress("east", "x", "u"), self.east_variable)
-        north = read_field(path, _stress("north", "y", "v"), self.north_variable)
-        return self.scale * on_surface(east, mesh), self.scale * on_surface(north, mesh)
+        east = self._open(path, EASTWARD, self.east_variable, self.east_units)
+        north = self._open(
+            self.north_file or path,
+            NORTHWARD,
+            self.north_variable,
+            self.north_units or self.east_units,
+        )
+        if (east.quantity.units, str(east.times)) != (north.quantity.units, str(north.times)):
+            raise InputError(
+                f"{east.source} is {east.quantity.title} in {east.times}, and {north.source} is "
+                f"{north.quantity.title} in {north.times}. Give its partner in "
+                "forcing.wind.north_file and forcing.wind.north_variable."
+            )
+        on_mesh = [OnMesh(each, mesh, self.largest_gap) for each in (east, north)]
+        turned = self._grid_to_turn_from(east, north)
+
+        def sample(record: int) -> Floats:
+            parts = east.read(record), north.read(record)
+            parts = turned.to_east_and_north(*parts) if turned else parts
+            vector = np.array([on.sample(part) for on, part in zip(on_mesh, parts, strict=True)])
+            if east.quantity is EASTWARD[1]:
+                speed = np.hypot(*vector)
+                vector *= AIR_DENSITY * (self.drag_coefficient or drag_coefficient(speed)) * speed
+            return self.scale * vector
+
+        def fill(stress: Floats) -> Floats:
+            return np.array([on.filled(part) for on, part in zip(on_mesh, stress, strict=True)])
+
+        return self._records(east.source, east.times, sample, fill)
+
+    def _open(
+        self, path: Path, kinds: tuple[Quantity, Quantity], name: str | None, units: str | None
+    ) -> Variable:
+        found, quantity = find_variable(path, kinds, name)
+        said = units or text_attribute(found, "units")
+        if name or units:
+            quantity = next(
+                (each for each in kinds if has_dimension_of(said, each.units)), quantity
+            )
+        return Variable(path, found, quantity, self, units)
+
+    def _grid_to_turn_from(self, east: Variable, north: Variable) -> CurvilinearGrid | None:
+        if not isinstance(east.grid, CurvilinearGrid) or self.components == "geographic":
+            return None
+        along_grid = self.components or re.search(r"_x_stress|x_wind|i-axis|grid", east.description)
+        if not along_grid and re.search("east|zonal", east.description):
+            return None
+        if along_grid and east.raw().shape == north.raw().shape:
+            return east.grid
+        raise InputError(
+            f"{east.source} is on a curvilinear grid, and "
+            + (
+                "its partner on one of another shape"
+                if along_grid
+                else "does not say which way it points"
+            )
+            + ". Set forcing.wind.components to geographic, or to grid if both share one."
+        )

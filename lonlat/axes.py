@@ -9,41 +9,81 @@ from lonlat.arrays import Floats, Integers
 
 #: For each kind of axis: its CF ``axis`` letter, and patterns for its units and its name.
 _MARKS = {
-    "longitude": ("X", r"degrees?[ _]?e(ast)?", r"(nav_)?lon.*|x|xt|xt_\w+"),
-    "latitude": ("Y", r"degrees?[ _]?n(orth)?", r"(nav_)?lat.*|y|yt|yt_\w+"),
-    "time": ("T", r".* since .*|months?", r"time.*|months?|t"),
-    "depth": ("Z", r"[ck]?m|(centi|kilo)?met(er|re)s?", r"depth.*|lev.*|z|z_?t"),
+    "longitude": (
+        "X",
+        r"deg(rees?)?[ _]?e(ast)?",
+        r".*lon(g|gitude)?(_.*|\d*)|glam.|x|x_?[ctuh](_.*)?",
+    ),
+    "latitude": (
+        "Y",
+        r"deg(rees?)?[ _]?n(orth)?",
+        r".*lat(itude)?(_.*|\d*)|gphi.|y|y_?[ctuh](_.*)?",
+    ),
+    "time": ("T", r".* since .*|months?", r".*time.*|months?|t"),
+    "depth": ("Z", r"d(eci)?bars?", r".*depth.*|lev.*|layer|z|z_?[ctl]|st_ocean"),
 }
-
-MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-MONTH_MIDDLES = np.cumsum(MONTH_LENGTHS) - MONTH_LENGTHS / 2
+LENGTH = r"[ck]?m|(centi|kilo)?met(er|re)s?"
 
 
 def text_attribute(variable: Any, name: str) -> str:
     return str(getattr(variable, name, "")).strip()
 
 
-def coordinate_of(dataset: Any, dimension: str) -> Any:
-    """The variable that labels a dimension, or None."""
-    along = [v for v in dataset.variables.values() if v.dimensions == (dimension,)]
-    return next((v for v in along if v.name == dimension), along[0] if len(along) == 1 else None)
+def numbers_of(variable: Any) -> Floats:
+    """A coordinate's values, unpacked, whatever range it declares."""
+    variable.set_auto_mask(False)
+    values = np.array(variable[...], dtype=float)
+    return np.where(abs(values) < 1e15, values, np.nan)
 
 
-def kind_of_axis(dataset: Any, dimension: str) -> str | None:
-    """Whether a dimension is longitude, latitude, time or depth. Attributes outrank names."""
-    coordinate = coordinate_of(dataset, dimension)
+def kind_of(variable: Any, name: str) -> str | None:
+    """Whether a coordinate is longitude, latitude, time or depth. Attributes outrank its name."""
     for kind, (letter, units, _) in _MARKS.items():
         if (
-            text_attribute(coordinate, "standard_name") == kind
-            or text_attribute(coordinate, "axis").upper() == letter
-            or re.fullmatch(units, text_attribute(coordinate, "units"), re.IGNORECASE)
+            text_attribute(variable, "standard_name") == kind
+            or text_attribute(variable, "axis").upper() == letter
+            or re.fullmatch(units, text_attribute(variable, "units"), re.IGNORECASE)
         ):
             return kind
-    name = dimension if coordinate is None else coordinate.name
     for kind, (_, _, names) in _MARKS.items():
         if re.fullmatch(names, name, re.IGNORECASE):
             return kind
-    return None
+    vertical = re.fullmatch(LENGTH, text_attribute(variable, "units"), re.IGNORECASE)
+    return "depth" if vertical or text_attribute(variable, "positive") else None
+
+
+def coordinate_of(dataset: Any, dimension: str) -> Any:
+    """The variable that labels a dimension, or None."""
+    along = [
+        v
+        for v in dataset.variables.values()
+        if v.dimensions == (dimension,) and np.dtype(v.dtype).kind in "fiu"
+    ]
+    # An index that has the dimension's name gives way to degrees, metres or dates that have not.
+    return max(
+        along,
+        key=lambda v: (bool(kind_of(v, "")), bool(kind_of(v, v.name)), v.name == dimension),
+        default=None,
+    )
+
+
+def kind_of_axis(dataset: Any, dimension: str) -> str | None:
+    coordinate = coordinate_of(dataset, dimension)
+    return kind_of(coordinate, getattr(coordinate, "name", "")) or kind_of(None, dimension)
+
+
+def planes_of(dataset: Any, variable: Any) -> tuple[Any, Any] | None:
+    """Longitude and latitude that each span two of a variable's dimensions, if it has such."""
+    named = text_attribute(variable, "coordinates").split()
+    found: dict[str | None, Any] = {}
+    for each in sorted(dataset.variables.values(), key=lambda each: each.name not in named):
+        spanned = [name for name, size in zip(each.dimensions, each.shape, strict=True) if size > 1]
+        if len(spanned) == 2 and set(spanned) <= set(variable.dimensions):
+            kind = kind_of(each, each.name)
+            found.setdefault(None if each.name == variable.name else kind, each)
+    pair = found.get("longitude"), found.get("latitude")
+    alike = None not in pair and len({getattr(each, "dimensions", ()) for each in pair}) == 1
+    return pair if alike else None
 
 
 def order_longitudes(longitude: Floats) -> tuple[Floats, Integers]:
@@ -56,17 +96,7 @@ def order_longitudes(longitude: Floats) -> tuple[Floats, Integers]:
     gaps = np.diff(wrapped[order], append=wrapped[order[0]] + 360)
     distinct = gaps > 0.01 * np.median(gaps)  # a repeated seam is seldom exact
     order, gaps = order[distinct], gaps[distinct]
-    if gaps.max() < 1.5 * np.median(gaps):
+    if gaps.size > 2 and gaps.max() < 1.5 * np.sort(gaps)[-2] and gaps.max() <= 90:
         return np.append(wrapped[order], wrapped[order[0]] + 360), np.append(order, order[0])
     order = np.roll(order, -1 - int(gaps.argmax()))
     return np.unwrap(wrapped[order], period=360), order
-
-
-def record_weights(dataset: Any, dimension: str) -> Floats:
-    """Weights for the mean over time: the lengths of the months for a monthly climatology."""
-    size = len(dataset.dimensions[dimension])
-    coordinate = coordinate_of(dataset, dimension)
-    in_days = size == 12 and text_attribute(coordinate, "units").startswith("days")
-    if in_days and np.allclose(np.diff(coordinate[:]), np.diff(MONTH_MIDDLES), atol=0.6):
-        return MONTH_LENGTHS.astype(float)
-    return np.ones(size)

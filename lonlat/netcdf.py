@@ -2,7 +2,6 @@
 
 import errno
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -80,7 +79,8 @@ def writing(path: Path, mode: Any, **options: Any) -> Iterator[netCDF4.Dataset]:
     except (RuntimeError, AttributeError) as error:
         if type(error) is not RuntimeError and "NetCDF" not in str(error):
             raise
-        cause = str(error) if shutil.disk_usage(path).free else os.strerror(errno.ENOSPC)
+        # The library overlooks a failure to write the header, and stumbles at the next call.
+        cause = "no room" if "define mode" in str(error) else str(error)
         raise OSError(errno.EIO, cause, str(path)) from None
     finally:
         dataset._close(False)  # after a failed close() the library closes again, and crashes

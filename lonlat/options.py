@@ -23,9 +23,12 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     def __str__(self) -> str:
-        shown = {name: value for name, value in self if name != "kind" and value is not None}
+        shown = {name: value for name, value in self if self._is_worth_showing(name, value)}
         fields = ", ".join(f"{name}={_short(value)}" for name, value in shown.items())
         return f"{type(self).__name__}({fields})"
+
+    def _is_worth_showing(self, name: str, value: Any) -> bool:
+        return name != "kind" and value is not None
 
 
 def _short(value: Any) -> str:

@@ -4,15 +4,20 @@ import re
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pint
 
 from lonlat.arrays import Floats
 
 _SPELLINGS = {
-    r"(deg(rees?)?)?[ _]?(c|celsius|centigrade)|°c": "degC",
-    r"(deg(rees?)?)?[ _]?(k|kelvin)": "kelvin",
-    r"psu|pss(-?78)?|ppt|1e-0?3|0\.001|1|g(ram)?s? ?(/ ?k(ilo)?g(ram)?|kg-1)": "g/kg",
+    r"(deg(rees?)?\.?|°)?[ _]?(c|cel[sc]ius|centigrade)": "degC",
+    r"(deg(rees?)?\.?|°)?[ _]?(k|kelvins?)": "kelvin",
+    r"p\.?s\.?u\.?|pss[-_ ]?(78)?|ppt|‰|1\.?e-0?3|0\.001|1|unitless|practical salinity.*": "g/kg",
+    r"g(ram)?s? ?(/ ?k(ilo)?g(ram)?|kg-1)": "g/kg",
     r"m|met(er|re)s?": "m",
+    r"n(ewtons?)?([ .]?m(\^|\*\*)?-2| ?/ ?m(eters?)?(\^|\*\*)?[2²])": "N m-2",
+    r"dyn(es?)?([ .]?cm(\^|\*\*)?-2| ?/ ?c(m|entimeters?)(\^|\*\*)?[2²])": "dyn cm-2",
+    r"m(et(er|re)s?)?([ .]?s(\^|\*\*)?-1| ?(/|per) ?s(ec|econd)?)": "m s-1",
 }
 
 
@@ -47,6 +52,14 @@ def convert(values: Floats, units: str, target: str) -> Floats:
         if re.fullmatch(pattern, units.strip(), re.IGNORECASE):
             units = name
     return values if units == target else _convert(values, units, target)
+
+
+def has_dimension_of(units: str, target: str) -> bool:
+    try:
+        convert(np.ones(1), units, target)
+    except ValueError:
+        return False
+    return True
 
 
 def parse_quantity(text: str, target: str) -> float:

@@ -124,7 +124,7 @@ def _write_vtk(mesh: Mesh, path: str | Path, file_format: str) -> None:
 
 def read_mesh(path: str | Path) -> Mesh:
     """The mesh in a mesh file or a state file of ours."""
-    with open_own(path, "mesh", "state") as dataset:
+    with open_own(path, "mesh", "state", "means", "blow-up") as dataset:
         try:
             topology, tables = (
                 dataset["mesh"],

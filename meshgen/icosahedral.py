@@ -7,6 +7,7 @@ from lonlat.arrays import Floats, Integers
 from lonlat.errors import InputError
 from lonlat.sphere import normalised, to_xyz
 from meshgen.mesh import Mesh
+from meshgen.room import require_room_to_mesh
 
 
 def _icosahedron() -> Mesh:
@@ -42,6 +43,7 @@ def icosahedral_mesh(level: int) -> Mesh:
     """The whole sphere in ``20 * 4**level`` triangles. Level 5 has edges of about 2°."""
     if level < 0:
         raise InputError(f"The mesh level is {level}. Give 0 or more; level 5 is about 2°.")
+    require_room_to_mesh(20.0 * 4**level, "Give a lower level.")
     mesh = _icosahedron()
     for _ in range(level):
         middles = normalised(mesh.nodes[mesh.edges.nodes].sum(axis=1))

@@ -10,6 +10,7 @@ from lonlat.arrays import Flags, Floats, Integers
 from lonlat.errors import InputError
 from lonlat.sphere import dot, normalised
 from meshgen.mesh import Mesh
+from meshgen.room import require_room_to_mesh
 
 Periodic = Literal["none", "x", "y", "xy"]
 
@@ -118,6 +119,8 @@ def rectangular_mesh(
             f"A spacing of {spacing:g} m leaves too few triangles in {length:g} by {width:g} m. "
             "Make it at most a third of the shorter side."
         )
+
+    require_room_to_mesh(2.0 * rows * columns, "Give a longer spacing, with its unit.")
 
     # On a lattice of half spacings, a node has an even sum of indices, or else lies on a wall.
     i, j = (index.ravel() for index in np.meshgrid(np.arange(2 * columns + 1), np.arange(rows)))

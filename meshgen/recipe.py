@@ -1,5 +1,6 @@
 """The settings that describe a mesh."""
 
+from collections.abc import Callable
 from typing import Literal
 
 from bathymetry import Bathymetry
@@ -29,7 +30,7 @@ class Rectangle(Options):
 class Recipe(Options):
     """The triangles: generated, or read from `file`."""
 
-    level: int = option(5, "Of the icosahedron: 5 is 2°, and each more halves that.", ge=0, le=10)
+    level: int = option(5, "Of the icosahedron: 5 is 2°, and each more halves that.", ge=0, le=15)
     spacing: Length | None = option(None, "The longest edge wanted, in place of the level.", gt=0)
     generator: Literal["quadtree", "front", "delaunay"] = option(
         "quadtree", "With nothing to refine, quadtree gives the icosahedral mesh."
@@ -47,7 +48,10 @@ class Recipe(Options):
     refine: tuple[AnyRule, ...] = ()
     rectangle: Rectangle | None = None
 
-    def build(self, bathymetry: Bathymetry) -> Mesh:
+    def build(
+        self, bathymetry: Bathymetry, expect: Callable[[float], None] = lambda triangles: None
+    ) -> Mesh:
+        """``expect`` is told about how many triangles will be sea, before they are made."""
         if (
             sum(map(bool, (self.file, self.rectangle, self.refine or self.generator != "quadtree")))
             > 1
@@ -58,17 +62,25 @@ class Recipe(Options):
             )
         if self.outline and self.generator != "delaunay":
             raise InputError("mesh.outline is for one generator. Set mesh.generator to delaunay.")
+        sea = 1.0 if bathymetry.depth else 0.7
         if self.rectangle:
+            expect(
+                self.rectangle.length * self.rectangle.width / (0.433 * self.rectangle.spacing**2)
+            )
             return rectangular_mesh(**dict(self.rectangle))
         if self.file:
             return import_mesh(self.file, self.crs)
         if self.generator == "quadtree" and not (self.refine or self.spacing):
+            if bathymetry.box is None:
+                expect(sea * 20 * 4**self.level)
             return icosahedral_mesh(self.level)
 
         spacing = self.spacing or float(level_spacing(self.level))
         if self.outline:
             bathymetry = bathymetry.model_copy(update={"box": box_around(self.outline)})
         sizes = Sizes(spacing, *self.refine, gradation=self.gradation, bathymetry=bathymetry)
+        if not (bathymetry.box or self.outline):
+            expect(sea * sizes.triangles)
         if self.generator == "delaunay":
             return delaunay_mesh(sizes, self.outline, self.smallest_island)
         return (

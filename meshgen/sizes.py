@@ -26,12 +26,11 @@ from lonlat.sphere import (
     to_lonlat,
     to_xyz,
 )
+from meshgen.room import require_room_to_mesh
 
 _METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
 #: The raster of sizes has at most this many rows or columns.
 _MOST_POINTS = 1080
-#: More triangles than this would not fit in the memory of one machine.
-_MOST_TRIANGLES = 3e7
 
 
 class Rule(Options):
@@ -163,16 +162,12 @@ class Sizes:
             raise InputError("A size function gave NaN or a length that is not positive. Mend it.")
         if rules:
             sizes = _limit(sizes, to_xyz(longitude, latitude), gradation, across == 360)
-        self.raster = Field("the sizes", *axes, None, sizes)
+        self.raster = Field("the sizes", *axes, sizes)
 
         box_area = _METRES_PER_DEGREE**2 * across * (north - south) * np.cos(np.radians(latitude))
         #: About how many would cover the raster, land and all.
         self.triangles = float(np.mean(box_area / (np.sqrt(3) / 4 * sizes**2)))
-        if self.triangles > _MOST_TRIANGLES:
-            raise InputError(
-                f"These sizes ask for about {self.triangles:.1g} triangles. Give a longer spacing, "
-                "with its unit, as in 240km."
-            )
+        require_room_to_mesh(self.triangles, "Give a longer spacing, with its unit, as in 240km.")
 
     def __call__(self, points: Floats) -> Floats:
         """At unit vectors, in metres. Beyond the raster, as at its rim."""

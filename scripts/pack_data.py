@@ -16,8 +16,8 @@ from bathymetry.relief import EMBEDDED_RELIEF
 from forcing.hydrography import EMBEDDED_HYDROGRAPHY
 from forcing.wind import EMBEDDED_WIND
 from lonlat.arrays import Floats
-from lonlat.axes import MONTH_MIDDLES
 from lonlat.netcdf import add_variable, create
+from lonlat.times import MONTH_MIDDLES
 
 AIR_DENSITY = 1.22
 #: Monthly means hide the storms, and stress is quadratic. This drag coefficient, with the mean

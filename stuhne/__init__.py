@@ -4,7 +4,16 @@ The names below are the whole public interface.
 """
 
 from bathymetry import Bathymetry
-from forcing import Front, GyreWind, Hydrography, JetWind, Restoring, Thermocline, WindStress
+from forcing import (
+    Front,
+    GyreWind,
+    Hydrography,
+    JetWind,
+    Restoring,
+    SurfaceField,
+    Thermocline,
+    WindStress,
+)
 from lonlat import InputError
 from meshgen import Mesh, PlanarMesh, icosahedral_mesh, read_mesh, rectangular_mesh, write_mesh
 from meshgen.delaunay import delaunay_mesh
@@ -62,6 +71,7 @@ __all__ = [
     "Simulation",
     "Sizes",
     "Solver",
+    "SurfaceField",
     "Thermocline",
     "UnescoEquationOfState",
     "VectorInvariantAdvection",

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 from scipy.sparse.csgraph import connected_components
 
 from bathymetry import Bathymetry
@@ -15,7 +15,7 @@ from lonlat.fill import adjacency
 from lonlat.sphere import in_box
 from meshgen import Mesh, PlanarMesh
 from meshgen.curved import with_curved_edges
-from stuhne.memory import aligned_zeros
+from stuhne.memory import aligned_zeros, require_room_to_run
 from stuhne.operators.arithmetic import inner
 from stuhne.operators.lanes import LANES
 from stuhne.operators.stencil import Columns, Stencil, build_columns, build_stencil
@@ -98,6 +98,7 @@ class Grid:
             raise InputError(f"The bathymetry should be one finite depth or {len(mesh)} of them.")
         wet_levels = np.searchsorted(self.depths, np.broadcast_to(floor, len(mesh)))
         in_sea = _largest_sea(mesh, wet_levels > 0)
+        require_room_to_run(in_sea.sum(), self.levels)
         sea = mesh.subset(in_sea)
         _check_circumcentres(sea)
         return sea, wet_levels[in_sea]
@@ -153,9 +154,11 @@ class Grid:
     def pad(self, field: Floats) -> Floats:
         return np.pad(field, [(0, 0)] * (field.ndim - 1) + [(0, self.width - self.levels)])
 
-    def trim(self, field: Floats) -> Floats:
-        """A cell field with only the real levels, and NaN where dry."""
-        return np.where(self.wet, field, np.nan)[..., : self.levels]
+    def trim(self, field: Floats, precision: DTypeLike = float) -> Floats:
+        """A copy of a cell field with only the real levels, and NaN where dry."""
+        trimmed = field[..., : self.levels].astype(precision)
+        trimmed[..., ~self.wet[:, : self.levels]] = np.nan
+        return trimmed
 
     def integral(self, field: Floats | Flags) -> float:
         """The volume integral of a cell field."""

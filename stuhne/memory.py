@@ -1,4 +1,4 @@
-"""How fields are allocated, and how memory goes back to the system."""
+"""How much memory a run takes, how its fields are allocated, and how it is given back."""
 
 import ctypes
 import math
@@ -7,8 +7,22 @@ import sys
 import numpy as np
 
 from lonlat.arrays import Floats
+from meshgen.room import BYTES_TO_START, require_memory
+from stuhne.parallel.launch import world
 
 _CACHE_LINE = 64
+#: Measured on the real ocean: for each triangle, and for each of its levels, wet or dry.
+_BYTES_A_TRIANGLE, _BYTES_A_PRISM = 2400, 640
+
+
+def require_room_to_run(triangles: float, levels: int) -> None:
+    ranks = world()
+    in_all = float(triangles) * (_BYTES_A_TRIANGLE + _BYTES_A_PRISM * levels)
+    require_memory(
+        ranks.on_this_machine * (BYTES_TO_START + in_all / ranks.size),
+        f"A run on about {triangles:.2g} triangles and {levels:,} levels",
+        "Take a coarser mesh or fewer levels.interfaces, or use more machines by mpiexec.",
+    )
 
 
 def aligned_zeros(*shape: int) -> Floats:

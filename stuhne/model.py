@@ -1,17 +1,19 @@
 """A grid, the physics that acts on it, and the state of its ocean."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from forcing import Hydrography, Restoring, WindStress
+from forcing.surface import SURFACE_QUANTITIES
 from lonlat import InputError
 from lonlat.arrays import Floats, Integers
 from meshgen import Mesh
 from stuhne.grid import Grid
+from stuhne.in_time import InTime
 from stuhne.operators import flow
 from stuhne.physics.advection import FluxFormAdvection, VectorInvariantAdvection
 from stuhne.physics.buoyancy import Buoyancy
@@ -38,8 +40,8 @@ Values = ArrayLike | Callable[[Floats, Floats, Floats], ArrayLike]
 
 #: Eastward and northward stress on a mesh.
 Wind = Callable[[Mesh], tuple[Floats, Floats]]
-#: Temperature and salinity on each level of a mesh, given their depths and how many are wet.
-Water = Callable[[Mesh, Floats, Integers], Iterator[tuple[Floats, Floats]]]
+#: Temperature and salinity on a mesh, given the depths of the levels and how many are wet.
+Water = Callable[[Mesh, Floats, Integers], tuple[Values, Values]]
 
 TRACERS = ("temperature", "salinity")
 
@@ -78,7 +80,7 @@ class Model:
         divergence_damping: DivergenceDamping | None = DivergenceDamping(),
         bottom_drag: LinearDrag | None = LinearDrag(),
         wind: Wind | None = WindStress(),
-        hydrography: Water | None = Hydrography(),
+        hydrography: Hydrography | Water | None = Hydrography(),
         restoring: Restoring | None = Restoring(),
     ):
         self.grid = grid
@@ -100,10 +102,13 @@ class Model:
         self.coriolis = self.rotation.parameter(grid.mesh)
         self.stress = np.zeros((2, len(grid.mesh))) if wind is None else grid.from_whole(wind)
         self.climatology = grid.cell_field(2)
-        if hydrography is None:
-            self.climatology[:] = np.multiply.outer([10, 35], grid.wet)
-        else:
+        if isinstance(hydrography, Hydrography):
             self._read_hydrography(hydrography)
+        else:
+            start = (
+                hydrography(grid.mesh, grid.depths, grid.cell_levels) if hydrography else (10, 35)
+            )
+            self.climatology[:] = list(map(self._on_prisms, TRACERS, start))
         self.state = State(
             velocity=grid.edge_field(),
             tracers=grid.cell_field(2),
@@ -111,8 +116,14 @@ class Model:
             tracer_trend=grid.cell_field(2),
         )
         self.state.tracers[:] = self.climatology
+        for which, quantity in enumerate(SURFACE_QUANTITIES):
+            if field := getattr(self.restoring, TRACERS[which]):
+                self.climatology[which, :, 0] = InTime(
+                    grid, partial(field.records, quantity=quantity)
+                )(0)
 
-    def _read_hydrography(self, hydrography: Water) -> None:
+    def _read_hydrography(self, hydrography: Hydrography) -> None:
+        """Its gaps are filled on the whole sea, so it comes a level at a time."""
         grid = self.grid
         wet_levels = grid.cells.collect(grid.cell_levels)
         layers = (
@@ -192,7 +203,8 @@ class Model:
     @property
     def velocity(self) -> tuple[Floats, Floats, Floats]:
         """Eastward and northward velocity in each prism, and upward velocity on its top."""
-        return flow.east_north_up(self.grid, self.state.velocity)
+        east, north, up = flow.east_north_up(self.grid, self.state.velocity)
+        return east, north, up
 
     @property
     def kinetic_energy(self) -> float:

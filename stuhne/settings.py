@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from time import monotonic
 from typing import Annotated, Any
@@ -17,6 +18,7 @@ from lonlat.options import Length, Options, option
 from lonlat.toml import models_in, read_toml, validate
 from meshgen.recipe import Recipe
 from stuhne.grid import DEFAULT_INTERFACES, Grid, check_interfaces
+from stuhne.memory import require_room_to_run
 from stuhne.model import Model
 from stuhne.output.folder import Output
 from stuhne.physics.advection import FluxFormAdvection, VectorInvariantAdvection
@@ -108,7 +110,10 @@ class Settings(Options):
 
     def model(self) -> Model:
         grid = Grid(
-            lambda: self.mesh.build(self.bathymetry),
+            lambda: self.mesh.build(
+                self.bathymetry,
+                partial(require_room_to_run, levels=len(self.levels.interfaces) - 1),
+            ),
             self.levels.interfaces,
             self.bathymetry,
             curved_edges=self.mesh.curved_edges,

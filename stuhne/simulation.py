@@ -62,6 +62,7 @@ class Simulation:
             place = Folder(self.folder, model.grid.ranks, resume, overwrite)
             self._recorder = Recorder(place, model, self._ledger, output, self._transports)
             earlier = self._recorder.resume() if resume else None
+            self._transports.barotropic_streamfunction()  # its factors, while memory is plentiful
         elif resume:
             raise InputError("There is nothing to resume from. Give the folder of the run.")
         self.plan = make_plan(self.timing, model, earlier)

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numba
 import pytest
 
@@ -9,6 +11,22 @@ from stuhne.cli import main
 def _one_thread():
     """The oceans here are small, and the tests run side by side."""
     numba.set_num_threads(1)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _remember_the_embedded_sea_floor():
+    """Averaging it takes longer than most of the runs here."""
+    find, found = stuhne.Bathymetry._real, {}
+
+    def remembered(self, corners, least):
+        if self != stuhne.Bathymetry():
+            return find(self, corners, least)
+        if (key := (corners.tobytes(), least)) not in found:
+            found[key] = find(self, corners, least)
+        return found[key]
+
+    with patch.object(stuhne.Bathymetry, "_real", remembered):
+        yield
 
 
 @pytest.fixture(scope="session")

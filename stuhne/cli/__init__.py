@@ -9,6 +9,7 @@ import click
 
 from bathymetry.straits import EMBEDDED_STRAITS
 from lonlat import InputError
+from stuhne.cli.files import export, inspect
 from stuhne.cli.mesh import mesh
 from stuhne.cli.petsc_options import pass_to_petsc
 from stuhne.cli.run import run
@@ -21,7 +22,8 @@ from stuhne.reference import settings_reference
 
 
 @click.group(
-    commands=[run, mesh, verify, study], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[run, mesh, verify, study, inspect, export],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="stuhne")
 @click.pass_context
@@ -38,7 +40,7 @@ def stuhne(context: click.Context) -> None:
 @stuhne.command("plot")
 @click.argument("folder", type=click.Path(path_type=Path))
 def plot_folder(folder: Path) -> None:
-    """Draw the pictures of the run in FOLDER, finished or not."""
+    """Draw the pictures and the report of the run in FOLDER, finished or not."""
     for picture in plot(folder):
         click.echo(picture)
 

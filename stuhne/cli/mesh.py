@@ -35,7 +35,7 @@ def _save(made: Mesh, out: Path) -> None:
 
 
 @mesh.command()
-@click.option("--level", type=click.IntRange(0, 10), default=5, help="5, the default, is about 2°.")
+@click.option("--level", type=click.IntRange(0, 15), default=5, help="5, the default, is about 2°.")
 @_out
 def icosahedral(level: int, out: Path) -> None:
     """Cover the whole sphere with 20 × 4^LEVEL triangles. A run drops those on land."""

@@ -82,10 +82,15 @@ class Transports:
     def heat_transport(self, basin: str) -> Floats:
         """Northward, by advection and diffusion, in PW, with temperature in °C."""
         grid = self._model.grid
-        left, right = self._model.state.tracers[0][self._links.T]
-        carried = SVERDRUP * (self._volume() * (left + right)).sum(axis=1) / 2
-        diffused = self._conductance * (((left - right) * grid.wet_faces) @ grid.thickness)
-        watts = JOULES_PER_DEGREE * self._sum(self._northward[basin] @ (carried + diffused))
+        cuts, temperature = self._northward[basin], self._model.state.tracers[0]
+        cut = np.unique(cuts.indices)
+        left, right = temperature[self._links[cut].T]
+        carried = np.einsum(
+            "ek,ek,k->e", self._model.state.velocity[cut], left + right, grid.thickness
+        )
+        diffused = ((left - right) * grid.wet_faces[cut]) @ grid.thickness
+        through = self._length[cut] * carried / 2 + self._conductance[cut] * diffused
+        watts = JOULES_PER_DEGREE * self._sum(cuts[:, cut] @ through)
         return np.where(_defined(basin), watts / 1e15, np.nan)
 
     def barotropic_streamfunction(self, u: Floats | None = None) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from lonlat.arrays import Floats
 from stuhne.constants import REFERENCE_DENSITY
@@ -16,10 +17,9 @@ def kinetic_energy(grid: Grid, u: Floats) -> float:
 
 
 def cell_vectors(grid: Grid, u: Floats) -> Floats:
-    """Γu."""
-    vectors = grid.cell_field(3)
-    reconstruct(grid.stencil, u, vectors, grid.cell_field())
-    return vectors
+    """Γu, in the grid's scratch."""
+    reconstruct(grid.stencil, u, grid.scratch[:3], grid.scratch[3])
+    return grid.scratch[:3]
 
 
 def normal_components(grid: Grid, vectors: Floats) -> Floats:
@@ -59,10 +59,9 @@ def top_speed(grid: Grid, u: Floats) -> float:
     return grid.extremes(speed(grid, u))[1]
 
 
-def east_north_up(grid: Grid, u: Floats) -> tuple[Floats, Floats, Floats]:
+def east_north_up(grid: Grid, u: Floats, precision: DTypeLike = float) -> list[Floats]:
     """With only the real levels, and NaN where dry."""
-    east, north = to_east_and_north(grid, u)
-    return grid.trim(east), grid.trim(north), grid.trim(upward(grid, u))
+    return [grid.trim(part, precision) for part in (*to_east_and_north(grid, u), upward(grid, u))]
 
 
 def upward(grid: Grid, u: Floats) -> Floats:

@@ -55,16 +55,18 @@ def describe_means(dataset: Any, grid: Grid) -> None:
 
 def _on_faces(grid: Grid, values: Floats, units: str, standard_name: str, *vertical: str) -> Entry:
     attributes = {"standard_name": standard_name, **located(grid.mesh, "face")}
+    if units == "degC":
+        attributes["units_metadata"] = "temperature: on_scale"
     return Entry(values.T, units, standard_name.replace("_", " "), (*vertical, "face"), attributes)
 
 
 def fields_record(grid: Grid, fields: State | TimeMeans) -> dict[str, Entry]:
     on_faces = partial(_on_faces, grid)
-    east, north, up = east_north_up(grid, fields.velocity)
+    east, north, up = east_north_up(grid, fields.velocity, np.float32)
     # Nothing flows through the floor, which is the interface under each column's last wet prism.
     up = np.pad(up, [(0, 0), (0, 1)], constant_values=np.nan)
     up[np.arange(len(up)), grid.cell_levels] = 0
-    temperature, salinity = grid.trim(fields.tracers)
+    temperature, salinity = grid.trim(fields.tracers, np.float32)
     return {
         "temperature": on_faces(temperature, "degC", "sea_water_potential_temperature", "depth"),
         "salinity": on_faces(salinity, "1", "sea_water_practical_salinity", "depth"),

@@ -16,7 +16,16 @@ from stuhne.parallel.ranks import Ranks
 
 STATE, MEANS, DIAGNOSTICS, RESTART = "state.nc", "means.nc", "diagnostics.nc", "restart.nc"
 BLOW_UP, SUMMARY, SETTINGS, REPORT = "blow-up.nc", "summary.json", "run.toml", "report.html"
-PICTURES = ("currents", "streamfunction", "fields", "poles", "equator", "overturning", "budgets")
+PICTURES = (
+    "currents",
+    "streamfunction",
+    "fields",
+    "poles",
+    "equator",
+    "atlantic",
+    "overturning",
+    "budgets",
+)
 _RESULTS = (RESTART, STATE, MEANS, DIAGNOSTICS, BLOW_UP, SUMMARY)
 _LOCK = ".lock"
 

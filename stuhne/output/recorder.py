@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from lonlat.arrays import Floats
 from stuhne.diagnostics.budgets import Ledger
 from stuhne.diagnostics.transports import Transports
+from stuhne.memory import release_heap
 from stuhne.model import Model
 from stuhne.output import contents
 from stuhne.output.folder import (
@@ -88,6 +89,7 @@ class Recorder:
             self._means.add()
         for file, interval, record in self._series:
             if self._is_due(interval) or last:
+                release_heap()
                 file.append(self._model.state.time, record())
             if self._means and file.path.name == MEANS and self._is_due(interval):
                 self._means.begin(self._model.state.time)

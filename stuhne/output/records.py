@@ -36,6 +36,9 @@ class Entry:
 
 Record = Mapping[str, Entry]
 
+#: The bytes in which the classic format counts its records, most significant first.
+_COUNT = slice(4, 8)
+
 
 def layout_of(grid: Grid, dimensions: tuple[str, ...]) -> Layout | None:
     return {"face": grid.cells, "edge": grid.edges}.get("".join(dimensions[-1:]))
@@ -53,9 +56,11 @@ def write_record(
     def write() -> None:
         try:
             with opened() as (dataset, leading):
+                dataset.set_auto_maskandscale(False)
                 for name, index, values in pieces:
-                    masked = np.ma.masked_invalid(values, copy=False)
-                    dataset[name][(*leading, *index, ...)] = masked
+                    variable = dataset.variables[name]
+                    fill = netCDF4.default_fillvals[variable.dtype.str[1:]]
+                    variable[(*leading, *index, ...)] = np.where(np.isfinite(values), values, fill)
         finally:
             deque(pieces, maxlen=0)  # the other ranks go on sending
 
@@ -95,10 +100,15 @@ class RecordFile:
 
     @contextmanager
     def _next_record(self, time: int, record: Record) -> Iterator[tuple[Any, tuple[int]]]:
-        if not self.path.exists():
-            self._create(record)
-        with open_own(self.path, self.path.stem) as dataset:
-            index = len(dataset.dimensions["time"])
+        if not self.path.exists():  # it never stands empty, since xarray could not open it
+            kind = self.path.stem
+            with create(self.path, kind, f"{kind.capitalize()} of a stuhne run") as dataset:
+                self._define(dataset, record)
+                yield dataset, (0,)
+                dataset["time"][0] = time
+            return
+        with self.path.open("rb") as file:
+            index = int.from_bytes(file.read(_COUNT.stop)[_COUNT], "big")
         try:
             with writing(self.path, "a") as dataset:
                 yield dataset, (index,)
@@ -117,34 +127,29 @@ class RecordFile:
                     f"{self.path}: has no room for {', '.join(sorted(missing))}. "
                     "Resume with the sections and tracers that the run started with."
                 )
-        kept = int(np.sum(times < before))
-        self._set_count(kept)
+        if kept := int(np.sum(times < before)):
+            self._set_count(kept)
+        else:
+            self.path.unlink()
         return kept
 
     def _set_count(self, count: int) -> None:
-        """It is in bytes 4 to 8 of the file, most significant first."""
         with self.path.open("r+b") as file:
-            file.seek(4)
+            file.seek(_COUNT.start)
             file.write(count.to_bytes(4, "big"))
 
-    def _create(self, record: Record) -> None:
-        kind = self.path.stem
-        with create(self.path, kind, f"{kind.capitalize()} of a stuhne run") as dataset:
-            dataset.createDimension("time", None)
-            dataset.createVariable("time", "f8", ("time",)).setncatts(
-                {"standard_name": "time", "units": TIME_UNITS, "calendar": CALENDAR, "axis": "T"}
-            )
-            self._describe(dataset, self._grid)
-            for name, entry in record.items():
-                if name in dataset.variables:
-                    continue
-                kind = "f4" if entry.dimensions else "f8"
-                variable = dataset.createVariable(
+    def _define(self, dataset: Any, record: Record) -> None:
+        dataset.createDimension("time", None)
+        dataset.createVariable("time", "f8", ("time",)).setncatts(
+            {"standard_name": "time", "units": TIME_UNITS, "calendar": CALENDAR, "axis": "T"}
+        )
+        self._describe(dataset, self._grid)
+        for name, entry in record.items():
+            if name not in dataset.variables:
+                kind, about = "f4" if entry.dimensions else "f8", {"long_name": entry.long_name}
+                dataset.createVariable(
                     name,
                     kind,
                     ("time", *entry.dimensions),
                     fill_value=netCDF4.default_fillvals[kind],
-                )
-                variable.setncatts(
-                    {"long_name": entry.long_name, "units": entry.units, **entry.attributes}
-                )
+                ).setncatts({**about, "units": entry.units, **entry.attributes})

@@ -37,13 +37,13 @@ def write_restart(path: Path, grid: Grid, numbers: Mapping[str, float], fields: 
             dataset.set_fill_off()
             describe_grid(dataset, grid)
             for name, value in numbers.items():
-                add_variable(dataset, name, (), float(value))
+                add_variable(dataset, name, (), float(value), long_name=name)
             add_variable(dataset, "edge_faces", ("edge", "bound"), grid.whole.edges.links)
             for name, entry in record.items():
                 for dimension, size in zip(entry.dimensions, shapes[name], strict=True):
                     if dimension not in dataset.dimensions:
                         dataset.createDimension(dimension, size)
-                dataset.createVariable(name, "f8", entry.dimensions)
+                dataset.createVariable(name, "f8", entry.dimensions).long_name = name
             yield dataset, ()
 
     write_record(grid, record, opened)

@@ -61,19 +61,12 @@ def world() -> Ranks:
             "of the MPI that mpi4py and PETSc were built with."
         )
     ranks = Ranks(MPI.COMM_WORLD.Dup())
-    _share_the_cores(ranks)
+    nearby = Ranks(ranks.communicator.Split_type(MPI.COMM_TYPE_SHARED))
+    ranks.on_this_machine = nearby.size
+    _share_the_cores(nearby)
     report = sys.excepthook
     sys.excepthook = lambda *error: end_together(lambda: report(*error), 1)
     return ranks
-
-
-def neighbours(ranks: Ranks) -> Ranks:
-    """The ranks on this machine."""
-    if ranks.size == 1:
-        return ranks
-    from mpi4py import MPI
-
-    return Ranks(ranks.communicator.Split_type(MPI.COMM_TYPE_SHARED))
 
 
 def threads_for(own_cores: set[int], cores_of_all: list[set[int]]) -> int:
@@ -82,10 +75,10 @@ def threads_for(own_cores: set[int], cores_of_all: list[set[int]]) -> int:
     return max(int(sum(1 / users[core] for core in own_cores) + 1e-9), 1)
 
 
-def _share_the_cores(ranks: Ranks) -> None:
+def _share_the_cores(nearby: Ranks) -> None:
     affinity = getattr(os, "sched_getaffinity", lambda _: set(range(os.cpu_count() or 1)))
     cores = affinity(0)
-    threads = threads_for(cores, neighbours(ranks).from_all(cores))
+    threads = threads_for(cores, nearby.from_all(cores))
     numba.set_num_threads(min(threads, numba.get_num_threads()))
     threadpool_limits(1, "blas")
 

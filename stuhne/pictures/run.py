@@ -18,6 +18,7 @@ from meshgen import PlanarMesh, read_mesh
 from stuhne.output.folder import DIAGNOSTICS, STATE
 from stuhne.pictures import series, snapshot
 from stuhne.pictures.maps import colour_bar, fitting_map
+from stuhne.pictures.report import write_report
 from stuhne.pictures.style import picture, round_levels
 
 
@@ -59,12 +60,13 @@ def draw_run(folder: Path) -> list[Path]:
         drawings |= {
             "poles": partial(snapshot.poles, mesh, state, when),
             "equator": partial(snapshot.equator, mesh, state, when),
+            "atlantic": partial(snapshot.atlantic, mesh, state, when),
             "overturning": partial(series.overturning, diagnostics, _when(diagnostics["time"][-1])),
         }
     paths = [folder / f"{name}.png" for name in drawings]
     for path, draw in zip(paths, drawings.values(), strict=True):
         draw(path)
-    return paths
+    return [*paths, write_report(folder, state, diagnostics, paths)]
 
 
 def draw_side_by_side(folders: Mapping[str, Path], out: Path) -> None:

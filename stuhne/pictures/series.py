@@ -41,7 +41,7 @@ def budgets(diagnostics: Variables, path: Path) -> None:
         energy.set(title="Kinetic energy", ylabel="PJ")
 
         for name in ENERGY_TERMS:
-            power = np.diff(diagnostics[f"work_{name}"]) / np.diff(seconds) / 1e12
+            power = np.diff(diagnostics.get(f"work_{name}", 0 * seconds)) / np.diff(seconds) / 1e12
             if power.any():
                 terms.stairs(
                     power, time, baseline=None, label=name.replace("_", " "), linewidth=1.2

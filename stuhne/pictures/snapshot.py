@@ -119,3 +119,26 @@ def equator(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
         axes.set(title=title, ylabel="depth (m)", facecolor=LAND)
         axes.invert_yaxis()
         figure.colorbar(image, label="m/s", pad=0.01)
+
+
+def atlantic(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
+    latitude = np.linspace(-80, 80, 641)
+    line, edges = Located(mesh, to_xyz(-27.01, latitude)), np.linspace(-80.125, 80.125, 642)
+    panels = ("temperature", "°C", cm.thermal), ("salinity", "practical salinity", cm.haline)
+    with picture(path, 10, 6) as figure:
+        for axes, (name, label, colours) in zip(
+            figure.subplots(2, sharex=True), panels, strict=True
+        ):
+            values = np.array([line.smooth(level) for level in state[name]])
+            # Most of the section is deep water, whose differences are small.
+            norm = BoundaryNorm(
+                round_levels(values[len(values) // 3 :], 20, trim=3), 256, extend="both"
+            )
+            image = axes.pcolormesh(edges, state["interface"], values, cmap=colours, norm=norm)
+            axes.set(
+                title=f"{name.capitalize()} along 27°W {when}", ylabel="depth (m)", facecolor=LAND
+            )
+            axes.invert_yaxis()
+            figure.colorbar(image, label=label, pad=0.01)
+        ticks = range(-60, 90, 30)
+        axes.set_xticks(ticks, [degrees(tick, "N", "S") for tick in ticks])

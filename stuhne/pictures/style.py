@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lonlat import InputError
 from lonlat.arrays import Floats
+from lonlat.netcdf import replacing
 
 LAND = "#cfc9bd"
 
@@ -38,7 +39,14 @@ def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
-        figure.savefig(path, dpi=160, bbox_inches="tight", pad_inches=0.08)
+        with replacing(path) as partial:
+            figure.savefig(
+                partial,
+                format=path.suffix[1:].lower(),
+                dpi=160,
+                bbox_inches="tight",
+                pad_inches=0.08,
+            )
     figure.clear()
     gc.collect()  # a figure is full of cycles, and its images are large
 

@@ -9,14 +9,24 @@ from stuhne.errors import RunError
 from stuhne.parallel.unknowns import Unknowns
 from stuhne.solvers.petsc import PETSc, communicator
 
-_COMMON = {"pc_type": "gamg", "pc_gamg_aggressive_coarsening": 0, "pc_gamg_threshold": 0.02}
 #: For a symmetric matrix, to any accuracy.
-_EXACT = _COMMON | {"ksp_type": "cg", "ksp_max_it": 200, "mg_levels_ksp_max_it": 3}
+_EXACT = {
+    "pc_type": "gamg",
+    "ksp_type": "cg",
+    "ksp_max_it": 200,
+    "pc_gamg_threshold": 0.02,
+    "pc_gamg_aggressive_coarsening": 1,
+    "pc_mg_cycle_type": "w",  # with V-cycles the count grows by half from 2° to ¼°
+    "mg_levels_ksp_max_it": 3,
+}
 #: A fixed number of cycles is a linear operator, which GMRES needs of its preconditioner.
-_ROUGH = _COMMON | {
+_ROUGH = {
+    "pc_type": "gamg",
     "ksp_type": "richardson",
     "ksp_max_it": 2,
     "ksp_norm_type": "none",
+    "pc_gamg_threshold": 0.02,
+    "pc_gamg_aggressive_coarsening": 0,
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "asm",

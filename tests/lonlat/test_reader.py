@@ -3,11 +3,16 @@ import pytest
 from oceans import GLOBE, LAT, LON, shared, write_gridded
 
 from lonlat import InputError
-from lonlat.reader import Quantity, read_field
+from lonlat.quantity import Quantity
+from lonlat.reader import Variable, find_variable
 
-STRESS = Quantity("stress", ("taux",), "N m-2", (-5, 5), "the.setting")
-HEAT = Quantity("temperature", ("temp",), "degC", (-4, 45), "the.setting", has_depth=True)
+STRESS = Quantity("stress", ("taux",), "N m-2", (-5, 5), "the")
+HEAT = Quantity("temperature", ("temp",), "degC", (-4, 45), "the", has_depth=True)
 POINTS = np.array([-179.9, -0.4, 0.3, 100.0, 179.9]), np.array([-60.2, 0.1, 33.0, 70.0, 5.0])
+
+
+def read_field(path, quantity):
+    return Variable(path, *find_variable(path, [quantity], None)).field()
 
 
 def pattern(lon, lat):
@@ -40,19 +45,10 @@ def test_units_are_converted(tmp_path, units, value):
 def test_heights_in_centimetres_and_kelvin(tmp_path):
     axes = {"z": ([-30000, -1000], {"units": "centimeters", "positive": "up"}), **GLOBE}
     values = np.array([278.15, 293.15])[:, None, None]
-    field = read_field(
-        write_gridded(tmp_path / "f.nc", axes, {"temp": (values, {"units": "K"})}), HEAT
-    )
-    assert field.depth == pytest.approx([10, 300])
-    assert field.sample(*POINTS)[0] == pytest.approx([20, 5])
-
-
-def test_months_are_weighted_by_their_length(tmp_path):
-    days = [15.5, 45, 74.5, 105, 135.5, 166, 196.5, 227.5, 258, 288.5, 319, 349.5]
-    axes = {"time": (days, {"units": "days since 0001-01-01"}), **GLOBE}
-    february = (np.arange(12) == 1)[:, None, None]
-    path = write_gridded(tmp_path / "f.nc", axes, {"taux": (february, {})})
-    assert read_field(path, STRESS).sample(*POINTS) == pytest.approx(28 / 365)
+    path = write_gridded(tmp_path / "f.nc", axes, {"temp": (values, {"units": "K"})})
+    variable = Variable(path, *find_variable(path, [HEAT], None))
+    assert variable.depth == pytest.approx([10, 300])
+    assert [variable.mean(level).mean() for level in (0, 1)] == pytest.approx([20, 5])
 
 
 def test_undeclared_fill_values_are_gaps_that_do_not_bleed(tmp_path):
@@ -78,7 +74,7 @@ def test_a_region_across_the_meridian_serves_inside_and_refuses_outside(tmp_path
 @pytest.mark.parametrize(
     ("variables", "message"),
     [
-        ({"other": (0.1, {})}, "no variable that could be stress.*other.*the.setting"),
+        ({"other": (0.1, {})}, "no variable that could be stress.*other.*the.variable"),
         ({"taux": (0.1, {"units": "m/s"})}, "not stress.*cannot be converted"),
         ({"taux": (0.1, {"units": "furlongs per(("})}, "not known"),
         ({"taux": (80, {})}, "lies between -5 and 5"),

@@ -1,27 +1,17 @@
 import json
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 import pytest
 import xarray
 from matplotlib.image import imread
-from oceans import BACKENDS, GLOBE, write_gridded
+from oceans import BACKENDS, GLOBE, contents, write_gridded
 
 import stuhne
 from stuhne.pictures.maps import SphereMap
 from stuhne.settings import RUNS, read_settings
 
 SMALL = "run global-2deg --set mesh.level=3 --no-pictures"
-
-
-def contents(folder):
-    found = {}
-    for name in "state", "diagnostics", "restart":
-        with netCDF4.Dataset(Path(folder, f"{name}.nc")) as dataset:
-            dataset.set_auto_mask(False)
-            found |= {(name, key): value[...].tobytes() for key, value in dataset.variables.items()}
-    return found
 
 
 def test_a_run_writes_its_folder_and_pictures(command):
@@ -48,7 +38,7 @@ def test_a_run_writes_its_folder_and_pictures(command):
         work = sum(series[name] for name in series if name.startswith("work_"))
         assert work.values == pytest.approx(series.kinetic_energy.values, rel=1e-4)
     pictures = list(folder.glob("*.png"))
-    assert len(pictures) == 7
+    assert len(pictures) == 8
     assert all(imread(picture).std() > 0.05 for picture in pictures)
 
 
@@ -176,10 +166,18 @@ def test_a_users_run_file_finds_its_data_beside_it(command):
         ("run double-gyre --set physics.rotation.kind=sphere", ["physics.rotation", "beta-plane"]),
         ("run double-gyre --set mesh.rectangle.periodic=xy", ["beta", "periodic in y"]),
         ("run double-gyre --set forcing.wind.kind=climatology", ["flat mesh", "idealised"]),
+        ("--set mesh.level=12", ["2.3e+08 triangles", "GB of memory", "coarser mesh"]),
+        (
+            f"--set mesh.level=7 --set levels.interfaces={[*range(50000)]}".replace(", ", ","),
+            ["49,999 levels", "GB"],
+        ),
+        ("run double-gyre --set mesh.rectangle.spacing=10", ["GB of memory"]),
+        ("mesh icosahedral --level 14 -o m.nc", ["GB of memory"]),
         ("--resume", ["no restart.nc"]),
         ("plot .", ["holds no state.nc"]),
         ("mesh icosahedral --level 1 -o nowhere/m.nc", ["nowhere/m.nc", "cannot be written"]),
     ],
+    ids=lambda value: str(value)[:50],
 )
 def test_bad_input_gets_one_clear_message(command, line, words):
     status, printed = command(f"{SMALL} {line}" if line.startswith("--") else line)

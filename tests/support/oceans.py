@@ -61,6 +61,18 @@ def random_flow(grid, rng, under_lid=False):
     return u
 
 
+def contents(folder):
+    """The bytes of every variable in a run's files."""
+    found = {}
+    for path in Path(folder).glob("*.nc"):
+        with netCDF4.Dataset(path) as dataset:
+            dataset.set_auto_mask(False)
+            for name, variable in dataset.variables.items():
+                found[path.stem, name] = variable[...].tobytes()
+    assert found
+    return found
+
+
 def write_gridded(path, axes, variables):
     """A netCDF file from {name: (values, attributes)}; variables span all the axes in order."""
     with netCDF4.Dataset(path, "w") as dataset:
@@ -69,7 +81,11 @@ def write_gridded(path, axes, variables):
             dataset.createVariable(name, "f8", (name,)).setncatts(attributes)
             dataset[name][:] = values
         for name, (values, attributes) in variables.items():
-            dataset.createVariable(name, "f8", tuple(axes)).setncatts(attributes)
+            kind, about = getattr(values, "dtype", np.dtype(float)), dict(attributes)
+            kind = kind if kind.itemsize < 8 and kind.kind != "b" else "f8"
+            fill = about.pop("_FillValue", None)
+            dataset.createVariable(name, kind, tuple(axes), fill_value=fill).setncatts(about)
+            dataset[name].set_auto_maskandscale(False)
             dataset[name][:] = np.broadcast_to(values, dataset[name].shape)
     return path
 

@@ -1,0 +1,199 @@
+"""The two kinds of horizontal grid that files have, and the way from them to scattered points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from lonlat.arrays import Flags, Floats, Integers
+from lonlat.errors import InputError
+from lonlat.sphere import arc, describe_place, dot, east_and_north, to_lonlat, to_xyz
+
+#: Global data sets often stop short of the poles. Beyond this latitude that is a gap, to be
+#: filled like any other; short of it the file is regional.
+POLAR_CAP = 75.0
+#: A curvilinear grid that covers this much of the sphere is global, and its holes are land.
+_GLOBAL = 0.7
+
+
+def bracket(axis: Floats, points: Floats) -> tuple[Integers, Floats]:
+    """The interval of an ascending axis that holds each point, and the way through it, 0 to 1."""
+    position = np.interp(points, axis, np.arange(axis.size))
+    lower = np.minimum(position.astype(int), max(axis.size - 2, 0))
+    return lower, position - lower
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """For each point, the corners of the grid round it and their weights: ``[corner, ...]``."""
+
+    corners: Integers
+    weights: Floats
+
+    def __call__(self, values: Floats) -> Floats:
+        """From those corners that are not gaps; NaN if there is none."""
+        found, weights = values.take(self.corners), self.weights
+        if (gaps := np.isnan(found)).any():
+            found, weights = np.where(gaps, 0, found), np.where(gaps, 0, weights)
+        total, weight = np.einsum("i...,i...->...", found, weights), weights.sum(axis=0)
+        return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 1e-9)
+
+
+def _too_small(source: str, covered: str, longitude: Any, latitude: Any) -> InputError:
+    return InputError(
+        f"{source} covers only {covered}, and the mesh reaches "
+        f"{describe_place(longitude, latitude)}. Give a file that covers the mesh, or keep the sea "
+        "within the file by bathymetry.box."
+    )
+
+
+@dataclass(frozen=True)
+class RegularGrid:
+    """Both axes ascend. One that circles the globe repeats its first longitude at the end."""
+
+    source: str
+    longitude: Floats
+    latitude: Floats
+
+    def __str__(self) -> str:
+        closed = self.longitude[-1] - self.longitude[0] > 359.99
+        extent = (
+            self._extent
+            if not closed
+            else (f"all longitudes, latitudes {self.latitude[0]:g} to {self.latitude[-1]:g}")
+        )
+        return f"regular, {self.longitude.size - closed} by {self.latitude.size}, {extent}"
+
+    @property
+    def _extent(self) -> str:
+        return " to ".join(describe_place(self.longitude[i], self.latitude[i]) for i in (0, -1))
+
+    @property
+    def spacing(self) -> float:
+        """The typical distance between rows, in degrees."""
+        return float(np.median(np.diff(self.latitude)))
+
+    def locate(self, longitude: Floats, latitude: Floats) -> Sampler:
+        """Bilinear."""
+        across = 0.5 * float(np.median(np.diff(self.longitude)))
+        west = self.longitude[0] - across * (self.longitude[-1] - self.longitude[0] < 360)
+        longitude = (longitude - west) % 360 + west
+        south, north = self.latitude[[0, -1]] + 0.501 * np.diff(self.latitude)[[0, -1]] * [-1, 1]
+        # Gaussian grids, and others, stop up to a row short of the pole.
+        south, north = (
+            np.sign(x) * 91 if abs(x) > 90 - self.spacing else x for x in (south, north)
+        )
+        outside = (
+            (longitude > self.longitude[-1] + across)
+            | ((latitude < south) & (south > -POLAR_CAP))
+            | ((latitude > north) & (north < POLAR_CAP))
+        )
+        if outside.any():
+            raise _too_small(self.source, self._extent, longitude[outside][0], latitude[outside][0])
+        column, east = bracket(self.longitude, longitude)
+        row, up = bracket(self.latitude, latitude)
+        within, size = (latitude >= south) & (latitude <= north), self.longitude.size
+        down, up, west = (1 - up) * within, up * within, 1 - east
+        corners = np.add.outer([0, 1, size, size + 1], row * size + column)
+        return Sampler(corners, np.array([down * west, down * east, up * west, up * east]))
+
+
+class CurvilinearGrid:
+    """Longitude and latitude as ``[row, column]``, NaN where a model has left its land out."""
+
+    def __init__(self, source: str, longitude: Floats, latitude: Floats):
+        self.source, self._shape = source, longitude.shape
+        points = to_xyz(longitude, latitude)
+        # Models give one dummy place to all the points of the tiles that they do not compute.
+        _, group, count = np.unique(
+            (longitude + 1j * latitude).ravel(), return_inverse=True, return_counts=True
+        )
+        points[(count[group].reshape(self._shape) > 8) & (abs(latitude) < 89.9)] = np.nan
+        self._points = points.reshape(-1, 3)
+        self._real = np.flatnonzero(np.isfinite(self._points).all(axis=1))
+        if self._real.size < 4:
+            raise InputError(f"{source} has no usable coordinates. Give a file that has them.")
+        self._tree = KDTree(self._points[self._real])
+        steps = arc(points[:, 1:], points[:, :-1])
+        #: The typical distance between rows, in degrees.
+        self.spacing = float(np.degrees(np.nanmedian(arc(points[1:], points[:-1]))))
+        seam = arc(points[:, 0], points[:, -1])
+        self._periodic = bool(np.nanmedian(seam / np.maximum(steps[:, 0], 1e-12)) < 1.5)
+        self._reach = float(np.nanpercentile(steps, 90)) + np.radians(self.spacing)
+
+    def __str__(self) -> str:
+        extent = "global" if self.is_global else self._extent
+        return f"curvilinear, {self._shape[1]} by {self._shape[0]}, {extent}"
+
+    @property
+    def box(self) -> tuple[float, float, float, float]:
+        """West, east, south and north."""
+        if self.is_global:
+            return 0, 360, -90, 90
+        longitude, latitude = to_lonlat(self._points[self._real])
+        middle = to_lonlat(self._points[self._real].mean(axis=0))[0]
+        longitude = (longitude - middle + 180) % 360 + middle - 180
+        return longitude.min(), longitude.max(), latitude.min(), latitude.max()
+
+    @property
+    def _extent(self) -> str:
+        west, east, south, north = self.box
+        return f"part of {describe_place(west, south)} to {describe_place(east, north)}"
+
+    @cached_property
+    def is_global(self) -> bool:
+        turn = np.arange(2000)
+        spiral = to_xyz(137.508 * turn, np.degrees(np.arcsin((2 * turn + 1) / turn.size - 1)))
+        return bool(np.mean(self._tree.query(spiral)[0] < self._reach) > _GLOBAL)
+
+    def locate(self, longitude: Floats, latitude: Floats, strict: bool = True) -> Sampler:
+        """Linear in the halves of the grid's cells. On a fold or the rim, the nearest point."""
+        points = to_xyz(longitude, latitude).reshape(-1, 3)
+        distance, near = self._tree.query(points, k=4)
+        near = self._real[near]
+        corners = np.repeat(near[None, :, 0], 3, axis=0)
+        weights = np.outer([1, 0, 0], distance[:, 0] < 0.5 * self._reach).astype(float)
+        lost = np.flatnonzero(distance[:, 0] < 4 * self._reach)
+        for rank, up, east, far in product(range(4), (1, -1), (1, -1), (False, True)):
+            row, column = np.divmod(near[lost, rank], self._shape[1])
+            triangle = np.array(
+                [
+                    self._index(row + up * far, column + east * far),
+                    self._index(row + up, column),
+                    self._index(row, column + east),
+                ]
+            )
+            shares, inside = self._barycentric(triangle, points[lost])
+            corners[:, lost[inside]], weights[:, lost[inside]] = (
+                triangle[:, inside],
+                shares[:, inside],
+            )
+            lost = lost[~inside]
+        outside = ~weights.any(axis=0)
+        if strict and outside.any() and not self.is_global:
+            raise _too_small(self.source, self._extent, *to_lonlat(points[outside][0]))
+        return Sampler(*(each.reshape(3, *np.shape(longitude)) for each in (corners, weights)))
+
+    def _index(self, row: Integers, column: Integers) -> Integers:
+        rows, columns = self._shape
+        column = column % columns if self._periodic else np.clip(column, 0, columns - 1)
+        return np.clip(row, 0, rows - 1) * columns + column
+
+    def _barycentric(self, triangle: Integers, points: Floats) -> tuple[Floats, Flags]:
+        a, b, c = self._points[triangle] - points
+        shares = np.array([dot(points, np.cross(*pair)) for pair in ((b, c), (c, a), (a, b))])
+        area = shares.sum(axis=0)
+        shares /= np.where(abs(area) > 1e-18, area, np.nan)
+        small = np.linalg.norm([a, b, c], axis=-1).max(axis=0, initial=0) < 4 * self._reach
+        return np.maximum(shares, 0), small & (shares > -1e-9).all(axis=0)
+
+    def to_east_and_north(self, along: Floats, across: Floats) -> tuple[Floats, Floats]:
+        """A vector, from its parts along the rows and at right angles to them."""
+        points = self._points.reshape(*self._shape, 3)
+        heading = np.gradient(points, axis=1)
+        turn = np.arctan2(*(dot(heading, axis) for axis in east_and_north(points)[::-1]))
+        vector = (along + 1j * across) * np.exp(1j * turn)
+        return vector.real, vector.imag

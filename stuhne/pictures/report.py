@@ -1,0 +1,87 @@
+"""``report.html``: a run on one page that needs no other file."""
+
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+
+from forcing.calendar import YEAR, format_date
+from lonlat.netcdf import FORMAT_VERSION
+from stuhne.diagnostics.budgets import ENERGY_TERMS
+from stuhne.output.folder import REPORT, SETTINGS, write_text
+from stuhne.pictures.snapshot import Variables
+
+_TEMPLATE = Path(__file__).parent / "data" / "report.html"
+
+#: In Sv: a title, what is observed and by whom, and the range of the OMIP-1 models.
+_OBSERVED = {
+    "transport_drake": (
+        "Drake Passage",
+        "134–173",
+        "Cunningham et al. 2003, Donohue et al. 2016",
+        "111–197",
+    ),
+    "amoc_26n": ("Atlantic overturning at 26.5°N", "17", "McCarthy et al. 2015", "10.5–20.7"),
+    "transport_indonesian": ("Indonesian throughflow", "15", "Sprintall et al. 2009", "7.8–18.1"),
+    "transport_bering": ("Bering Strait", "0.7–1.2", "Woodgate 2018", ""),
+}
+_CHAPTERS = {
+    "Maps": ("currents", "streamfunction", "fields", "poles"),
+    "Sections": ("equator", "atlantic", "overturning"),
+    "Through time": ("budgets",),
+}
+
+
+def write_report(
+    folder: Path, state: Variables, diagnostics: Variables, pictures: Sequence[Path]
+) -> Path:
+    images = {path.stem: b64encode(path.read_bytes()).decode() for path in pictures}
+    settings, time = folder / SETTINGS, diagnostics["time"]
+    page = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True).from_string(
+        _TEMPLATE.read_text(encoding="utf-8")
+    )
+    text = page.render(
+        format_version=FORMAT_VERSION,
+        name=folder.resolve().name.encode(errors="replace").decode(),
+        date=format_date(int(time[-1])),
+        triangles=state["face_area"].size,
+        levels=state["depth"].size,
+        now={
+            name: values[-1] for name, values in diagnostics.items() if values.shape == time.shape
+        },
+        transports=_transports(diagnostics),
+        terms=[
+            (title, diagnostics[f"work_{name}"][-1])
+            for name, title in ENERGY_TERMS.items()
+            if np.any(diagnostics.get(f"work_{name}", 0))
+        ],
+        seconds=max(time[-1] - time[0], 1),
+        chapters={
+            title: {name: images[name] for name in names if name in images}
+            for title, names in _CHAPTERS.items()
+        },
+        settings=settings.read_text(encoding="utf-8", errors="replace")
+        if settings.exists()
+        else "",
+    )
+    write_text(folder / REPORT, text)
+    return folder / REPORT
+
+
+def _transports(diagnostics: Variables) -> list[Mapping[str, Any]]:
+    time = diagnostics["time"]
+    last_year = time > max(time[-1] - YEAR, 0) if time[-1] else time == 0
+    own = {
+        name: (name.removeprefix("transport_"), "", "", "")
+        for name in diagnostics
+        if name.startswith("transport_") and name not in _OBSERVED
+    }
+    return [
+        dict(zip(("title", "observed", "source", "models"), about, strict=True))
+        | {"now": diagnostics[name][-1], "mean": diagnostics[name][last_year].mean()}
+        for name, about in (_OBSERVED | own).items()
+        if name in diagnostics
+    ]

@@ -1,0 +1,127 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import chdir
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import on_ranks
+import pytest
+from oceans import needs_petsc
+
+import stuhne
+from stuhne.cli.petsc_options import pass_to_petsc
+from stuhne.parallel import launch
+from stuhne.parallel.partition import partition, shares
+
+pytestmark = needs_petsc
+
+
+def mpiexec(ranks, folder, *arguments):
+    launcher = Path(sys.executable).with_name("mpiexec")
+    line = [launcher if launcher.exists() else "mpiexec", "-n", str(ranks), sys.executable]
+    return subprocess.run(
+        [*line, *arguments], cwd=folder, capture_output=True, text=True, timeout=400
+    )
+
+
+def assert_same_files(folder, expected):
+    for name in "state.nc", "means.nc", "diagnostics.nc", "restart.nc":
+        with netCDF4.Dataset(folder / name) as ours, netCDF4.Dataset(expected / name) as theirs:
+            assert set(ours.variables) == set(theirs.variables)
+            for key, variable in theirs.variables.items():
+                wanted, found = (np.ma.filled(v[...], 0) for v in (variable, ours[key]))
+                if key.endswith("_residual"):
+                    assert found.max() < 1e-10, key
+                elif not key.endswith("_iterations"):
+                    digits = 1e-6 if variable.dtype == "f4" else 1e-8
+                    assert abs(found - wanted).max() <= digits * abs(wanted).max(), key
+
+
+def test_any_number_of_ranks_gives_the_same_run(tmp_path):
+    sizes = stuhne.Sizes("1000km", stuhne.InBox(box=(-80, -20, 20, 50), spacing="500km"))
+    stuhne.write_mesh(stuhne.quadtree_mesh(sizes), tmp_path / "refined.nc")
+    folders = {ranks: tmp_path / str(ranks) for ranks in (1, 2, 3, 4)}
+    for ranks, folder in folders.items():
+        folder.mkdir()
+        if ranks == 3:
+            shutil.copytree(folders[2] / "half", folder / "resumed")
+        if ranks == 1:
+            with chdir(folder):
+                on_ranks.everything()
+        else:
+            result = mpiexec(ranks, folder, on_ranks.__file__, "everything")
+            assert (result.returncode, result.stderr) == (0, "")
+
+    found = {ranks: json.loads((folders[ranks] / "found.json").read_text()) for ranks in folders}
+    for ranks, folder in folders.items():
+        assert found[ranks]["summary"]["ranks"] == ranks
+        assert_same_files(folder / "whole", folders[1] / "whole")
+        assert abs(found[ranks]["inviscid"]) < 1e-11
+        budget = found[1]["torus"]
+        assert found[ranks]["torus"] == pytest.approx(budget, abs=1e-9 * abs(budget["change"]))
+        iterations = (found[each]["summary"]["iterations_per_step"] for each in (ranks, 1))
+        assert next(iterations) < 1.3 * next(iterations)
+
+    with chdir(folders[2]):
+        on_ranks.real_ocean("half", "2d", resume=True)
+    assert_same_files(folders[2] / "half", folders[1] / "whole")
+    assert_same_files(folders[3] / "resumed", folders[1] / "whole")
+
+
+def test_a_failure_on_one_rank_ends_all_with_one_message(tmp_path):
+    result = mpiexec(2, tmp_path, on_ranks.__file__, "fail_on_the_last_rank")
+    assert result.returncode == 1
+    assert result.stderr == "Error: Out of memory. Use a coarser mesh or fewer levels.\n"
+
+
+def test_bad_input_on_all_ranks_gets_one_message_and_petsc_gets_its_options(tmp_path):
+    line = (
+        "-m stuhne run global-2deg -log_view --set forcing.wind.file=absent.nc --set mesh.level=2"
+    )
+    result = mpiexec(2, tmp_path, *line.split())
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "absent.nc" in result.stderr
+    assert "with 2 processes" in result.stdout
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("rank", "status", "lines"), [(0, 2, 1), (1, 0, 0)])
+def test_without_petsc_the_copies_stop_and_one_says_why(command, monkeypatch, rank, status, lines):
+    monkeypatch.setenv("PMI_SIZE", "2")
+    monkeypatch.setenv("PMI_RANK", str(rank))
+    monkeypatch.setattr(launch, "find_spec", lambda name: None)
+    launch.world.cache_clear()
+    found, printed = command("run global-2deg")
+    assert (found, printed.count("scripts/install-petsc")) == (status, lines)
+    assert not list(Path().iterdir())
+
+
+def test_the_parts_are_balanced_by_wet_prisms_and_own_everything_once(two_degree_grid):
+    mesh, levels = two_degree_grid.mesh, two_degree_grid.cell_levels
+    owners = partition(mesh, levels, 16)
+    work = np.bincount(owners, levels)
+    assert work.max() < 1.03 * work.mean() < np.bincount(owners).max() * levels.mean()
+    parts = shares(mesh, owners)
+    for which, total in enumerate([len(mesh), mesh.edges.interior]):
+        own = [part[which].numbers[part[which].owners == rank] for rank, part in enumerate(parts)]
+        assert np.array_equal(np.sort(np.concatenate(own)), np.arange(total))
+    assert sum(cells.numbers.size for cells, _ in parts) < 1.4 * len(mesh)
+
+
+def test_ranks_share_the_cores_that_they_have_in_common():
+    all_eight, halves = set(range(8)), [set(range(4)), set(range(4, 8))]
+    assert launch.threads_for(all_eight, 3 * [all_eight]) == 2
+    assert launch.threads_for(halves[0], halves) == 4
+    assert launch.threads_for(all_eight, 16 * [all_eight]) == 1
+
+
+def test_petscs_options_are_told_from_ours(monkeypatch):
+    monkeypatch.delitem(sys.modules, "petsc4py.PETSc", raising=False)
+    monkeypatch.setenv("PETSC_OPTIONS", "")
+    words = ["run", "a", "-ksp_monitor", "--out", "b", "-ksp_gmres_restart", "9", "-log_view", "-h"]
+    assert pass_to_petsc(words) == ["run", "a", "--out", "b", "-h"]
+    assert os.environ["PETSC_OPTIONS"] == " -ksp_monitor -ksp_gmres_restart 9 -log_view"

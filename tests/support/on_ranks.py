@@ -1,0 +1,85 @@
+"""What the parallel tests run on each number of ranks. It writes into the working directory."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+from oceans import rough_grid
+
+import stuhne
+from stuhne.diagnostics.budgets import total_energy
+from stuhne.parallel.launch import world
+from stuhne.settings import read_settings
+from stuhne.verification.tools import bare_model, plain_steps
+
+REAL_OCEAN = [
+    "mesh.file=../refined.nc",
+    "solver.tolerance=1e-11",
+    "time.step=12h",
+    "time.damped_steps=1",
+    "output.diagnostics_interval=12h",
+    "output.mean_interval=1d",
+]
+
+
+def real_ocean(folder, duration, *changes, resume=False):
+    settings = read_settings("global-2deg", [*REAL_OCEAN, f"time.duration={duration}", *changes])
+    return settings.simulation(folder=folder, resume=resume).run(progress=False)
+
+
+def inviscid():
+    """The relative change of the energy, under strong conversion."""
+    model = bare_model(rough_grid())
+    model.set(
+        temperature=lambda lon, lat, depth: 1e-3 * depth * np.sin(np.radians(2 * lat + lon)),
+        east=lambda lon, lat, depth: np.cos(np.radians(lat)) * np.cos(depth / 500),
+    )
+    simulation = plain_steps(model, 20000, 1e-13)
+    simulation.advance()
+    before = total_energy(model, simulation.plan)
+    simulation.advance(4)
+    return (total_energy(model, simulation.plan) - before) / model.kinetic_energy
+
+
+def torus():
+    """The forms that reach farthest into the halo, on the sea with the most unknowns."""
+    model = bare_model(
+        rough_grid(shape="xy"),
+        rotation=stuhne.BetaPlane(),
+        advection=stuhne.VectorInvariantAdvection(),
+        horizontal_mixing=stuhne.ConstantHorizontalMixing(viscosity=1e6),
+    )
+    model.set(east=lambda x, y, depth: 5 + 5 * np.sin(2 * np.pi * y / 7e6 + depth / 500))
+    simulation = plain_steps(model, 20000, 1e-12)
+    simulation.advance(2)
+    return simulation.energy_budget()
+
+
+def everything():
+    ranks = world()
+    found = {"inviscid": inviscid(), "torus": torus()}
+    if ranks.size == 2:
+        real_ocean("half", "36h")
+    if ranks.size == 3:
+        real_ocean("resumed", "2d", resume=True)
+    surface = "multigrid" if ranks.size == 2 else "direct"
+    found["summary"] = real_ocean("whole", "2d", f"solver.surface={surface}")
+    if ranks.first:
+        Path("found.json").write_text(json.dumps(found))
+
+
+def fail_on_the_last_rank():
+    from stuhne.cli import main
+    from stuhne.stepping.tracers import TracerEquation
+
+    def run_out_of_memory(*arguments):
+        raise MemoryError
+
+    if world().number == world().size - 1:
+        TracerEquation._multiply = TracerEquation._restored = run_out_of_memory
+    main(["run", "global-2deg", "--set", "mesh.level=2"])
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()
