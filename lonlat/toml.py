@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 import tomllib
 import typing
 from pathlib import Path
@@ -21,14 +22,21 @@ def decode(content: bytes, errors: str = "strict") -> str:
     return content.decode("utf-16" if wide else "utf-8-sig", errors)
 
 
+def _plain_spaces(match: re.Match[str]) -> str:
+    return match[0].replace("\N{NO-BREAK SPACE}", " ")
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a file, less its format version, which is checked if it is there."""
     try:
-        tables = tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
+        text = decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+        # Text that is pasted from a web page has no-break spaces round its equals signs.
+        tables = tomllib.loads(re.sub(r"(?m)^[\w\s.-]*=[^\S\n]*", _plain_spaces, text))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: is not Unicode text. Save it as UTF-8.") from None
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not Unicode text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f'{path}: is not valid TOML: {error}. Mend that line; text such as "6h" needs quotes.'

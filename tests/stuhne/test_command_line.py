@@ -134,7 +134,7 @@ def test_a_users_run_file_finds_its_data_beside_it(command):
     Path("project").mkdir()
     write_gridded("project/calm.nc", GLOBE, {"taux": (0, {}), "tauy": (0, {})})
     Path("project/mine.toml").write_text(
-        'mesh.level = 2\ntime.duration = "2 days"\nforcing.wind.file = "calm.nc"\n'
+        'mesh.level =\xa02\ntime.duration = "2 days"\nforcing.wind.file = "calm.nc"\n'
         'physics.equation_of_state.kind = "linear"\n'
         "output.sections.tasman = [[140, -80], [140, -25]]\n",
         encoding="utf-16",
