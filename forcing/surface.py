@@ -1,6 +1,7 @@
-"""Fields on the sea surface: the targets of restoring."""
+"""Fields on the sea surface: fluxes through it, and the targets of restoring."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -27,28 +28,57 @@ def _at_surface(quantity: Quantity, *names: str) -> Quantity:
 
 SURFACE_TEMPERATURE = _at_surface(TEMPERATURE, "sst", "tos", "sosstsst", "analysed_sst")
 SURFACE_SALINITY = _at_surface(SALINITY, "sss", "sos", "sosaline")
-SURFACE_QUANTITIES = SURFACE_TEMPERATURE, SURFACE_SALINITY
+HEAT_FLUX = Quantity(
+    title="heat flux into the sea",
+    names=(
+        "surface_downward_heat_flux_in_sea_water",
+        "hfds",
+        "qnet",
+        "sohefldo",
+        "heat_flux",
+        "fdh",
+    ),
+    units="W m-2",
+    limits=(-3000, 3000),
+    table="forcing.heat_flux",
+)
+FRESH_WATER = Quantity(
+    title="fresh water into the sea",
+    names=("water_flux_into_sea_water", "wfo", "pme", "p_minus_e", "freshwater_flux"),
+    units="m s-1",
+    limits=(-1e-3, 1e-3),
+    table="forcing.freshwater_flux",
+    usual_peak=(0, 2e-6),
+)
+SURFACE_QUANTITIES = SURFACE_TEMPERATURE, SURFACE_SALINITY, HEAT_FLUX, FRESH_WATER
+
+EMBEDDED_SURFACE_TEMPERATURE = Path(__file__).parent / "data" / "surface_temperature.nc"
 
 
 class SurfaceField(Series):
-    """A field from a file, or one value."""
+    """A field from a file, or one value. Fluxes count into the sea: heat in W/m², water in m/s."""
 
-    file: InputFile | None = option(None, "In netCDF.")
+    file: InputFile | None = option(
+        None, "In netCDF. Default, for temperature alone: embedded months."
+    )
     variable: str | None = option(None, "Its name in the file. Default: recognised.")
     units: str | None = option(None, "Default: the variable's own.")
-    value: float | None = option(None, "In place of a file: the same everywhere, in SI or °C.")
+    value: float | None = option(None, "In place of a file: the same everywhere.")
+    scale: float = option(1.0, "A factor on the file's values: −1 for a flux that counts upwards.")
 
     def records(self, mesh: Mesh, quantity: Quantity) -> Records:
-        if (self.file is None) == (self.value is None):
+        path = self.file
+        if path is None and self.value is None and quantity is SURFACE_TEMPERATURE:
+            path = EMBEDDED_SURFACE_TEMPERATURE
+        if (path is None) == (self.value is None):
             raise InputError(f"{quantity.table} needs a file or a value. Give one of them.")
-        if self.file is None:
+        if path is None:
             return Schedule(), lambda record: np.full(len(mesh), self.value)
-        found = find_variable(self.file, [quantity], self.variable)
-        variable = Variable(self.file, *found, self, self.units)
+        variable = Variable(path, *find_variable(path, [quantity], self.variable), self, self.units)
         on_mesh = OnMesh(variable, mesh, self.largest_gap)
         return self._records(
             variable.source,
             variable.times,
-            lambda record: on_mesh.sample(variable.read(record)),
+            lambda record: self.scale * on_mesh.sample(variable.read(record)),
             on_mesh.filled,
         )

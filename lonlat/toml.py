@@ -64,7 +64,7 @@ def validate(model: type[Checked], tables: dict[str, Any], source: str, folder: 
 def _explain(model: type[BaseModel], problem: Any) -> str:
     """One of pydantic's findings as a sentence that starts with the name of the setting."""
     names: list[str] = []
-    models = [model]
+    models, by_name = [model], set()
     for part in problem["loc"]:
         fields = {name: field for each in models for name, field in each.model_fields.items()}
         tagged = [m for m in models if getattr(m.model_fields.get("kind"), "default", 0) == part]
@@ -74,7 +74,11 @@ def _explain(model: type[BaseModel], problem: Any) -> str:
             models = tagged
         elif part in fields:
             names.append(part)
+            if typing.get_origin(fields[part].annotation) is dict:
+                by_name.add(part)
             models = models_in(fields[part].annotation)
+        elif names and names[-1] in by_name and part != "[key]":  # a name of the user's own
+            names.append(part)
         elif problem["type"] == "extra_forbidden":
             close = difflib.get_close_matches(part, fields, n=1)
             remedy = (

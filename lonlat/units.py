@@ -51,6 +51,8 @@ def convert(values: Floats, units: str, target: str) -> Floats:
     for pattern, name in _SPELLINGS.items():
         if re.fullmatch(pattern, units.strip(), re.IGNORECASE):
             units = name
+    if target == "m s-1" and re.match(r"kg", units, re.IGNORECASE):
+        return np.asarray(_convert(values, units, "kg m-2 s-1")) / 1000  # of fresh water
     return values if units == target else _convert(values, units, target)
 
 

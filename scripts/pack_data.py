@@ -14,6 +14,7 @@ from scipy.ndimage import convolve1d, gaussian_filter
 
 from bathymetry.relief import EMBEDDED_RELIEF
 from forcing.hydrography import EMBEDDED_HYDROGRAPHY
+from forcing.surface import EMBEDDED_SURFACE_TEMPERATURE
 from forcing.wind import EMBEDDED_WIND
 from lonlat.arrays import Floats
 from lonlat.netcdf import add_variable, create
@@ -72,6 +73,24 @@ def pack_hydrography(folder: Path) -> None:
         add_packed(dataset, "salinity", source["SALT"][:], 0.001, 25, **salt)
 
 
+def pack_surface_temperature(folder: Path) -> None:
+    with (
+        netCDF4.Dataset(folder / "ocean_atlas_subset.nc") as source,
+        create(EMBEDDED_SURFACE_TEMPERATURE, "data", "Monthly temperature", "NETCDF4") as dataset,
+    ):
+        _, _, rows, columns = source["TEMP"].dimensions
+        credit = "World Ocean Atlas, NOAA National Oceanographic Data Center, monthly climatology"
+        add_axes(dataset, source[columns][:], source[rows][:], credit)
+        add_months(dataset)
+        about = {"standard_name": "sea_surface_temperature", "units": "degC"}
+        add_packed(dataset, "temperature", source["TEMP"][:, 0], 0.01, 15, **about)
+
+
+def add_months(dataset: Any) -> None:
+    about = {"units": "days since 0001-01-01", "calendar": "noleap"}
+    add_variable(dataset, "time", ("time",), MONTH_MIDDLES, **about)
+
+
 def smooth_where_sparse(stress: Any, latitude: Floats) -> Any:
     """Blend into a mean over about 6° by 2° south of 35°S and north of 60°N.
 
@@ -95,14 +114,7 @@ def pack_wind(folder: Path) -> None:
         credit = "Comprehensive Ocean-Atmosphere Data Set (COADS), monthly climatology"
         add_axes(dataset, source["COADSX"][:], source["COADSY"][:], credit)
         dataset.comment = f"stress = {AIR_DENSITY} * {DRAG_COEFFICIENT} * mean speed * mean wind"
-        add_variable(
-            dataset,
-            "time",
-            ("time",),
-            MONTH_MIDDLES,
-            units="days since 0001-01-01",
-            calendar="noleap",
-        )
+        add_months(dataset)
         drag = AIR_DENSITY * DRAG_COEFFICIENT * source["WSPD"][:]
         for name, wind, direction in (("taux", "UWND", "east"), ("tauy", "VWND", "north")):
             standard_name = f"surface_downward_{direction}ward_stress"
@@ -113,5 +125,5 @@ def pack_wind(folder: Path) -> None:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    for pack in (pack_relief, pack_hydrography, pack_wind):
+    for pack in (pack_relief, pack_hydrography, pack_surface_temperature, pack_wind):
         pack(Path(sys.argv[1]))

@@ -1,6 +1,7 @@
 """Levels on a mesh: which prisms are wet, and how big they are."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -15,33 +16,25 @@ from lonlat.fill import adjacency
 from lonlat.sphere import in_box
 from meshgen import Mesh, PlanarMesh
 from meshgen.curved import with_curved_edges
+from stuhne.errors import RunError
+from stuhne.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces, fit_floor
 from stuhne.memory import aligned_zeros, require_room_to_run
 from stuhne.operators.arithmetic import inner
 from stuhne.operators.lanes import LANES
-from stuhne.operators.stencil import Columns, Stencil, build_columns, build_stencil
+from stuhne.operators.stacks import Stack
+from stuhne.operators.stencil import build_stencil
 from stuhne.parallel.launch import world
 from stuhne.parallel.layout import Layout
 from stuhne.parallel.partition import partition, shares
 from stuhne.tree import tree
-
-#: The paper's 20 levels, after Semtner and Chervin: the depths of their interfaces in metres.
-DEFAULT_INTERFACES = (
-    *(0.0, 25.0, 50.0, 75.0, 100.0, 135.0, 185.0, 260.0, 360.0, 510.0, 710.0, 985.0),
-    *(1335.0, 1750.0, 2200.0, 2700.0, 3200.0, 3700.0, 4200.0, 4700.0, 5200.0),
-)
-
-
-def check_interfaces(interfaces: Sequence[float]) -> Sequence[float]:
-    if len(interfaces) < 2 or interfaces[0] != 0 or not (np.diff(interfaces) > 0).all():
-        raise InputError("the interfaces should be two or more depths that increase from 0")
-    return interfaces
 
 
 class Grid:
     """The wet prisms of a mesh, between level interfaces given as depths in metres.
 
     ``bathymetry`` is a :class:`Bathymetry` (by default the real ocean's), one depth, or a depth
-    for each triangle. A prism is wet if the floor lies below its centre. Land and lakes are
+    for each triangle. A prism is wet if the floor lies below its centre, unless there are
+    ``partial_cells``. Land and lakes are
     dropped, so ``grid.mesh`` is the largest connected sea of ``mesh``. ``curved_edges`` applies the
     paper's adjustment for irregular meshes.
 
@@ -59,15 +52,18 @@ class Grid:
         bathymetry: Bathymetry | ArrayLike = Bathymetry(),
         *,
         curved_edges: bool = False,
+        partial_cells: PartialCells | None = None,
     ):
         self.interfaces: Floats = np.array(check_interfaces(list(interfaces)), dtype=float)
         self.depths: Floats = 0.5 * (self.interfaces[1:] + self.interfaces[:-1])
         self.levels = self.depths.size
         self.width = -(-self.levels // LANES) * LANES
 
-        self.ranks = world()
+        self.partial_cells, self.ranks = partial_cells, world()
         sea = self.ranks.on_first(lambda: self._find_sea(mesh, bathymetry))
-        straight, levels = sea or (None, None)
+        straight, floor = sea or (None, np.zeros(0))
+        self.whole_floor: Floats = floor
+        levels = np.searchsorted(self.interfaces, self.whole_floor)
         self.mesh, self.cells, self.edges = self._share_out(straight, levels)
         if curved_edges:
             self.mesh = with_curved_edges(self.mesh)
@@ -76,10 +72,14 @@ class Grid:
         if straight is not None and curved_edges:
             self.whole = self.mesh if self.ranks.size == 1 else with_curved_edges(straight)
 
-        self.whole_floor: Floats = np.zeros(0) if levels is None else self.interfaces[levels]
+        #: The depth of each column at rest.
+        self.floor: Floats = self.cells.deal(self.whole_floor)
         self.cell_levels: Integers = self.cells.deal(levels)
         self.edge_levels: Integers = self.cell_levels[self.mesh.edges.links].min(axis=1)
         self.thickness: Floats = self.pad(np.diff(self.interfaces))
+        self._stack_up(uneven=partial_cells is not None)
+        #: dzc, from the centre above each lid (or the surface) to the centre below.
+        self.spacing = 0.5 * (self.prisms.thickness + np.append(0, self.prisms.thickness[:-1]))
         #: Weights for sums over the ranks, and so zero in the halo. An edge's ℓd is the area over
         #: which its normal velocity holds kinetic energy.
         self.cell_area: Floats = self.mesh.area * self.cells.own
@@ -89,19 +89,24 @@ class Grid:
 
     def _find_sea(
         self, mesh: Mesh | Callable[[], Mesh], bathymetry: Bathymetry | ArrayLike
-    ) -> tuple[Mesh, Integers]:
+    ) -> tuple[Mesh, Floats]:
         mesh = mesh() if callable(mesh) else mesh
         if isinstance(bathymetry, Bathymetry):
-            bathymetry = _sea_floor(mesh, bathymetry, self.interfaces[1])
+            bathymetry = _sea_floor(mesh, bathymetry, self._least_depth)
         floor = np.asarray(bathymetry, dtype=float)
         if floor.shape not in ((), (len(mesh),)) or not np.isfinite(floor).all():
             raise InputError(f"The bathymetry should be one finite depth or {len(mesh)} of them.")
-        wet_levels = np.searchsorted(self.depths, np.broadcast_to(floor, len(mesh)))
-        in_sea = _largest_sea(mesh, wet_levels > 0)
+        floor = fit_floor(np.broadcast_to(floor, len(mesh)), self.interfaces, self.partial_cells)
+        in_sea = _largest_sea(mesh, floor > 0)
         require_room_to_run(in_sea.sum(), self.levels)
         sea = mesh.subset(in_sea)
         _check_circumcentres(sea)
-        return sea, wet_levels[in_sea]
+        return sea, floor[in_sea]
+
+    @property
+    def _least_depth(self) -> float:
+        top = float(self.interfaces[1])
+        return min(top, self.partial_cells.least_thickness) if self.partial_cells else top
 
     def _share_out(self, sea: Any, levels: Any) -> tuple[Mesh, Layout, Layout]:
         ranks = self.ranks
@@ -112,6 +117,53 @@ class Grid:
         mesh = ranks.one_each([sea.subset(share.numbers) for share in cells])
         return mesh, Layout(ranks, cells), Layout(ranks, edges)
 
+    def _stack_up(self, uneven: bool) -> None:
+        """A face is as thick as the harmonic mean of the two prisms beside it."""
+        thickness = np.where(self.thickness > 0, self.thickness, 1)
+        self.stencil = build_stencil(self.mesh, self.cell_levels, self.edge_levels, uneven)
+        self.prisms = Stack.of(self.cell_levels, thickness, uneven)
+        self.faces = Stack.of(self.edge_levels, thickness, uneven)
+        if uneven:
+            deepest, links = self.cell_levels - 1, self.mesh.edges.links
+            of_prisms = (self.floor - self.interfaces[deepest]) / thickness[deepest]
+            ends_here = self.cell_levels[links] == self.edge_levels[:, None]
+            of_faces = 2 / np.where(ends_here, 1 / of_prisms[links], 1).sum(axis=1)
+            self._at_rest = [
+                np.column_stack([0 * each + 1, each]) for each in (of_prisms, of_faces)
+            ]
+            self.faces.set_factors(self._at_rest[1])
+            self._face_floor = self.faces.depths()
+            self.stretch(0 * self.floor)
+
+    def movable(self) -> "Grid":
+        """A copy whose levels may be stretched."""
+        grid = copy(self)
+        grid._stack_up(uneven=True)
+        return grid
+
+    def stretch(self, sea_level: Floats, on_faces: Floats | None = None) -> None:
+        """Thicken each column's levels in proportion. The faces may follow another sea level."""
+        stencil = self.stencil
+        left, right = (sea_level if on_faces is None else on_faces)[stencil.edge_cells.T]
+        of_prisms, of_faces = (
+            1 + sea_level / self.floor,
+            1 + (left + right) / (2 * self._face_floor),
+        )
+        if not self.ranks.max(-min(of_prisms.min(), of_faces.min())) < 0:
+            worst = int(np.argmin(of_prisms))
+            _, place = min(self.ranks.from_all((of_prisms[worst], self.mesh.describe_place(worst))))
+            raise RunError(
+                f"the sea level has reached the floor near {place}. Shorten time.step, deepen the "
+                "top level, or raise physics.free_surface.off_centring."
+            )
+        self.prisms.set_factors(self._at_rest[0] * of_prisms[:, None])
+        self.faces.set_factors(self._at_rest[1] * of_faces[:, None])
+        per_prism = self.prisms.inverse_factors[:, None]
+        ends_too = stencil.side_levels == stencil.cell_levels[:, None]
+        stencil.shares[:] = self.faces.factors[stencil.side_edge]
+        stencil.shares[..., 0] *= per_prism[..., 0]
+        stencil.shares[..., 1] *= np.where(ends_too, per_prism[..., 1], per_prism[..., 0])
+
     def __repr__(self) -> str:
         area, volume = self._size
         return tree(
@@ -119,7 +171,8 @@ class Grid:
             + f" on {self.ranks.size} ranks" * (self.ranks.size > 1),
             {
                 "mesh": self.whole or self.mesh,
-                "levels": f"{self.levels}, down to {self.interfaces[-1]:g} m",
+                "levels": f"{self.levels}, down to {self.interfaces[-1]:g} m"
+                + ", with partial cells" * bool(self.partial_cells),
                 "ocean": f"{area:.3g} m², {volume:.3g} m³",
             },
         )
@@ -131,14 +184,6 @@ class Grid:
     @cached_property
     def wet_faces(self) -> Flags:
         return np.arange(self.width) < self.edge_levels[:, None]
-
-    @cached_property
-    def stencil(self) -> Stencil:
-        return build_stencil(self.mesh, self.cell_levels, self.edge_levels)
-
-    @cached_property
-    def columns(self) -> Columns:
-        return build_columns(self.interfaces, self.width)
 
     @cached_property
     def scratch(self) -> Floats:
@@ -162,12 +207,20 @@ class Grid:
 
     def integral(self, field: Floats | Flags) -> float:
         """The volume integral of a cell field."""
-        return float(self.ranks.sum(np.sum(self.cell_area * (field @ self.thickness))))
+        return float(
+            self.ranks.sum(
+                np.sum(self.cell_area * self.prisms.over_depth(np.asarray(field, float)))
+            )
+        )
 
     def inner(self, u: Floats, v: Floats) -> float:
         """Σ ℓ d dz u v: the volume integral of the dot product of two flows."""
         u, v = np.ascontiguousarray(u), np.ascontiguousarray(v)
-        return float(self.ranks.sum(inner(u, v, self.edge_area, self.thickness)))
+        faces, area = self.faces, self.edge_area
+        if not faces.factors.size:
+            return float(self.ranks.sum(inner(u, v, area, self.thickness)))
+        cut = area * faces.cut() @ (faces.deepest(u) * faces.deepest(v))
+        return float(self.ranks.sum(inner(u, v, area * faces.factors[:, 0], self.thickness) + cut))
 
     def extremes(self, field: Floats) -> tuple[float, float]:
         """The least and the greatest value of a cell field in the wet prisms."""

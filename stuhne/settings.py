@@ -8,28 +8,59 @@ from time import monotonic
 from typing import Annotated, Any
 
 import tomli_w
-from pydantic import AfterValidator, BaseModel, Field, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+)
 
 from bathymetry import Bathymetry
-from forcing import Front, GyreWind, Hydrography, JetWind, Restoring, Thermocline, WindStress
+from forcing import (
+    Front,
+    GyreWind,
+    Hydrography,
+    JetWind,
+    Restoring,
+    SurfaceField,
+    Thermocline,
+    WindStress,
+)
 from lonlat import InputError
 from lonlat.netcdf import FORMAT_VERSION
 from lonlat.options import Length, Options, option
 from lonlat.toml import models_in, read_toml, validate
 from meshgen.recipe import Recipe
-from stuhne.grid import DEFAULT_INTERFACES, Grid, check_interfaces
+from stuhne.grid import Grid
+from stuhne.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces
 from stuhne.memory import require_room_to_run
 from stuhne.model import Model
 from stuhne.output.folder import Output
-from stuhne.physics.advection import FluxFormAdvection, VectorInvariantAdvection
+from stuhne.physics.advection import (
+    CentredTransport,
+    FluxCorrectedTransport,
+    FluxFormAdvection,
+    VectorInvariantAdvection,
+)
+from stuhne.physics.convection import ConvectiveAdjustment
+from stuhne.physics.eddies import GentMcWilliamsRedi
 from stuhne.physics.equation_of_state import LinearEquationOfState, UnescoEquationOfState
 from stuhne.physics.friction import (
+    BiharmonicViscosity,
     ConstantHorizontalMixing,
     DivergenceDamping,
     GridMixing,
     LinearDrag,
+    QuadraticDrag,
+    SmagorinskyViscosity,
 )
 from stuhne.physics.rotation import BetaPlane, Rotation
+from stuhne.physics.surface import LinearFreeSurface, RigidLid, Tides, ZStarFreeSurface
+from stuhne.physics.teos10 import Teos10EquationOfState
+from stuhne.physics.tracers import FreezingLimit, IdealAge, Tracer
+from stuhne.physics.turbulence import TurbulentKineticEnergy
 from stuhne.physics.vertical_mixing import ConstantVerticalMixing, PacanowskiPhilander
 from stuhne.simulation import Simulation
 from stuhne.solvers.krylov import Solver
@@ -58,6 +89,7 @@ class Levels(Options):
     interfaces: Annotated[tuple[Length, ...], AfterValidator(check_interfaces)] = option(
         DEFAULT_INTERFACES, "The depths between the levels, from 0."
     )
+    partial_cells: PartialCells | None = None
 
 
 class _Choices(Options):
@@ -71,21 +103,42 @@ class _Choices(Options):
 
 
 class Physics(_Choices):
-    equation_of_state: UnescoEquationOfState | LinearEquationOfState = choice(
-        UnescoEquationOfState()
+    equation_of_state: UnescoEquationOfState | LinearEquationOfState | Teos10EquationOfState = (
+        choice(UnescoEquationOfState())
     )
     rotation: Rotation | BetaPlane = choice(Rotation())
+    free_surface: RigidLid | LinearFreeSurface | ZStarFreeSurface = choice(RigidLid())
+    tides: Tides | None = None
     advection: FluxFormAdvection | VectorInvariantAdvection = choice(FluxFormAdvection())
+    tracer_advection: CentredTransport | FluxCorrectedTransport = choice(CentredTransport())
     horizontal_mixing: GridMixing | ConstantHorizontalMixing = choice(GridMixing())
-    vertical_mixing: PacanowskiPhilander | ConstantVerticalMixing = choice(PacanowskiPhilander())
+    biharmonic: BiharmonicViscosity | None = None
+    smagorinsky: SmagorinskyViscosity | None = None
+    eddies: GentMcWilliamsRedi | None = None
+    vertical_mixing: PacanowskiPhilander | ConstantVerticalMixing | TurbulentKineticEnergy = choice(
+        PacanowskiPhilander()
+    )
+    convection: ConvectiveAdjustment | None = None
     divergence_damping: DivergenceDamping = DivergenceDamping()
-    bottom_drag: LinearDrag = LinearDrag()
+    bottom_drag: LinearDrag | QuadraticDrag = choice(LinearDrag())
 
 
 class Forcing(_Choices):
     wind: WindStress | JetWind | GyreWind = choice(WindStress())
     hydrography: Hydrography | Thermocline | Front = choice(Hydrography())
     restoring: Restoring = Restoring()
+    heat_flux: SurfaceField | None = None
+    freshwater_flux: SurfaceField | None = None
+    freezing: FreezingLimit | None = None
+
+
+def _passive_unless_said(table: Any) -> Any:
+    return {"kind": "passive", **table} if isinstance(table, dict) else table
+
+
+AnyTracer = Annotated[
+    Tracer | IdealAge, Field(discriminator="kind"), BeforeValidator(_passive_unless_said)
+]
 
 
 class Initial(Options):
@@ -103,6 +156,7 @@ class Settings(Options):
     bathymetry: Bathymetry = Bathymetry()
     physics: Physics = Physics()
     forcing: Forcing = Forcing()
+    tracers: dict[str, AnyTracer] = Field({})
     initial: Initial = Initial()
     time: Timing = Timing()
     solver: Solver = Solver()
@@ -117,8 +171,9 @@ class Settings(Options):
             self.levels.interfaces,
             self.bathymetry,
             curved_edges=self.mesh.curved_edges,
+            partial_cells=self.levels.partial_cells,
         )
-        model = Model(grid, **dict(self.physics), **dict(self.forcing))
+        model = Model(grid, **dict(self.physics), **dict(self.forcing), tracers=self.tracers)
         model.set(**dict(self.initial))
         return model
 
@@ -174,7 +229,9 @@ def _apply(change: str, tables: dict[str, Any]) -> None:
         table = table.setdefault(parent, {})
         if not isinstance(table, dict):
             raise InputError(f"--set {name}: {parent} is a value, not a table. Set it directly.")
-    if key in ("file", "straits"):  # typed in the working directory, not in the run file's
+    if (
+        key.endswith("file") or key == "straits"
+    ):  # typed in the working directory, not in the run file's
         value = str(Path(str(value)).expanduser().absolute())
     if key == "kind":  # drop what belongs only to the kind that is replaced
         for stale in table.keys() - _keys_of(parents, value):

@@ -1,6 +1,7 @@
 """A model stepped through time, with its budgets and its files."""
 
 import signal
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cache, cached_property
 from pathlib import Path
@@ -18,10 +19,11 @@ from stuhne.diagnostics.transports import Transports
 from stuhne.errors import RunError, Stopped
 from stuhne.memory import release_heap
 from stuhne.model import Model
-from stuhne.output.contents import diagnostics_record
+from stuhne.output.contents import Diagnostic, diagnostics_record
 from stuhne.output.folder import BLOW_UP, RESTART, Folder, Output
 from stuhne.output.progress import Progress
 from stuhne.output.recorder import Recorder
+from stuhne.output.records import Record
 from stuhne.solvers.krylov import Solver
 from stuhne.stepping.schemes import Stepper
 from stuhne.stepping.timing import Timing, make_plan
@@ -34,7 +36,7 @@ class Simulation:
 
     Other keywords are the settings under ``[time]``: ``duration``, ``step``, ``scheme`` and so on.
     Set the model's state first, since the budgets start from it. A folder that holds a run needs
-    ``resume`` or ``overwrite``.
+    ``resume`` or ``overwrite``. Each of ``diagnostics`` is a function of the model, and its units.
     """
 
     def __init__(
@@ -46,11 +48,14 @@ class Simulation:
         folder: str | Path | None = None,
         resume: bool = False,
         overwrite: bool = False,
+        diagnostics: Mapping[str, Diagnostic] | None = None,
         **timing: Any,
     ):
         self.model, self.solver, self.output = model, solver, output
         self.timing = validate(Timing, timing, "Simulation", Path())
         self.folder = None if folder is None else Path(folder)
+        self._own_diagnostics = dict(diagnostics or {})
+        model.drive.check_reaches(self.timing.duration)
         self.backend = solver.chosen_backend()
         self._surface = solver.chosen_surface(model.grid.cells.total)
         #: What :meth:`run` keeps in the folder as ``run.toml``, and when ``wall_time`` starts.
@@ -134,7 +139,9 @@ class Simulation:
             stopper = stack.enter_context(Stopper(self.model.grid.ranks, deadline))
             if recorder:
                 stack.enter_context(recorder.folder.held())
-                recorder.start(self.plan, lambda: self._stepper.sea_level(), self.run_file)
+                recorder.start(
+                    self.plan, lambda: self._stepper.sea_level(), self._record, self.run_file
+                )
                 release_heap()
             line, last = Progress(self.model, end), state.time >= end
             if progress:
@@ -173,8 +180,12 @@ class Simulation:
 
     def diagnostics(self) -> dict[str, Any]:
         """The variables of ``diagnostics.nc``, now."""
-        record = diagnostics_record(self.model, self.plan, self._ledger, self._transports)
-        return {name: entry.values for name, entry in record.items()}
+        return {name: entry.values for name, entry in self._record().items()}
+
+    def _record(self) -> Record:
+        return diagnostics_record(
+            self.model, self.plan, self._ledger, self._transports, self._own_diagnostics
+        )
 
     def summary(self) -> dict[str, Any]:
         """The contents of ``summary.json``, now."""

@@ -61,7 +61,8 @@ class Transports:
 
     def _volume(self, u: Floats | None = None) -> Floats:
         """Through each of this rank's own faces, in Sv."""
-        volume = (self._model.state.velocity if u is None else u) * self._model.grid.thickness
+        volume = self._model.grid.faces.heights()
+        volume *= self._model.state.velocity if u is None else u
         volume *= self._length[:, None] / SVERDRUP
         return volume
 
@@ -85,10 +86,9 @@ class Transports:
         cuts, temperature = self._northward[basin], self._model.state.tracers[0]
         cut = np.unique(cuts.indices)
         left, right = temperature[self._links[cut].T]
-        carried = np.einsum(
-            "ek,ek,k->e", self._model.state.velocity[cut], left + right, grid.thickness
-        )
-        diffused = ((left - right) * grid.wet_faces[cut]) @ grid.thickness
+        heights = grid.faces.heights()[cut]
+        carried = np.einsum("ek,ek,ek->e", self._model.state.velocity[cut], left + right, heights)
+        diffused = np.einsum("ek,ek->e", left - right, heights)
         through = self._length[cut] * carried / 2 + self._conductance[cut] * diffused
         watts = JOULES_PER_DEGREE * self._sum(cuts[:, cut] @ through)
         return np.where(_defined(basin), watts / 1e15, np.nan)

@@ -5,8 +5,9 @@ from numba import prange
 from scipy import sparse
 
 from lonlat.arrays import Floats, Integers
-from stuhne.operators.lanes import LANES, Block, inline, kernel, load, store
-from stuhne.operators.stencil import Columns, Stencil
+from stuhne.operators.lanes import LANES, Block, if_wet, inline, kernel, load, store, uniform
+from stuhne.operators.stacks import Stack, height
+from stuhne.operators.stencil import Stencil
 
 
 def difference_matrix(pairs: Integers, size: int) -> sparse.csr_array:
@@ -17,12 +18,26 @@ def difference_matrix(pairs: Integers, size: int) -> sparse.csr_array:
 
 
 @inline
+def face_share(stencil: Stencil, c: int, side: int, k: int) -> Block:
+    """The thickness of the faces on a side over that of the prisms."""
+    shares = stencil.shares
+    if not shares.size:
+        return uniform(1.0)
+    return if_wet(k, stencil.side_levels[c, side] - 1, shares[c, side, 0], shares[c, side, 1])
+
+
+@inline
 def outflows(stencil: Stencil, u: Floats, c: int, k: int) -> tuple[Block, Block, Block]:
     """The volume that leaves through each side, per second and per volume of the prism."""
+    first = stencil.outflow[c, 0] * load(u, stencil.side_edge[c, 0], k)
+    second = stencil.outflow[c, 1] * load(u, stencil.side_edge[c, 1], k)
+    third = stencil.outflow[c, 2] * load(u, stencil.side_edge[c, 2], k)
+    if not stencil.shares.size:
+        return first, second, third
     return (
-        stencil.outflow[c, 0] * load(u, stencil.side_edge[c, 0], k),
-        stencil.outflow[c, 1] * load(u, stencil.side_edge[c, 1], k),
-        stencil.outflow[c, 2] * load(u, stencil.side_edge[c, 2], k),
+        first * face_share(stencil, c, 0, k),
+        second * face_share(stencil, c, 1, k),
+        third * face_share(stencil, c, 2, k),
     )
 
 
@@ -36,19 +51,19 @@ def divergence(stencil: Stencil, u: Floats, result: Floats) -> None:
 
 
 @kernel
-def vertical_velocity(stencil: Stencil, columns: Columns, u: Floats, w: Floats) -> None:
+def vertical_velocity(stencil: Stencil, prisms: Stack, u: Floats, w: Floats, top: Floats) -> None:
     """Upward velocity on the top of each prism (25), integrated from the floor.
 
-    What would be left at the rigid lid is the divergence of the depth-integrated flow, which the
-    solver holds at round-off. The lid itself gets zero.
+    What is left at the surface goes to ``top``, and w gets zero there. Under a rigid lid the solver
+    holds it at round-off.
     """
     for c in prange(w.shape[0]):
         levels = stencil.cell_levels[c]
         for k in range(0, levels, LANES):
             first, second, third = outflows(stencil, u, c, k)
-            store((first + second + third) * load(columns.thickness, k), w, c, k)
+            store((first + second + third) * height(prisms, c, k), w, c, k)
         rising = 0.0
         for k in range(levels - 1, 0, -1):
             rising -= w[c, k]
             w[c, k] = rising
-        w[c, 0] = 0.0
+        top[c], w[c, 0] = rising - w[c, 0], 0.0

@@ -4,8 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy import sparse
 
 from lonlat.arrays import Floats
+from lonlat.sphere import dot
+from meshgen import Mesh
 from stuhne.constants import REFERENCE_DENSITY
 from stuhne.grid import Grid
 from stuhne.operators.differences import vertical_velocity
@@ -34,6 +37,17 @@ def from_east_and_north(grid: Grid, east: Floats, north: Floats) -> Floats:
     """Normal components of a flow that is given in each prism."""
     to_east, to_north = grid.mesh.east_and_north
     return normal_components(grid, to_east.T[..., None] * east + to_north.T[..., None] * north)
+
+
+def surface_to_edges(mesh: Mesh) -> sparse.csr_array:
+    """Γ⁻¹ on the top level, of eastward and northward parts laid end to end."""
+    sides, links = mesh.edges.sides[: mesh.edges.interior], mesh.edges.links
+    arms = mesh.side_arm.reshape(-1, 3)[sides] * ([1, -1] / mesh.edge_distance[:, None])[..., None]
+    starts, shape = 2 * np.arange(len(links) + 1), (len(links), len(mesh))
+    parts = (dot(arms, axis[links]).ravel() for axis in mesh.east_and_north)
+    return sparse.hstack(
+        [sparse.csr_array((part, links.ravel(), starts), shape) for part in parts], "csr"
+    )
 
 
 def from_streamfunction(grid: Grid, psi: Callable[[Floats, Floats], Floats]) -> Floats:
@@ -66,6 +80,7 @@ def east_north_up(grid: Grid, u: Floats, precision: DTypeLike = float) -> list[F
 
 def upward(grid: Grid, u: Floats) -> Floats:
     """Vertical velocity on the top of each prism."""
-    w = grid.cell_field()
-    vertical_velocity(grid.stencil, grid.columns, u, w)
+    w, top = grid.cell_field(), np.zeros(len(grid.mesh))
+    vertical_velocity(grid.stencil, grid.prisms, u, w, top)
+    w[:, 0] = top
     return w

@@ -278,3 +278,13 @@ def above(previous: Block, block: Block) -> Block:
 def below(block: Block, following: Block) -> Block:
     """The values one level below those of ``block``, given the block under it."""
     return _window(block, following, 1)
+
+
+@inline
+def larger(a: Block, b: Block) -> Block:
+    return choose(b, a, a, b)
+
+
+@inline
+def smaller(a: Block, b: Block) -> Block:
+    return choose(a, b, a, b)

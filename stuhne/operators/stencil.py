@@ -21,17 +21,14 @@ class Stencil(NamedTuple):
     edge_cells: Integers  # [edge, left or right]
     edge_sides: Integers  # [edge, left or right]: 3 * cell + side
     inverse_distance: Floats  # [edge]: 1/d
+    #: [cell, side, above its deepest face or on it]: the face's thickness over the prism's.
+    #: It is empty with whole levels.
+    shares: Floats
 
 
-class Columns(NamedTuple):
-    """Lid ``k`` is the top of level ``k``. Levels added as padding are one metre thick."""
-
-    thickness: Floats  # dz
-    inverse_thickness: Floats
-    spacing: Floats  # dzc, from the centre above each lid (or the surface) to the centre below
-
-
-def build_stencil(mesh: Mesh, cell_levels: Integers, edge_levels: Integers) -> Stencil:
+def build_stencil(
+    mesh: Mesh, cell_levels: Integers, edge_levels: Integers, uneven: bool
+) -> Stencil:
     edges = mesh.edges
     own = np.arange(len(mesh))[:, None]
     inside = edges.of_triangle < edges.interior
@@ -53,11 +50,5 @@ def build_stencil(mesh: Mesh, cell_levels: Integers, edge_levels: Integers) -> S
         edge_cells=unsigned(edges.links),
         edge_sides=unsigned(edges.sides[: edges.interior]),
         inverse_distance=1 / mesh.edge_distance,
+        shares=np.ones((len(mesh) * uneven, 3, 2)),
     )
-
-
-def build_columns(interfaces: Floats, width: int) -> Columns:
-    thickness = np.ones(width)
-    thickness[: interfaces.size - 1] = np.diff(interfaces)
-    spacing = 0.5 * (thickness + np.append(0, thickness[:-1]))
-    return Columns(thickness, 1 / thickness, spacing)

@@ -24,8 +24,10 @@ from stuhne.operators.lanes import (
     prefetch,
     spread,
     store,
+    uniform,
 )
-from stuhne.operators.stencil import Columns, Stencil
+from stuhne.operators.stacks import Stack, per_height
+from stuhne.operators.stencil import Stencil
 from stuhne.operators.vertical import lids_below
 
 
@@ -36,6 +38,8 @@ class Transport(NamedTuple):
     w: Floats
     through_water: Floats
     into_wall: Floats
+    #: Added to each prism's own weight, as ``[cell, top level or the rest]``. Empty under a lid.
+    dilution: Floats = np.zeros((0, 2))
 
 
 def conductance(mesh: Mesh, coefficient: Floats) -> Floats:
@@ -69,10 +73,14 @@ class Side(NamedTuple):
     half_outflow: float
     through_water: float
     into_wall: float
+    uneven: bool
+    share_above: float
+    share_deepest: float
 
 
 @inline
 def _side(stencil: Stencil, flow: Transport, c: int, side: int) -> Side:
+    uneven = stencil.shares.size > 0
     return Side(
         stencil.side_edge[c, side],
         stencil.side_neighbour[c, side],
@@ -80,6 +88,9 @@ def _side(stencil: Stencil, flow: Transport, c: int, side: int) -> Side:
         0.5 * stencil.outflow[c, side],
         flow.through_water[c, side],
         flow.into_wall[c, side],
+        uneven,
+        stencil.shares[c, side, 0] if uneven else 1.0,
+        stencil.shares[c, side, 1] if uneven else 1.0,
     )
 
 
@@ -96,30 +107,39 @@ def prefetch_flow(stencil: Stencil, flow: Transport, c: int, k: int) -> None:
 
 
 @inline
+def _by_share(side: Side, block: Block, k: int) -> Block:
+    if not side.uneven:
+        return block
+    return block * if_wet(k, side.levels - 1, side.share_above, side.share_deepest)
+
+
+@inline
 def side_rates(side: Side, k: int) -> tuple[Block, Block]:
     """The rates at which diffusion drains a prism through one side, and feeds it from beyond."""
-    water = side.through_water
+    water = _by_share(side, uniform(side.through_water), k)
     return if_wet(k, side.levels, water, side.into_wall), if_wet(k, side.levels, water, 0.0)
 
 
 @inline
 def _through(side: Side, u: Floats, k: int) -> tuple[Block, Block]:
     """What a side adds to the weight of the prism, and the weight of its neighbour."""
-    out = side.half_outflow * load(u, side.edge, k)
+    out = _by_share(side, side.half_outflow * load(u, side.edge, k), k)
     drain, feed = side_rates(side, k)
     return out + drain, out - feed
 
 
 @inline
 def transport_weights(
-    sides: tuple[Side, Side, Side], columns: Columns, flow: Transport, c: int, k: int
+    sides: tuple[Side, Side, Side], prisms: Stack, flow: Transport, c: int, k: int
 ) -> tuple[Block, ...]:
     """A row of L: the weights on a prism, its three neighbours, and the prisms above and below."""
     own_0, beyond_0 = _through(sides[0], flow.u, k)
     own_1, beyond_1 = _through(sides[1], flow.u, k)
     own_2, beyond_2 = _through(sides[2], flow.u, k)
-    per_depth = 0.5 * load(columns.inverse_thickness, k)
+    per_depth = 0.5 * per_height(prisms, c, k)
     up, down = load(flow.w, c, k) * per_depth, 0.0 - lids_below(flow.w, c, k) * per_depth
+    if flow.dilution.size:
+        own_0 = own_0 + if_wet(k, 1, flow.dilution[c, 0], flow.dilution[c, 1])
     return (own_0 + own_1) + (own_2 + up + down), beyond_0, beyond_1, beyond_2, up, down
 
 
@@ -150,7 +170,7 @@ def transported(
 @kernel
 def transport(
     stencil: Stencil,
-    columns: Columns,
+    prisms: Stack,
     flow: Transport,
     factor: float,
     fields: Floats,
@@ -168,7 +188,7 @@ def transport(
             for which in range(2):
                 prefetch(fields, which, coming, k)
                 prefetch(result, which, coming, k)
-            weights = transport_weights(sides, columns, flow, c, k)
+            weights = transport_weights(sides, prisms, flow, c, k)
             first = factor * transported(sides, weights, fields, 0, c, k)
             second = factor * transported(sides, weights, fields, 1, c, k)
             if less.size:

@@ -10,6 +10,7 @@ import numpy as np
 from numba import prange
 
 from lonlat.arrays import Floats, Integers
+from stuhne.memory import aligned_zeros
 from stuhne.operators.lanes import (
     LANES,
     Block,
@@ -25,32 +26,32 @@ from stuhne.operators.lanes import (
     total,
     uniform,
 )
-from stuhne.operators.stencil import Columns
+from stuhne.operators.stacks import Stack, per_height
 
 
 class VerticalDiffusion:
-    """D[g] and D[g′] for columns with the given numbers of levels."""
+    """D[g] and D[g′] for a stack, given the nominal distance dzc across each lid."""
 
-    def __init__(self, columns: Columns, levels: Integers):
-        self._columns, self._levels = columns, levels
-        padded = np.pad(columns.thickness, 1, mode="edge")
+    def __init__(self, stack: Stack, spacing: Floats):
+        self._stack, self._levels, self._spacing = stack, stack.levels, spacing
+        padded = np.pad(stack.thickness, 1, mode="edge")
         self._ringing = 0.25 * np.minimum(padded[1:], padded[:-1])
         #: g′ on each lid; zero on the surface, on the floor and where dry.
-        self.coupling = np.zeros((levels.size, columns.thickness.size))
+        self.coupling = aligned_zeros(stack.levels.size, stack.thickness.size)
 
     def prepare(self, coefficient: Floats, pairs: Integers, half_step: float) -> None:
         """Take κ as the mean of a pair of the columns of ``coefficient``."""
-        per_spacing = half_step / self._columns.spacing
+        per_spacing = half_step / self._spacing
         per_spacing[0] = 0
         _couple(self._levels, pairs, coefficient, per_spacing, self._ringing, self.coupling)
 
     def centred(self, field: Floats, result: Floats) -> None:
         """D[g] of a field."""
-        _diffuse(self._levels, self._columns, self.coupling, self._ringing, 0.0, field, result)
+        _diffuse(self._stack, self.coupling, self._ringing, 0.0, field, result)
 
     def excess(self, field: Floats, result: Floats) -> None:
         """D[g] − D[g′] of a field."""
-        _diffuse(self._levels, self._columns, self.coupling, self._ringing, 1.0, field, result)
+        _diffuse(self._stack, self.coupling, self._ringing, 1.0, field, result)
 
     def loss(self, old: Floats, middle: Floats, result: Floats) -> None:
         """For each column, the integral of (x + y)(D[g]x + D[g′]y): a quarter of what x² loses."""
@@ -105,21 +106,20 @@ def _couple(
 
 @kernel
 def _diffuse(
-    levels: Integers,
-    columns: Columns,
+    stack: Stack,
     coupling: Floats,
     ringing: Floats,
     less: float,
     field: Floats,
     result: Floats,
 ) -> None:
-    for i in prange(levels.size):
+    for i in prange(stack.levels.size):
         shallower = uniform(0.0)
-        for k in range(0, levels[i], LANES):
+        for k in range(0, stack.levels[i], LANES):
             lid = lids_below(coupling, i, k)
             flux = (_centred(lid, load(ringing, k + 1)) - less * lid) * jump_below(field, i, k)
             net = above(shallower, flux) - flux
-            store(net * load(columns.inverse_thickness, k), result, i, k)
+            store(net * per_height(stack, i, k), result, i, k)
             shallower = flux
 
 

@@ -1,17 +1,22 @@
 """What goes into ``state.nc``, ``means.nc`` and ``diagnostics.nc``."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from lonlat import InputError
 from lonlat.arrays import Floats
 from lonlat.netcdf import add_variable
 from meshgen.files import add_mesh, add_sea_floor, located
 from stuhne.diagnostics.budgets import (
+    CONTENT_TERMS,
     ENERGY_TERMS,
+    POTENTIAL_TERMS,
     Ledger,
     contents,
     potential_energy,
@@ -20,16 +25,20 @@ from stuhne.diagnostics.budgets import (
 from stuhne.diagnostics.checkerboard import vertical_velocity_sizes
 from stuhne.diagnostics.transports import LATITUDES, Transports, strength_at_rapid
 from stuhne.grid import Grid
-from stuhne.model import Model, State
+from stuhne.model import Model
 from stuhne.operators.flow import east_north_up, top_speed
 from stuhne.output.means import TimeMeans
 from stuhne.output.records import Entry, Record
+from stuhne.state import State
 from stuhne.stepping.timing import Plan
 
 #: UDUNITS reads "Sv" as sieverts.
 _SVERDRUPS = "sverdrup"
+_AXES = "time", "depth", "depth_bounds", "interface", "latitude"
 
 Description = Callable[[Any, Grid], None]
+#: A user's function from the model to a number, and its units.
+Diagnostic = tuple[Callable[[Model], float], str]
 
 
 def add_depths(dataset: Any, grid: Grid) -> None:
@@ -60,20 +69,29 @@ def _on_faces(grid: Grid, values: Floats, units: str, standard_name: str, *verti
     return Entry(values.T, units, standard_name.replace("_", " "), (*vertical, "face"), attributes)
 
 
-def fields_record(grid: Grid, fields: State | TimeMeans) -> dict[str, Entry]:
-    on_faces = partial(_on_faces, grid)
+def fields_record(model: Model, fields: State | TimeMeans) -> dict[str, Entry]:
+    grid = model.grid
+    on_faces, tracers = partial(_on_faces, grid), grid.trim(fields.tracers, np.float32)
     east, north, up = east_north_up(grid, fields.velocity, np.float32)
     # Nothing flows through the floor, which is the interface under each column's last wet prism.
     up = np.pad(up, [(0, 0), (0, 1)], constant_values=np.nan)
     up[np.arange(len(up)), grid.cell_levels] = 0
-    temperature, salinity = grid.trim(fields.tracers, np.float32)
-    return {
-        "temperature": on_faces(temperature, "degC", "sea_water_potential_temperature", "depth"),
-        "salinity": on_faces(salinity, "1", "sea_water_practical_salinity", "depth"),
+    record = {}
+    for which, (standard_name, units) in enumerate(model.equation_of_state.carries):
+        record[model.tracer_names[which]] = on_faces(tracers[which], units, standard_name, "depth")
+    for which, (name, tracer) in enumerate(model.tracers.items(), start=2):
+        where = ("depth", "face"), located(grid.mesh, "face")
+        record[name] = Entry(tracers[which].T, tracer.units, name, *where)
+    record |= {
         "u": on_faces(east, "m s-1", "eastward_sea_water_velocity", "depth"),
         "v": on_faces(north, "m s-1", "northward_sea_water_velocity", "depth"),
         "w": on_faces(up, "m s-1", "upward_sea_water_velocity", "interface"),
     }
+    return record | (_sea_level(grid, fields.sea_level) if fields.sea_level.size else {})
+
+
+def _sea_level(grid: Grid, height: Floats) -> dict[str, Entry]:
+    return {"sea_level": _on_faces(grid, height, "m", "sea_surface_height_above_geoid")}
 
 
 def _streamfunction(grid: Grid, u: Floats, transports: Transports) -> Record:
@@ -86,15 +104,15 @@ def _streamfunction(grid: Grid, u: Floats, transports: Transports) -> Record:
 def state_record(model: Model, sea_level: Floats, transports: Transports) -> Record:
     grid, state = model.grid, model.state
     return {
-        **fields_record(grid, state),
-        "sea_level": _on_faces(grid, sea_level, "m", "sea_surface_height_above_geoid"),
+        **fields_record(model, state),
+        **_sea_level(grid, sea_level),
         **_streamfunction(grid, state.velocity, transports),
     }
 
 
 def means_record(model: Model, means: TimeMeans, transports: Transports) -> Record:
     grid = model.grid
-    fields = {**fields_record(grid, means), **_streamfunction(grid, means.velocity, transports)}
+    fields = {**fields_record(model, means), **_streamfunction(grid, means.velocity, transports)}
     return {
         name: replace(entry, attributes={**entry.attributes, "cell_methods": "time: mean"})
         for name, entry in fields.items()
@@ -107,7 +125,9 @@ def describe_diagnostics(dataset: Any, grid: Grid) -> None:
     add_variable(dataset, "latitude", ("latitude",), LATITUDES, **attributes)
 
 
-def diagnostics_record(model: Model, plan: Plan, ledger: Ledger, transports: Transports) -> Record:
+def diagnostics_record(
+    model: Model, plan: Plan, ledger: Ledger, transports: Transports, own: Mapping[str, Diagnostic]
+) -> Record:
     held, totals = contents(model), ledger.totals
     coldest, warmest = model.grid.extremes(model.state.tracers[0])
     potential = potential_energy(model)
@@ -124,15 +144,28 @@ def diagnostics_record(model: Model, plan: Plan, ledger: Ledger, transports: Tra
         "max_temperature": Entry(warmest, "degC", "highest temperature"),
         "heat": Entry(held["heat"], "J", "heat content above 0 degC"),
         "salt": Entry(held["salt"], "kg", "salt content"),
-        "heat_restored": Entry(totals["heat_restored"], "J", "heat added by restoring so far"),
-        "salt_restored": Entry(totals["salt_restored"], "kg", "salt added by restoring so far"),
         "steps": Entry(model.state.steps, "1", "steps so far"),
     }
     for name in "momentum", "tracer":
         count = totals[f"{name}_iterations"]
         record[f"{name}_iterations"] = Entry(count, "1", f"iterations for {name} so far")
     for name, title in ENERGY_TERMS.items():
-        record[f"work_{name}"] = Entry(totals[name], "J", f"kinetic energy added so far by {title}")
+        if name in totals:
+            record[f"work_{name}"] = Entry(
+                totals[name], "J", f"kinetic energy added so far by {title}"
+            )
+    for name, title in POTENTIAL_TERMS.items():
+        if (key := f"potential_{name}") in totals:
+            record[key] = Entry(totals[key], "J", f"potential energy added so far by {title}")
+    units = {"heat": "J", "salt": "kg", "volume": "m3"}
+    units |= {name: f"{tracer.units} m3" for name, tracer in model.tracers.items()}
+    for name in list(held)[3:]:
+        record[f"{name}_content" if name in model.tracers else name] = Entry(
+            held[name], units[name], f"total {name}"
+        )
+    for name, (term, title) in product(units, CONTENT_TERMS.items()):
+        if (key := f"{name}_{term}") in totals:
+            record[key] = Entry(totals[key], units[name], f"{name} added so far by {title}")
     for name, value in ledger.residuals(held).items():
         record[f"{name}_budget_residual"] = Entry(
             value, "1", f"relative error of the {name} budget"
@@ -150,4 +183,10 @@ def diagnostics_record(model: Model, plan: Plan, ledger: Ledger, transports: Tra
         if basin == "atlantic":
             strength = strength_at_rapid(overturning)
             record["amoc_26n"] = Entry(strength, _SVERDRUPS, "Atlantic overturning at 26.5N")
+    for name, (measure, its_units) in own.items():
+        if name in {*record, *_AXES} or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+            raise InputError(
+                f"The diagnostic {name} has a name that is taken or odd. Choose another."
+            )
+        record[name] = Entry(float(measure(model)), its_units, name)
     return record

@@ -1,4 +1,4 @@
-"""Means over time of the velocity and the tracers."""
+"""Means over time of the velocity, the tracers and any free surface."""
 
 from stuhne.model import Model
 from stuhne.operators.arithmetic import combine
@@ -11,6 +11,7 @@ class TimeMeans:
         self._state = state = model.state
         self.velocity = model.grid.edge_field()
         self.tracers = model.grid.cell_field(len(state.tracers))
+        self.sea_level = 0 * state.sea_level
         self.start = self._end = state.time
 
     def begin(self, start: int) -> None:
@@ -22,4 +23,5 @@ class TimeMeans:
         share = (state.time - self._end) / (state.time - self.start)
         for mean, latest in (self.velocity, state.velocity), (self.tracers, state.tracers):
             combine(1 - share, mean, share, latest, mean)
+        self.sea_level[:] = (1 - share) * self.sea_level + share * state.sea_level
         self._end = state.time

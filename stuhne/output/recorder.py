@@ -24,10 +24,10 @@ from stuhne.output.folder import (
 from stuhne.output.means import TimeMeans
 from stuhne.output.records import Record, RecordFile
 from stuhne.output.restart import Fields, read_restart, write_restart
+from stuhne.state import AXES
 from stuhne.stepping.timing import Plan
 
 _CLOCK = {"time": int, "steps": int, "tracer_lag": float}
-_ON_EDGES, _OF_TRACERS = ("edge", "depth"), ("tracer", "face", "depth")
 
 
 class _Series(NamedTuple):
@@ -59,18 +59,26 @@ class Recorder:
         numbers = read_restart(self.folder.path / RESTART, self._model.grid, self._fields())
         for name, kind in _CLOCK.items():
             setattr(state, name, kind(numbers[name]))
-        totals |= {name: numbers.get(name, 0.0) for name in totals}
+        self._model.fit_levels()
+        totals |= {name: numbers[name] for name in totals if name in numbers}
         if self._means:
             self._means.begin(int(numbers.get("mean_start", state.time)))
         step, wave_speed, damped = (numbers[each.name] for each in fields(Plan))
         self._fresh, self._last_step = False, int(numbers.get("last_step", step))
         return Plan(int(step), wave_speed, int(damped))
 
-    def start(self, plan: Plan, sea_level: Callable[[], Floats], run_file: str) -> None:
+    def start(
+        self,
+        plan: Plan,
+        sea_level: Callable[[], Floats],
+        diagnostics: Callable[[], Record],
+        run_file: str,
+    ) -> None:
         """Bring the folder level with the state."""
-        self._plan, self._sea_level = plan, sea_level
+        self._plan, self._sea_level, self._diagnostics = plan, sea_level, diagnostics
         state = self._model.state
         if self._fresh:
+            diagnostics()  # a user's own may fail, and then nothing is lost
             self.folder.clear()
             self._save()
         if run_file:
@@ -103,7 +111,7 @@ class Recorder:
     def write_blow_up(self) -> None:
         grid, path = self._model.grid, self.folder.path / BLOW_UP
         self.folder.remove(BLOW_UP)
-        record = contents.fields_record(grid, self._model.state)
+        record = contents.fields_record(self._model, self._model.state)
         RecordFile(path, grid, contents.describe_grid).append(self._model.state.time, record)
 
     def _is_due(self, interval: int) -> bool:
@@ -126,7 +134,7 @@ class Recorder:
             _Series(
                 file(DIAGNOSTICS, contents.describe_diagnostics),
                 output.diagnostics_interval,
-                lambda: contents.diagnostics_record(model, self._plan, self._ledger, transports),
+                self._diagnostics,
             ),
         ]
         if means and output.mean_interval != "off":
@@ -140,17 +148,11 @@ class Recorder:
         return series
 
     def _fields(self) -> Fields:
-        state = self._model.state
-        arrays = {
-            "velocity": (state.velocity, _ON_EDGES),
-            "velocity_trend": (state.velocity_trend, _ON_EDGES),
-            "tracers": (state.tracers, _OF_TRACERS),
-            "tracer_trend": (state.tracer_trend, _OF_TRACERS),
-        }
+        arrays = {name: (getattr(self._model.state, name), axes) for name, axes in AXES.items()}
         if self._means:
-            arrays["mean_velocity"] = self._means.velocity, _ON_EDGES
-            arrays["mean_tracers"] = self._means.tracers, _OF_TRACERS
-        return arrays
+            for name in "velocity", "tracers", "sea_level":
+                arrays[f"mean_{name}"] = getattr(self._means, name), AXES[name]
+        return {name: each for name, each in arrays.items() if each[0].size}
 
     def _save(self) -> None:
         for series in self._series:

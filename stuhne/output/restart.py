@@ -111,6 +111,12 @@ def _check(
                     "here). Resume with the settings in the run's own run.toml."
                 )
         present = [name for name in views if name in variables]
+        for name in views.keys() ^ variables.keys():
+            if name in ("sea_level", "owed"):
+                raise InputError(
+                    f"{path}: was written with another physics.free_surface.kind. "
+                    "Resume with the settings in the run's own run.toml."
+                )
         for name in present:
             if variables[name].size != np.prod(_whole_shape(grid, *views[name])):
                 raise InputError(

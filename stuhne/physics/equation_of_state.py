@@ -1,7 +1,7 @@
-"""Density from potential temperature, practical salinity and pressure."""
+"""Density from temperature, salinity and pressure."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from numba import prange
@@ -24,12 +24,22 @@ from stuhne.operators.lanes import (
 
 
 class EquationOfState(Options):
+    #: The CF standard name and units of the temperature and the salinity that it takes.
+    carries: ClassVar = (
+        ("sea_water_potential_temperature", "degC"),
+        ("sea_water_practical_salinity", "1"),
+    )
+
+    def from_practical(self, temperature: Floats, salinity: Floats) -> tuple[Floats, Floats]:
+        """Those two, from potential temperature and practical salinity."""
+        return temperature, salinity
+
     @abstractmethod
     def anomaly(self, levels: Integers, tracers: Floats, pressures: Floats, result: Floats) -> None:
         """ρ − ρ₀ in the wet prisms, for each profile of ``pressures[which, level]`` in dbar."""
 
     def density(self, temperature: ArrayLike, salinity: ArrayLike, pressure: float) -> Floats:
-        """In kg/m³, from potential temperature (°C), practical salinity and sea pressure (dbar)."""
+        """In kg/m³, from its own temperature (°C) and salinity, and sea pressure (dbar)."""
         points = np.array(np.broadcast_arrays(temperature, salinity), dtype=float)
         columns = np.repeat(points.reshape(2, -1, 1), LANES, axis=2)
         result = np.empty_like(columns[:1])

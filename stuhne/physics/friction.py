@@ -51,12 +51,31 @@ class GridMixing(HorizontalMixing):
     kind: Literal["grid"] = "grid"
     form: Literal["cells", "curl"] = option("cells", _FORM)
     velocity: Speed = option(0.06, "U, the paper's grid velocity.", ge=0)
+    tracer_velocity: Speed | None = option(None, "U for κ alone. Default: the same.", ge=0)
     munk: bool = option(True, "Whether to raise ν until the mesh resolves the Munk layer.")
 
     def coefficients(self, mesh: Mesh, rotation: Coriolis) -> tuple[Floats, Floats]:
         of_grid = self.velocity * mesh.side_length
         of_munk = rotation.slope(mesh) * (mesh.side_length / np.pi) ** 3
-        return np.maximum(of_grid, self.munk * of_munk), of_grid
+        for_tracers = self.velocity if self.tracer_velocity is None else self.tracer_velocity
+        return np.maximum(of_grid, self.munk * of_munk), for_tracers * mesh.side_length
+
+
+class BiharmonicViscosity(Options):
+    """The force −∇²(ν∇²u), which spares the large scales. Its walls are those of the mixing."""
+
+    velocity: Speed = option(0.02, "U in ν = U ℓ³/12, for an edge of length ℓ.", ge=0)
+    viscosity: Annotated[float, Unit("m4/s")] | None = option(None, "One ν, in its place.", ge=0)
+
+    def coefficient(self, mesh: Mesh) -> Floats:
+        of_grid = self.velocity * mesh.edge_length**3 / 12
+        return of_grid if self.viscosity is None else np.full_like(of_grid, self.viscosity)
+
+
+class SmagorinskyViscosity(Options):
+    """More viscosity, of C² A times the rate of deformation in a triangle of area A."""
+
+    coefficient: float = option(0.3, "C.", ge=0)
 
 
 class DivergenceDamping(Options):
@@ -74,4 +93,13 @@ class DivergenceDamping(Options):
 class LinearDrag(Options):
     """A stress ρ₀ r u on the deepest wet face of each edge."""
 
+    kind: Literal["linear"] = "linear"
     velocity: Speed = option(1e-4, "r; 0 turns the drag off.", ge=0)
+
+
+class QuadraticDrag(Options):
+    """The same with r = C √(|u|² + U²), for the flow that carries momentum in that step."""
+
+    kind: Literal["quadratic"] = "quadratic"
+    coefficient: float = option(2.5e-3, "C.", ge=0)
+    unresolved: Speed = option(0.0, "U, for tides and eddies that the run lacks.", ge=0)

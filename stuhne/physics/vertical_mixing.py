@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from numba import prange
 
@@ -16,8 +16,17 @@ from stuhne.physics.buoyancy import Buoyancy
 
 Diffusivity = Annotated[float, Unit("m2/s")]
 
+
+class Stirring(NamedTuple):
+    """For a closure with a state of its own, which it advances by a step."""
+
+    stress: Floats
+    step: float
+    turbulence: Floats
+
+
 #: From normal velocity and tracers to ``[viscosity or diffusivity, cell, lid]``.
-Closure = Callable[[Floats, Floats], Floats]
+Closure = Callable[[Floats, Floats, Stirring], Floats]
 
 #: Keeps the Richardson number finite where there is no shear, in 1/s².
 _LEAST_SHEAR = 1e-20
@@ -38,7 +47,7 @@ class ConstantVerticalMixing(VerticalMixing):
     def on(self, grid: Grid, buoyancy: Buoyancy) -> Closure:
         coefficients = grid.cell_field(2)
         coefficients[0], coefficients[1] = self.viscosity, self.diffusivity
-        return lambda velocity, tracers: coefficients
+        return lambda velocity, tracers, stirring: coefficients
 
 
 class PacanowskiPhilander(VerticalMixing):
@@ -55,9 +64,9 @@ class PacanowskiPhilander(VerticalMixing):
     def on(self, grid: Grid, buoyancy: Buoyancy) -> Closure:
         vectors, divergence, coefficients = grid.scratch[:3], grid.scratch[3], grid.cell_field(2)
         constants = self.neutral_viscosity, self.background_viscosity, self.background_diffusivity
-        levels, per_jump = grid.stencil.cell_levels, grid.columns.spacing**-2
+        levels, per_jump = grid.stencil.cell_levels, grid.spacing**-2
 
-        def closure(velocity: Floats, tracers: Floats) -> Floats:
+        def closure(velocity: Floats, tracers: Floats, stirring: Stirring) -> Floats:
             reconstruct(grid.stencil, velocity, vectors, divergence)
             stratification = buoyancy.stratification(tracers)
             _mix(

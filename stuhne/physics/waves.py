@@ -13,8 +13,8 @@ def internal_wave_speed(grid: Grid, stratification: Floats) -> Floats:
     inverse of −w″ is two running sums, so the power method finds it.
     """
     lids = grid.pad(grid.interfaces[:-1]) * grid.wet
-    floor = grid.interfaces[grid.cell_levels][:, None]
-    weight = np.maximum(stratification, 0) * grid.columns.spacing * (lids > 0)
+    floor = grid.floor[:, None]
+    weight = np.maximum(stratification, 0) * grid.spacing * (lids > 0)
     w = lids * (floor - lids)
     squared = np.zeros(len(floor))
     for _ in range(8):

@@ -55,8 +55,9 @@ def budgets(diagnostics: Variables, path: Path) -> None:
             transports.plot(time, diagnostics["amoc_26n"], label="Atlantic overturning at 26.5°N")
         transports.set(title="Transports", ylabel="Sv", xlabel=label)
 
-        for name in "energy", "heat", "salt":
-            residuals.plot(time, diagnostics[f"{name}_budget_residual"], label=name)
+        for name, values in diagnostics.items():
+            if name.endswith("_budget_residual"):
+                residuals.plot(time, values, label=name.removesuffix("_budget_residual"))
         residuals.set(title="What the budgets leave unexplained", ylabel="fraction", xlabel=label)
         residuals.set_ylim(1e-17, 1)
         residuals.set_yscale("log", nonpositive="mask")

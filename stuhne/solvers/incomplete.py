@@ -16,6 +16,7 @@ from stuhne.operators.lanes import (
     total,
     uniform,
 )
+from stuhne.operators.stacks import Stack, height
 from stuhne.solvers.rows import Rows
 
 
@@ -59,10 +60,10 @@ class IncompleteLU:
             for part, turn in ((lower, rows[lower]), (upper, levels.size - 1 - rows[upper]))
         )
 
-    def solve(self, thickness: Floats, offset: Floats, field: Floats, integral: Floats) -> None:
+    def solve(self, faces: Stack, offset: Floats, field: Floats, integral: Floats) -> None:
         """Solve in place for ``field`` plus an offset for each row, and integrate over depth."""
         where = self._order, self._bounds, self._levels
-        _solve(self._lower, self._upper, *where, thickness, offset, field, integral)
+        _solve(self._lower, self._upper, *where, faces, offset, field, integral)
 
 
 @serial
@@ -101,7 +102,7 @@ def _forward(lower: Rows, turn: int, row: int, levels: int, offset: float, x: Fl
 
 
 @inline
-def _backward(upper: Rows, turn: int, row: int, levels: int, thickness: Floats, x: Floats) -> float:
+def _backward(upper: Rows, turn: int, row: int, levels: int, faces: Stack, x: Floats) -> float:
     start, stop = upper.starts[turn], upper.starts[turn + 1]
     partial = uniform(0.0)
     for k in range(0, levels, LANES):
@@ -110,7 +111,7 @@ def _backward(upper: Rows, turn: int, row: int, levels: int, thickness: Floats, 
             rest = rest - load(upper.values, entry, k) * load(x, upper.columns[np.uint64(entry)], k)
         solved = rest * load(upper.values, start, k)
         store(solved, x, row, k)
-        partial = partial + solved * load(thickness, k)
+        partial = partial + solved * height(faces, row, k)
     return total(partial)
 
 
@@ -121,7 +122,7 @@ def _solve(
     order: Integers,
     bounds: Integers,
     levels: Integers,
-    thickness: Floats,
+    faces: Stack,
     offset: Floats,
     x: Floats,
     integral: Floats,
@@ -133,9 +134,7 @@ def _solve(
     for i in range(bounds[-1], order.size):
         _forward(lower, i, order[i], levels[order[i]], offset[order[i]], x)
     for i in range(last, bounds[-1] - 1, -1):
-        integral[order[i]] = _backward(upper, last - i, order[i], levels[order[i]], thickness, x)
+        integral[order[i]] = _backward(upper, last - i, order[i], levels[order[i]], faces, x)
     for part in prange(bounds.size - 1):
         for i in range(bounds[part + 1] - 1, bounds[part] - 1, -1):
-            integral[order[i]] = _backward(
-                upper, last - i, order[i], levels[order[i]], thickness, x
-            )
+            integral[order[i]] = _backward(upper, last - i, order[i], levels[order[i]], faces, x)

@@ -1,5 +1,7 @@
 """The PETSc back end. PETSc and the kernels work on the same memory."""
 
+import signal
+import threading
 import weakref
 from typing import Any
 
@@ -13,6 +15,9 @@ from stuhne.solvers.krylov import Krylov, Operator, Solver
 
 # PETSc would take over Python's signals, and answer a closed pipe by aborting.
 PETSc.Sys.popSignalHandler()
+if threading.current_thread() is threading.main_thread():
+    for _number in signal.SIGTERM, signal.SIGPIPE:  # that leaves them at the system's defaults
+        signal.signal(_number, signal.getsignal(_number) or signal.SIG_DFL)
 
 
 def communicator(ranks: Ranks) -> Any:

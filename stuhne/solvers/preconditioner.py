@@ -1,4 +1,4 @@
-"""An approximate inverse of the momentum equation under the rigid lid."""
+"""An approximate inverse of the momentum equation."""
 
 import numpy as np
 from scipy import sparse
@@ -6,12 +6,11 @@ from scipy import sparse
 from lonlat.arrays import Floats, Integers
 from stuhne.grid import Grid
 from stuhne.operators.differences import difference_matrix
-from stuhne.operators.streamfunction import streamfunction_basis
+from stuhne.solvers.barotropic import Waves, barotropic_solver
 from stuhne.solvers.incomplete import IncompleteLU, with_fill
 from stuhne.solvers.krylov import Operator
 from stuhne.solvers.probing import probe
 from stuhne.solvers.rows import Product, parts_for
-from stuhne.solvers.surface import surface_solver
 
 
 class MomentumPreconditioner:
@@ -27,48 +26,56 @@ class MomentumPreconditioner:
 
     Over a flat floor the first step is the whole answer for the depth mean. Every result obeys
     the rigid lid, and the gradient of a surface field gives zero, however roughly B̄ is solved.
+    Under a free surface the same steps solve B̄ together with the surface waves, on all flows.
 
     A rank solves the levels on its halo too, and keeps what is its own: restricted Schwarz.
     """
 
-    def __init__(self, grid: Grid, constant_terms: Operator, round_nodes: bool, method: str):
-        mesh = grid.mesh
-        self._thickness, self._edges = grid.thickness, grid.edges
-        depth = grid.interfaces[grid.edge_levels]
+    def __init__(
+        self,
+        grid: Grid,
+        constant_terms: Operator,
+        round_nodes: bool,
+        method: str,
+        waves: Waves | None,
+    ):
+        self._faces, self._edges = grid.faces, grid.edges
+        self._depth = depth = grid.faces.depths()
         self._levels, mean = _probe_and_factorise(grid, constant_terms, round_nodes)
-
-        basis, unknowns = streamfunction_basis(grid, round_torus=True)
-        flow = (basis / (mesh.edge_length * depth)[:, None]).tocsr()
-        curl, per_depth = (basis.T * mesh.edge_distance).tocsr(), sparse.diags_array(1 / depth)
-        own = sparse.diags_array(1.0 * grid.edges.own)
-        of_force = curl @ mean @ own
-        self._barotropic = surface_solver(
-            "barotropic", of_force @ flow, unknowns, method, rough=True
-        )
-        # These act on the depth integral and the streamfunction, laid end to end.
-        self._both = np.zeros(sum(basis.shape))
+        self._barotropic, flow, curl, mean = barotropic_solver(grid, mean, method, waves)
+        own, per_depth = sparse.diags_array(1.0 * grid.edges.own), sparse.diags_array(1 / depth)
+        # These act on the depth integral and the barotropic unknowns, laid end to end.
+        self._both = np.zeros(sum(flow.shape))
         self.integral, self._psi = np.split(self._both, [depth.size])
         self._curl = Product(curl @ own @ per_depth)
-        self._curl_of_force = Product(of_force @ per_depth)
+        self._curl_of_force = Product(curl @ mean @ own @ per_depth)
         self._curl_of_offset = Product(curl @ own)
         self._pressure_gradient = Product(sparse.hstack([-per_depth, mean @ flow]))
         self._new_mean = Product(sparse.hstack([-per_depth, flow]))
         deepest, shallowest = grid.ranks.max([depth.max(), -depth.min()])
-        self._flat = deepest == -shallowest and method == "direct"
+        self._flat = method == "direct" and (deepest == -shallowest or grid.levels == 1)
 
-    def apply(self, residual: Floats) -> Floats:
+    def apply(self, residual: Floats, on_surface: Floats | None = None) -> Floats:
         """Given a residual whose depth integral is in ``integral``. Both are overwritten.
 
-        The result is what ``residual`` then holds, plus the returned value for each edge.
+        A free surface's part of the residual, the same on every level, is given apart. The result
+        is what ``residual`` then holds, plus the returned value for each edge.
         """
         self._psi[:] = 0
-        self._barotropic.solve(self._curl @ self.integral, self._psi)
+        # Levels that move have left the depth that the matrices divide by.
+        to_first_depth = 1.0 if on_surface is None else self._depth / self._faces.depths()
+        self.integral *= to_first_depth
+        rhs = self._curl @ self.integral
+        if on_surface is not None:
+            rhs += self._curl_of_offset @ on_surface
+        self._barotropic.solve(rhs, self._psi)
         offset = self._pressure_gradient @ self._both
         self._edges.exchange(offset, residual)
-        self._levels.solve(self._thickness, offset, residual, self.integral)
+        self._levels.solve(self._faces, offset, residual, self.integral)
+        self.integral *= to_first_depth
         if not self._flat:
             rhs = self._curl_of_force @ self.integral
-            rhs -= self._curl_of_offset @ offset  # what the first solve left undone
+            rhs -= self._curl_of_offset @ (offset if on_surface is None else offset - on_surface)
             self._barotropic.solve(rhs, self._psi)
         return self._new_mean @ self._both
 
@@ -77,7 +84,7 @@ def _probe_and_factorise(
     grid: Grid, constant_terms: Operator, round_nodes: bool
 ) -> tuple[IncompleteLU, sparse.csr_array]:
     """The factors of B on the levels, and B̄."""
-    mesh, depth = grid.mesh, grid.interfaces[grid.edge_levels]
+    mesh, depth, heights = grid.mesh, grid.faces.depths(), grid.faces.heights()
     touches = abs(difference_matrix(mesh.edges.links, len(mesh)))
     same_cell = (touches @ touches.T).tocsr()
     reach = same_cell @ same_cell
@@ -94,7 +101,7 @@ def _probe_and_factorise(
     means = []
     for rows, columns, entries in probe(constant_terms, reach, grid.wet_faces):
         values[number[place[rows], place[columns]]] = entries  # if not kept, to the spare first row
-        means.append((entries @ grid.thickness / depth[rows], rows, columns))
+        means.append((np.einsum("ek,ek->e", entries, heights[rows]) / depth[rows], rows, columns))
     entries, rows, columns = map(np.concatenate, zip(*means, strict=True))
     return (
         IncompleteLU(kept, values[1:], order, bounds, grid.stencil.edge_levels),

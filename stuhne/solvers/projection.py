@@ -7,6 +7,7 @@ from lonlat.arrays import Floats, Integers
 from stuhne.grid import Grid
 from stuhne.operators.differences import difference_matrix
 from stuhne.operators.lanes import LANES, if_wet, kernel, load, store, total, uniform
+from stuhne.operators.stacks import Stack, height
 from stuhne.parallel.unknowns import deal_unknowns
 from stuhne.solvers.rows import Product
 from stuhne.solvers.surface import surface_solver
@@ -17,10 +18,10 @@ class Projection:
 
     def __init__(self, grid: Grid, method: str = "direct"):
         mesh, whole = grid.mesh, grid.whole
-        self._levels, self._thickness = grid.stencil.edge_levels, grid.thickness
+        self._levels, self._faces = grid.stencil.edge_levels, grid.faces
         of_whole = None if whole is None else difference_matrix(whole.edges.links, len(whole))
         difference, unknowns = deal_unknowns(grid.edges, of_whole, pinned=0)
-        depth = grid.interfaces[grid.edge_levels]
+        depth = grid.faces.depths()
         inflow = difference.T * (mesh.edge_length * grid.edges.own)
         gradient = difference / mesh.edge_distance[:, None]
         self._inflow, self._gradient = Product(inflow), Product(gradient)
@@ -29,7 +30,7 @@ class Projection:
 
     def potential(self, u: Floats, accuracy: float = 1e-13) -> Floats:
         """The surface field whose gradient carries the divergence of the depth integral of u."""
-        _integrate(self._levels, self._thickness, u, self._integral)
+        _integrate(self._faces, u, self._integral)
         return self.poisson.solve(self._inflow @ self._integral, self._potential, accuracy)
 
     def apply(self, u: Floats, accuracy: float = 1e-13) -> None:
@@ -37,11 +38,11 @@ class Projection:
 
 
 @kernel
-def _integrate(levels: Integers, thickness: Floats, u: Floats, integral: Floats) -> None:
-    for e in prange(levels.size):
+def _integrate(faces: Stack, u: Floats, integral: Floats) -> None:
+    for e in prange(integral.size):
         partial = uniform(0.0)
-        for k in range(0, levels[e], LANES):
-            partial = partial + load(thickness, k) * load(u, e, k)
+        for k in range(0, faces.levels[e], LANES):
+            partial = partial + height(faces, e, k) * load(u, e, k)
         integral[e] = total(partial)
 
 

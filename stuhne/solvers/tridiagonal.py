@@ -9,6 +9,7 @@ from stuhne.operators.lanes import (
     LANES,
     Block,
     batch_of,
+    choose,
     inline,
     kernel,
     load,
@@ -16,6 +17,7 @@ from stuhne.operators.lanes import (
     transposed,
     uniform,
 )
+from stuhne.operators.stacks import Stack
 from stuhne.operators.vertical import lids_below
 
 
@@ -26,29 +28,47 @@ class Tridiagonal:
     neighbouring columns. It is written in a form with no subtraction.
     """
 
-    def __init__(self, thickness: Floats, levels: Integers):
+    def __init__(self, stack: Stack):
+        levels, self._stack = stack.levels, stack
         members = np.minimum(np.arange(-(-levels.size // LANES) * LANES), levels.size - 1)
         self._members = members.reshape(-1, LANES).astype(np.uint32)
         self._deepest = levels[self._members].max(axis=1)
-        self._thickness = thickness
         # For each level, its inverse pivot and its share of the level below.
-        self._factors = np.zeros((len(self._members), thickness.size, 2, LANES))
-        self._work = np.zeros((BATCHES, thickness.size, LANES))
+        self._factors = np.zeros((len(self._members), stack.thickness.size, 2, LANES))
+        self._work = np.zeros((BATCHES, stack.thickness.size, LANES))
+        # For each group, its columns' deepest levels and the stack's two factors.
+        self._shapes = np.zeros((len(self._members) * (stack.factors.size > 0), 3, LANES))
 
     def factorise(self, diagonal: Floats, coupling: Floats, strength: Floats) -> None:
         """With a diagonal for each level, and g times a strength for each column."""
-        mass, strength = diagonal * self._thickness, strength[self._members]
-        _factorise(self._members, self._deepest, mass, coupling, strength, self._factors)
+        stack, members = self._stack, self._members
+        if self._shapes.size:
+            self._shapes[:] = np.column_stack([stack.levels - 1, stack.factors])[members].swapaxes(
+                1, 2
+            )
+        mass, columns = diagonal * stack.thickness, (members, self._deepest, self._shapes)
+        _factorise(*columns, mass, coupling, strength[members], self._factors)
 
     def solve(self, fields: Floats) -> None:
         """In place, for each of ``fields[which, column, level]``."""
-        _solve(self._members, self._deepest, self._thickness, self._factors, self._work, fields)
+        columns = self._members, self._deepest, self._shapes
+        _solve(*columns, self._stack.thickness, self._factors, self._work, fields)
+
+
+@inline
+def _stretched(shapes: Floats, group: int, k: int, nominal: float) -> Block:
+    if not shapes.size:
+        return uniform(nominal)
+    return nominal * choose(
+        k, load(shapes, group, 0, 0), load(shapes, group, 1, 0), load(shapes, group, 2, 0)
+    )
 
 
 @kernel
 def _factorise(
     members: Integers,
     deepest: Integers,
+    shapes: Floats,
     mass: Floats,
     coupling: Floats,
     strength: Floats,
@@ -65,7 +85,7 @@ def _factorise(
             )
             for lane in range(LANES):
                 lid = lids[lane] * load(strength, group, 0)
-                lumped = mass[k + lane] + from_above
+                lumped = _stretched(shapes, group, k + lane, mass[k + lane]) + from_above
                 inverse_pivot = 1.0 / (lumped + lid)
                 store(inverse_pivot, factors, group, k + lane, 0, 0)
                 store(lid * inverse_pivot, factors, group, k + lane, 1, 0)
@@ -83,6 +103,7 @@ def _substitute(
 def _solve(
     members: Integers,
     deepest: Integers,
+    shapes: Floats,
     thickness: Floats,
     factors: Floats,
     work: Floats,
@@ -100,7 +121,8 @@ def _solve(
                         load(fields, which, members[group, 3], k),
                     )
                     for lane in range(LANES):
-                        gathered = thickness[k + lane] * values[lane] + carried
+                        mass = _stretched(shapes, group, k + lane, thickness[k + lane])
+                        gathered = mass * values[lane] + carried
                         inverse_pivot = load(factors, group, k + lane, 0, 0)
                         store(gathered * inverse_pivot, work, batch, k + lane, 0)
                         carried = gathered * load(factors, group, k + lane, 1, 0)

@@ -15,7 +15,8 @@ from stuhne.operators.lanes import (
     total,
     uniform,
 )
-from stuhne.operators.stencil import Columns, Stencil
+from stuhne.operators.stacks import Stack, height, per_height
+from stuhne.operators.stencil import Stencil
 from stuhne.operators.transport import (
     Transport,
     prefetch_flow,
@@ -31,7 +32,7 @@ from stuhne.operators.vertical import jump_below, lids_below
 @kernel
 def resistance_on_sides(
     stencil: Stencil,
-    columns: Columns,
+    prisms: Stack,
     flow: Transport,
     coriolis: Floats,
     damping: Floats,
@@ -54,7 +55,7 @@ def resistance_on_sides(
             for each in range(3):
                 prefetch(vectors, each, coming, k)
                 prefetch(on_sides, 3 * coming + each, k)
-            weights = transport_weights(sides, columns, flow, c, k)
+            weights = transport_weights(sides, prisms, flow, c, k)
             ux, uy, uz = load(vectors, 0, c, k), load(vectors, 1, c, k), load(vectors, 2, c, k)
             x = transported(sides, weights, vectors, 0, c, k) + (fy * uz - fz * uy)
             y = transported(sides, weights, vectors, 1, c, k) + (fz * ux - fx * uz)
@@ -69,9 +70,9 @@ def resistance_on_sides(
 @kernel
 def resistance_on_edges(
     stencil: Stencil,
-    columns: Columns,
+    faces: Stack,
     half_step: float,
-    drag: float,
+    drag: Floats,
     coupling: Floats,
     on_sides: Floats,
     u: Floats,
@@ -88,22 +89,22 @@ def resistance_on_edges(
             prefetch(on_sides, stencil.edge_sides[coming, 1], k)
             own = load(u, e, k)
             flux = lids_below(coupling, e, k) * jump_below(u, e, k)
-            dragged = if_wet(k, levels - 1, 0.0, half_step * drag * own)
+            dragged = if_wet(k, levels - 1, 0.0, half_step * drag[e] * own)
             stress = above(shallower, flux) - flux + dragged
             value = (
                 own
-                + stress * load(columns.inverse_thickness, k)
+                + stress * per_height(faces, e, k)
                 + half_step * across_edge(stencil, on_sides, e, k)
             )
             store(value, result, e, k)
-            shallower, partial = flux, partial + value * load(columns.thickness, k)
+            shallower, partial = flux, partial + value * height(faces, e, k)
         integral[e] = total(partial)
 
 
 @kernel
 def column_work(
     stencil: Stencil,
-    columns: Columns,
+    prisms: Stack,
     flow: Transport,
     vectors: Floats,
     divergence: Floats,
@@ -116,7 +117,7 @@ def column_work(
         viscous = divergent = expansion = stored = uniform(0.0)
         sides = sides_of(stencil, flow, c)
         for k in range(0, stencil.cell_levels[c], LANES):
-            thickness = load(columns.thickness, k)
+            thickness = height(prisms, c, k)
             for side in range(3):
                 drain, feed = side_rates(sides[side], k)
                 for axis in range(3):

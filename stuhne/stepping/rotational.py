@@ -9,6 +9,7 @@ from numba import prange
 from lonlat.arrays import Floats, Integers
 from stuhne.grid import Grid
 from stuhne.operators.lanes import LANES, kernel, load, store
+from stuhne.operators.stacks import Stack, per_height
 from stuhne.operators.stencil import Stencil
 from stuhne.operators.vectors import along_arm, reconstruct
 from stuhne.operators.vorticity import Vorticity
@@ -25,17 +26,27 @@ class CurlViscosity:
         self._own_share = np.bincount(corners, grid.cells.own.repeat(3)) / np.bincount(corners)
         self.of_cells: Floats = viscosity.mean(axis=1)
         self._ends = mesh.edges.nodes[: mesh.edges.interior].astype(np.uint32)
-        self._weights = (
-            self._of_nodes[self._ends] * (mesh.edge_distance / mesh.edge_length)[:, None]
-        )
+        self._weights = mesh.edge_distance / mesh.edge_length
+        # The stress on a node acts over the thinnest of the faces that meet there.
+        self._heights = np.tile(grid.faces.thickness, (len(mesh.nodes), 1))
+        if grid.faces.factors.size:
+            thinnest = np.full_like(self._heights, np.inf)
+            heights = np.where(grid.wet_faces, grid.faces.heights(), np.inf)
+            np.minimum.at(thinnest, self._ends, heights[:, None])
+            self._heights = np.where(np.isinf(thinnest), 0, thinnest)
+        self._heights *= self._of_nodes[:, None]
 
-    def add(self, u: Floats, on_sides: Floats) -> None:
-        _add_curl(self._grid.stencil, self._ends, self._weights, self._vorticity(u), on_sides)
+    def add(self, u: Floats, on_sides: Floats, factor: Floats | float = 1.0) -> None:
+        """With a ``factor`` on ν at each ``[node, level]``."""
+        grid, stress = self._grid, self._vorticity(u)
+        stress *= self._heights
+        stress *= factor
+        _add_curl(grid.stencil, grid.faces, self._ends, self._weights, stress, on_sides)
 
-    def dissipation(self, u: Floats) -> float:
+    def dissipation(self, u: Floats, factor: Floats | float = 1.0) -> float:
         """This rank's part of the volume integral of νζ²."""
         enstrophy = self._vorticity.area * self._vorticity(u) ** 2
-        return float(self._own_share * self._of_nodes @ enstrophy @ self._grid.thickness)
+        return float(self._own_share @ (factor * self._heights * enstrophy).sum(axis=1))
 
 
 class VortexForce:
@@ -63,14 +74,20 @@ class VortexForce:
 
 @kernel
 def _add_curl(
-    stencil: Stencil, ends: Integers, weights: Floats, vorticity: Floats, on_sides: Floats
+    stencil: Stencil,
+    faces: Stack,
+    ends: Integers,
+    weights: Floats,
+    stress: Floats,
+    on_sides: Floats,
 ) -> None:
     for e in prange(ends.shape[0]):
         side = stencil.edge_sides[e, 0]
         for k in range(0, stencil.edge_levels[e], LANES):
-            start = weights[e, 0] * load(vorticity, ends[e, 0], k)
-            end = weights[e, 1] * load(vorticity, ends[e, 1], k)
-            store(load(on_sides, side, k) + end - start, on_sides, side, k)
+            start = load(stress, ends[e, 0], k)
+            end = load(stress, ends[e, 1], k)
+            force = weights[e] * per_height(faces, e, k) * (end - start)
+            store(load(on_sides, side, k) + force, on_sides, side, k)
 
 
 @kernel

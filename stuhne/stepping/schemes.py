@@ -7,10 +7,11 @@ from stuhne.errors import RunError
 from stuhne.model import Model
 from stuhne.operators.arithmetic import combine, scale
 from stuhne.operators.flow import kinetic_energy
+from stuhne.physics.vertical_mixing import Stirring
 from stuhne.solvers.krylov import Solver
 from stuhne.stepping.momentum import MomentumEquation
 from stuhne.stepping.timing import Plan, Scheme
-from stuhne.stepping.tracers import TracerEquation
+from stuhne.stepping.water import Water
 
 
 class Stepper:
@@ -27,94 +28,129 @@ class Stepper:
         self._model, self._plan, self._scheme, self._solver = model, plan, scheme, solver
         self._mixing = model.vertical_mixing.on(grid, model.buoyancy)
         self._momentum = MomentumEquation(model, solver, plan.step / 2, plan.wave_speed)
-        self._tracers = TracerEquation(model, solver, self._momentum.krylov.release)
+        self._surface = self._momentum.surface
+        self._water = Water(model, solver, self._momentum.krylov.release, self._surface)
         self._advecting, self._middle, self._new = (grid.edge_field() for _ in range(3))
-        self._heating = grid.cell_field(len(model.state.tracers))
 
     def advance(self) -> dict[str, float]:
         """Take a step, and return its entries in the ledger. If it raises, nothing has changed."""
-        model, state, step = self._model, self._model.state, self._plan.step
-        staggered = self._scheme == "staggered"
-        lag = step / 2 if staggered else 0.0
-        tracer_half = (step + state.tracer_lag - lag) / 2
-        viscosity, diffusivity = self._mixing(state.velocity, state.tracers)
+        try:
+            return self._advance()
+        finally:
+            self._model.fit_levels()
 
-        heating = scale(tracer_half, state.tracer_trend, self._heating)
+    def _advance(self) -> dict[str, float]:
+        model, state, step = self._model, self._model.state, self._plan.step
+        lag = step / 2 if self._scheme == "staggered" else 0.0
+        stirring = Stirring(model.drive.stress(state.time), step, state.turbulence.copy())
+        self._viscosity, diffusivity = self._mixing(state.velocity, state.tracers, stirring)
+        self._momentum.begin(state.time + step / 2)
+        self._water.guess((step + state.tracer_lag - lag) / 2)
         combine(1, state.velocity, step / 2, state.velocity_trend, self._middle)
         lagging = self._scheme == "first-order"
         scale(1, state.velocity if lagging else self._middle, self._advecting)
-        if self._scheme == "total-energy":
-            entries = self._iterate(viscosity, diffusivity, tracer_half)
-        else:
-            entries = self._tracers.solve(
-                state.tracers, state.velocity, diffusivity, tracer_half, heating
-            )
-            if staggered:
-                combine(1, state.tracers, 2, heating, self._tracers.middle)
-        pressure = model.buoyancy.pressure(self._tracers.middle)
 
-        push = self._damped_step if state.steps < self._plan.damped_steps else self._midpoint_step
-        for name, value in push(pressure, viscosity).items():
-            entries[name] = entries.get(name, 0) + value
-        # Projecting again keeps round-off from adding up to a flow through the floor.
-        self._momentum.projection.apply(self._new, accuracy=0.1)
+        self._entries: defaultdict[str, float] = defaultdict(float)
+        if self._scheme == "total-energy":
+            self._iterate(diffusivity)
+        else:
+            self._book(self._water.solve(state.velocity, diffusivity))
+        self._weigh()
+        if state.steps < self._plan.damped_steps:
+            self._damped_step()
+        else:
+            self._push(state.velocity, self._middle, self._new, halves=2)
+        if self._surface:
+            self._surface.commit()
+        else:  # projecting again keeps round-off from adding up to a flow through the floor
+            self._momentum.projection.apply(self._new, accuracy=0.1)
         model.grid.edges.exchange(self._new)
 
         combine(1 / step, self._new, -1 / step, state.velocity, state.velocity_trend)
         scale(1, self._new, state.velocity)
-        scale(1 / tracer_half, heating, state.tracer_trend)
-        combine(1, state.tracers, 2, heating, state.tracers)
+        self._water.commit()
+        state.turbulence[:] = stirring.turbulence
         state.time += step
         state.steps += 1
         state.tracer_lag = lag
-        return entries
+        return self._entries
 
     def sea_level(self) -> Floats:
         state = self._model.state
-        pressure = self._model.buoyancy.pressure(state.tracers)
-        return self._momentum.sea_level(state.velocity, pressure)
+        if self._surface:
+            return state.sea_level
+        self._momentum.begin(state.time)
+        self._momentum.weigh(state.tracers)
+        return self._momentum.pressure_on_lid(state.velocity)
 
-    def _iterate(self, viscosity: Floats, diffusivity: Floats, half: float) -> dict[str, float]:
+    def _book(self, entries: dict[str, float], share: float = 1.0) -> None:
+        for name, value in entries.items():
+            self._entries[name] += share * value
+
+    def _weigh(self) -> None:
+        """The pressure is that of the tracers at the middle of the velocity's step."""
+        tracers = self._water.new[:2]
+        if self._scheme != "staggered":
+            old = self._model.state.tracers[:2]
+            tracers = combine(0.5, old, 0.5, tracers, self._model.grid.scratch[:2])
+        self._momentum.weigh(tracers)
+
+    def _iterate(self, diffusivity: Floats) -> None:
         """Solve the two equations in turn, until the flow that carries both is the one found."""
-        model, state = self._model, self._model.state
-        advecting, middle = self._advecting, self._middle
-        counts = {"momentum_iterations": 0.0, "tracer_iterations": 0.0}
+        grid, advecting, middle = self._model.grid, self._advecting, self._middle
         settled = False
         for _ in range(self._solver.max_iterations):
-            entries = self._tracers.solve(
-                state.tracers, advecting, diffusivity, half, self._heating
-            )
-            counts["tracer_iterations"] += entries["tracer_iterations"]
+            entries = self._water.solve(advecting, diffusivity)
             if settled:
-                return entries | counts
-            pressure = model.buoyancy.pressure(self._tracers.middle)
-            counts["momentum_iterations"] += self._momentum.solve(
-                state.velocity, advecting, pressure, viscosity, middle
-            )
-            change = kinetic_energy(model.grid, combine(1, middle, -1, advecting, self._new))
-            settled = change <= self._solver.tolerance**2 * kinetic_energy(model.grid, middle)
+                return self._book(entries)
+            self._entries["tracer_iterations"] += entries["tracer_iterations"]
+            self._weigh()
+            self._solve(self._model.state.velocity, middle)
+            change = kinetic_energy(grid, combine(1, middle, -1, advecting, self._new))
+            settled = change <= self._solver.tolerance**2 * kinetic_energy(grid, middle)
             scale(1, middle, advecting)
         raise RunError(
             f"the total-energy iteration did not converge in {self._solver.max_iterations} rounds. "
             "Shorten time.step, or loosen solver.tolerance."
         )
 
-    def _midpoint_step(self, pressure: Floats, viscosity: Floats) -> dict[str, float]:
-        old, middle = self._model.state.velocity, self._middle
-        iterations = self._momentum.solve(old, self._advecting, pressure, viscosity, middle)
-        combine(2, middle, -1, old, self._new)
-        return {"momentum_iterations": iterations, **self._momentum.work(old, pressure, middle)}
+    def _solve(self, old: Floats, middle: Floats) -> None:
+        """Moving levels are put where the trend says, and then where a first solve does."""
+        model, surface = self._model, self._surface
+        if surface and model.has_moving_levels:
+            self._momentum.move_levels(
+                surface.level + self._plan.step / 2 * model.state.sea_level_trend
+            )
+            self._solve_once(old, middle)
+            self._momentum.move_levels(surface.half_way(middle))
+            scale(1, middle, self._advecting)
+        self._solve_once(old, middle)
 
-    def _damped_step(self, pressure: Floats, viscosity: Floats) -> dict[str, float]:
-        """Two half steps of backward Euler, whose equation is that of the midpoint."""
-        entries: defaultdict[str, float] = defaultdict(float)
+    def _solve_once(self, old: Floats, middle: Floats) -> None:
+        iterations = self._momentum.solve(old, self._advecting, self._viscosity, middle)
+        self._entries["momentum_iterations"] += iterations
+
+    def _push(self, old: Floats, middle: Floats, new: Floats, halves: int) -> None:
+        """Two halves are a midpoint step, and one is half a step of backward Euler."""
+        grid, surface = self._model.grid, self._surface
+        moving = surface and self._model.has_moving_levels
+        if surface and moving:
+            grid.stretch(surface.level)
+            self._entries["moving_levels"] -= kinetic_energy(grid, old)
+        self._solve(old, middle)
+        self._book(self._momentum.work(old, middle), halves / 2)
+        combine(halves, middle, 1 - halves, old, new)
+        if halves == 1:
+            self._entries["damped_start"] -= kinetic_energy(grid, new - old)
+        if surface:
+            self._entries["volume_through_surface"] += surface.advance(middle, halves)
+        if surface and moving:
+            gained = kinetic_energy(grid, old) + surface.move_levels(surface.level, new)
+            self._entries["moving_levels"] += gained
+
+    def _damped_step(self) -> None:
         old = self._model.state.velocity
         for new in self._middle, self._new:
             new[:] = old
-            iterations = self._momentum.solve(old, self._advecting, pressure, viscosity, new)
-            entries["momentum_iterations"] += iterations
-            for name, joules in self._momentum.work(old, pressure, new).items():
-                entries[name] += joules / 2
-            entries["damped_start"] -= kinetic_energy(self._model.grid, new - old)
+            self._push(old, new, new, halves=1)
             old = new
-        return entries

@@ -20,6 +20,7 @@ _COURANT = 0.6
 _LEAST_CURRENT = 1.0
 #: Stratification changes during a run, so c is set this far above the fastest wave at its start.
 _WAVE_MARGIN = 1.1
+_STEPS_A_TIDE = 24
 _STEPS = np.array([seconds for seconds in range(1, DAY + 1) if DAY % seconds == 0])
 
 
@@ -101,6 +102,8 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
         # First-order steps amplify waves that they do not resolve; iterated ones converge slowly.
         if timing.scheme != "staggered":
             rate = max(rate, 2 * frequency)
+        if model.tides:
+            rate = max(rate, model.tides.frequencies.max() * _STEPS_A_TIDE / (2 * np.pi))
         step = int(_STEPS[max(int(np.sum(rate * _STEPS <= 1)) - 1, 0)])
 
     # Over steps far longer than their period, the midpoint rule all but stops friction from acting

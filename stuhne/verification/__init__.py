@@ -22,6 +22,22 @@ CASES = {
     "time-order": "stratified",
     "rest": "stratified",
     "checkerboard": "upwelling",
+    "free-surface": "shallow",
+    "gravity-waves": "shallow",
+    "williamson-2": "shallow",
+    "williamson-5": "shallow",
+    "galewsky": "shallow",
+    "tides": "tides",
+    "seamount": "water",
+    "eddies": "water",
+    "monotone": "water",
+    "teos-10": "water",
+    "seasons": "water",
+    "ideal-age": "water",
+    "convection": "closures",
+    "kato-phillips": "closures",
+    "viscosities": "closures",
+    "quadratic-drag": "closures",
 }
 
 

@@ -22,7 +22,13 @@ from stuhne.pictures.maps import SphereMap, colour_bar
 from stuhne.pictures.style import picture
 from stuhne.stepping.tracers import TracerEquation
 from stuhne.verification.checks import Check, order
-from stuhne.verification.tools import bare_model, draw_convergence, flow_error, plain_steps
+from stuhne.verification.tools import (
+    bare_model,
+    degrees_of,
+    draw_convergence,
+    flow_error,
+    plain_steps,
+)
 
 _DEPTH = 1000.0
 #: Once round in 12 days, as in the tests of Williamson et al. (1992).
@@ -37,10 +43,6 @@ Streamfunction = Callable[[Floats, Floats], Floats]
 
 def _aquaplanet(level: int, curved_edges: bool = False) -> Grid:
     return Grid(icosahedral_mesh(level), (0, _DEPTH), _DEPTH, curved_edges=curved_edges)
-
-
-def _degrees(levels: range) -> list[float]:
-    return [2.0 ** (6 - level) for level in levels]
 
 
 def _turning_about(axis: Floats) -> Streamfunction:
@@ -61,10 +63,10 @@ def solid_body(full: bool, path: Path) -> Iterator[Check]:
                 plain_steps(model, DAY / per_day, 1e-7).advance(days * per_day)
                 found.append(flow_error(model.grid, model.state.velocity, exact))
             yield Check(f"{form}, tilt {tilt}°: velocity error, finest", found[-1], high=0.01)
-            yield Check(f"{form}, tilt {tilt}°: order", order(_degrees(levels), found), low=1)
+            yield Check(f"{form}, tilt {tilt}°: order", order(degrees_of(levels), found), low=1)
     with picture(path, 6, 4.2) as figure:
         axes = figure.subplots()
-        draw_convergence(axes, _degrees(levels), errors, "spacing (°)")
+        draw_convergence(axes, degrees_of(levels), errors, "spacing (°)")
         axes.set_title(f"Solid-body flow: velocity on day {days}")
 
 
@@ -107,7 +109,7 @@ def rossby_haurwitz(full: bool, path: Path) -> Iterator[Check]:
                 spin = vorticity(model.state.velocity)
                 vorticities[form] = grid.mesh, spin[:, 0]
                 growth = np.sum(vorticity.area * spin**2) / before - 1
-        spacings = _degrees(levels)
+        spacings = degrees_of(levels)
         free = np.inf
         yield Check(f"{form}: velocity error, finest", of_flow[-1])
         yield Check(f"{form}: order of velocity", order(spacings, of_flow), 1 if mended else -free)
@@ -145,9 +147,10 @@ def tracer_rotation(full: bool, path: Path) -> Iterator[Check]:
         tracers, steps = model.state.tracers, 8 * 2**level
         variance = grid.integral(tracers[0] ** 2)
         equation, change = TracerEquation(model, Solver(tolerance=1e-7)), np.zeros_like(tracers)
+        equation.carrier.prepare(model.state.velocity)
         for _ in range(round(turns * steps)):
             equation.solve(
-                tracers, model.state.velocity, grid.cell_field(), _TURN / steps / 2, change
+                tracers, grid.cell_field(), _TURN / steps / 2, change, grid.cell_field(2)
             )
             tracers += 2 * change
         exact = hill(to_xyz(90, 360 * turns), *grid.mesh.lonlat, grid.depths)
@@ -161,15 +164,15 @@ def tracer_rotation(full: bool, path: Path) -> Iterator[Check]:
         )
         drift = max(drift, abs(grid.integral(tracers[0] ** 2) / variance - 1))
     yield Check("error of the tracer, finest", errors[-1], high=0.05)
-    yield Check("order", order(_degrees(levels), errors), low=1)
-    yield Check("order of the means round the nodes", order(_degrees(levels), smoothed), low=1.3)
+    yield Check("order", order(degrees_of(levels), errors), low=1)
+    yield Check("order of the means round the nodes", order(degrees_of(levels), smoothed), low=1.3)
     yield Check("largest change of variance", drift, high=1e-8)
 
     with picture(path, 9, 4) as figure:
         lines, axes = figure.subplots(1, 2)
         draw_convergence(
             lines,
-            _degrees(levels),
+            degrees_of(levels),
             {"triangles": errors, "means round the nodes": smoothed},
             "spacing (°)",
         )

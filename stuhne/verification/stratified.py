@@ -17,7 +17,6 @@ from stuhne import (
     Simulation,
     Thermocline,
     icosahedral_mesh,
-    rectangular_mesh,
 )
 from stuhne.operators.flow import speed
 from stuhne.pictures.style import picture
@@ -28,15 +27,9 @@ from stuhne.verification.tools import (
     draw_convergence,
     flow_error,
     plain_steps,
+    slice_of,
     temperature_of,
 )
-
-
-def _slice(length: float, count: int, depth: float, levels: int, periodic: bool) -> Grid:
-    """Four rows of equilateral triangles along x, periodic across."""
-    spacing = length / count
-    mesh = rectangular_mesh(length, 2 * np.sqrt(3) * spacing, spacing, "xy" if periodic else "y")
-    return Grid(mesh, np.linspace(0, depth, levels + 1), depth)
 
 
 def internal_wave(full: bool, path: Path) -> Iterator[Check]:
@@ -46,7 +39,7 @@ def internal_wave(full: bool, path: Path) -> Iterator[Check]:
     counts = (32, 64, 128) if full else (16, 32, 64)
     errors: dict[str, list[float]] = {"speed": [], "velocity": []}
     for count in counts:
-        grid = _slice(length, count, depth, count // 2, periodic=True)
+        grid = slice_of(length, count, depth, count // 2, periodic=True)
         model, mesh = bare_model(grid, rotation=None), grid.mesh
         model.set(
             temperature=lambda x, y, z: temperature_of(
@@ -81,7 +74,7 @@ def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
     x = np.linspace(0.01, 0.99, 2000) * length
     flows = []
     for count in counts:
-        grid = _slice(length, count, depth, 20, periodic=False)
+        grid = slice_of(length, count, depth, 20, periodic=False)
         model = bare_model(
             grid,
             rotation=None,

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from lonlat.arrays import Floats
-from stuhne import Grid, LinearEquationOfState, Model, Simulation, Solver
+from stuhne import Grid, LinearEquationOfState, Model, Simulation, Solver, rectangular_mesh
 from stuhne.constants import GRAVITY
 from stuhne.verification.checks import order
 
@@ -34,6 +34,18 @@ def plain_steps(model: Model, step: float, tolerance: float = 1e-8, **timing: An
     """With no long-step term and no damped start but what is named."""
     timing = {"wave_speed": 0, "damped_steps": 0, "speed_limit": 1000, **timing}
     return Simulation(model, step=round(step), solver=Solver(tolerance=tolerance), **timing)
+
+
+def slice_of(length: float, count: int, depth: float, levels: int, periodic: bool) -> Grid:
+    """Four rows of equilateral triangles along x, periodic across."""
+    spacing = length / count
+    mesh = rectangular_mesh(length, 2 * np.sqrt(3) * spacing, spacing, "xy" if periodic else "y")
+    return Grid(mesh, np.linspace(0, depth, levels + 1), depth)
+
+
+def degrees_of(levels: range) -> list[float]:
+    """The spacings of icosahedral meshes."""
+    return [2.0 ** (6 - level) for level in levels]
 
 
 def temperature_of(buoyancy: Floats) -> Floats:

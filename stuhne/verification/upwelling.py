@@ -35,7 +35,7 @@ def _ekman_pumping(model: Model) -> Floats:
     """curl(τ/ρ₀f), as the divergence of the Ekman transport. NaN near the equator."""
     grid = model.grid
     per_coriolis = 1 / (REFERENCE_DENSITY * model.coriolis)
-    east, north = (model.stress * per_coriolis)[..., None] * grid.wet
+    east, north = (model.drive.stress(0) * per_coriolis)[..., None] * grid.wet
     spreading = grid.cell_field()
     divergence(grid.stencil, from_east_and_north(grid, north, -east), spreading)
     return np.where(abs(grid.mesh.lonlat[1]) > 8, spreading[:, 0], np.nan)
@@ -45,7 +45,7 @@ def _geostrophic_spreading(model: Model, lid: int) -> Floats:
     """−βV/f: the divergence of the flow above a lid that is not Ekman drift."""
     grid, coriolis = model.grid, model.coriolis
     northward = model.velocity[1][:, :lid] @ grid.thickness[:lid]
-    drift = -model.stress[0] / (REFERENCE_DENSITY * coriolis)
+    drift = -model.drive.stress(0)[0] / (REFERENCE_DENSITY * coriolis)
     return -model.rotation.slope(grid.mesh).mean(axis=1) * (northward - drift) / coriolis
 
 

@@ -3,7 +3,16 @@ import pytest
 from oceans import GLOBE, LAT, LON, aquaplanet, shared, write_gridded
 
 from forcing.calendar import YEAR, format_date, format_duration
-from stuhne import Grid, Hydrography, InputError, Restoring, WindStress, icosahedral_mesh
+from stuhne import (
+    Grid,
+    Hydrography,
+    InputError,
+    Model,
+    Restoring,
+    Simulation,
+    WindStress,
+    icosahedral_mesh,
+)
 
 
 def hydrography_file(path, temperature, depths=(0, 4000), **attributes):
@@ -82,3 +91,23 @@ def test_restoring_rates_and_the_calendar():
     assert Restoring(surface="10d", interior="off").rates(3).tolist() == [1 / 864000, 0, 0]
     assert format_date(4 * YEAR + 59 * 86400) == "0005-03-01 00:00"
     assert [format_duration(each) for each in (864, 5400, 2 * YEAR)] == ["864s", "90min", "2y"]
+
+
+def test_a_dated_series_is_followed_and_must_last(tmp_path):
+    axes = {
+        "time": ([0, 24, 48], {"units": "hours since 1960-02-28", "calendar": "noleap"}),
+        **GLOBE,
+    }
+    stress = np.array([0.0, 0.1, 0.3])[:, None, None]
+    path = write_gridded(tmp_path / "w.nc", axes, {"taux": (stress, {}), "tauy": (0, {})})
+
+    def model(**settings):
+        wind = WindStress(file=path, varies=True, **settings)
+        return Model(aquaplanet(1), wind=wind, hydrography=None, restoring=None)
+
+    assert model(start="1960-03-01").drive.stress(43200)[0] == pytest.approx(0.2)
+    assert model(repeat=True).drive.stress(5.5 * 86400)[0] == pytest.approx(0.15)
+    with pytest.raises(InputError, match=r"w.nc.*ends 3d into the run.*repeat"):
+        Simulation(model(), duration="4d")
+    with pytest.raises(InputError, match="do not reach 1961-01-01"):
+        model(start="1961-01-01")

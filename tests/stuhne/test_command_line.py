@@ -91,6 +91,28 @@ def test_a_resumed_run_equals_an_unbroken_one_bit_for_bit(command, backend, sche
     assert contents("broken") == contents("whole")
 
 
+def test_a_run_with_all_the_physics_resumes_bit_for_bit(command):
+    changes = [
+        *("mesh.level=2", "physics.free_surface.kind=z-star", "physics.vertical_mixing.kind=tke"),
+        *("physics.equation_of_state.kind=teos-10", "tracers.age.kind=ideal-age"),
+        *("forcing.freshwater_flux.value=1e-7", "output.mean_interval=3d"),
+    ]
+    line = f"run global-climate --no-pictures --set {' --set '.join(changes)} --set"
+    assert command(line, "time.duration=7d", "--out", "whole")[0] == 0
+    assert command(line, "time.duration=5d", "--out", "broken")[0] == 0
+    resume = "run broken/run.toml --no-pictures --resume --set time.duration=7d"
+    assert (
+        "another physics.free_surface"
+        in command(resume, "--set", "physics.free_surface.kind=linear")[1]
+    )
+    assert command(resume)[0] == 0
+    assert contents("broken") == contents("whole")
+    with xarray.open_dataset("whole/means.nc") as means:
+        assert means.salinity.standard_name == "sea_water_absolute_salinity"
+        assert 0 < means.age[-1].max() < 7 / 365
+        assert means.sea_level[-1].std() > 0.1
+
+
 def test_records_past_the_restart_are_written_again_not_twice(command):
     command(SMALL, "--set", "time.duration=3d", "--out", "early")
     command(SMALL, "--set", "time.duration=21d", "--out", "killed")
@@ -173,6 +195,10 @@ def test_a_users_run_file_finds_its_data_beside_it(command):
         ),
         ("run double-gyre --set mesh.rectangle.spacing=10", ["GB of memory"]),
         ("mesh icosahedral --level 14 -o m.nc", ["GB of memory"]),
+        ("--set physics.tides={}", ["physics.tides", "physics.free_surface.kind"]),
+        ("--set tracers.salt.initial=1", ["tracers.salt", "taken"]),
+        ("--set tracers.dye.intial=1", ["tracers.dye.intial", "tracers.dye.initial?"]),
+        ("--set forcing.heat_flux.varies=true", ["forcing.heat_flux", "a file or a value"]),
         ("--resume", ["no restart.nc"]),
         ("plot .", ["holds no state.nc"]),
         ("mesh icosahedral --level 1 -o nowhere/m.nc", ["nowhere/m.nc", "cannot be written"]),

@@ -14,7 +14,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray
-from oceans import INVISCID, aquaplanet, contents
+from oceans import INVISCID, aquaplanet, contents, needs_petsc
 
 import stuhne
 from stuhne.output.recorder import Recorder
@@ -133,6 +133,15 @@ def test_a_signal_in_the_middle_of_a_step_waits_for_the_restart(
     assert f"Stopped by {number.name} at 0001-01-12" in printed
     assert "now at 0001-01-12" in command(LINE, "a", "--resume")[1]
     assert contents("a") == contents(unbroken)
+
+
+@needs_petsc
+def test_loading_petsc_leaves_the_signal_to_the_run():
+    script = (
+        "import os, signal; signal.signal(signal.SIGTERM, lambda *_: print('noted'));"
+        "import stuhne.solvers.petsc; os.kill(os.getpid(), signal.SIGTERM)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "noted\n"
 
 
 def test_the_wall_time_ends_a_run_in_good_order(command):

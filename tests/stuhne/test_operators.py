@@ -11,11 +11,19 @@ from oceans import INVISCID, SHAPES, aquaplanet, random_cells, random_flow, roug
 from lonlat.sphere import dot
 from stuhne import (
     BetaPlane,
+    BiharmonicViscosity,
     DivergenceDamping,
+    FluxCorrectedTransport,
     FluxFormAdvection,
+    GentMcWilliamsRedi,
     GridMixing,
+    LinearFreeSurface,
     Model,
+    SmagorinskyViscosity,
+    SurfaceField,
+    Tracer,
     VectorInvariantAdvection,
+    ZStarFreeSurface,
 )
 from stuhne.diagnostics.budgets import total_energy
 from stuhne.operators import flow
@@ -25,8 +33,9 @@ from stuhne.operators.vertical import VerticalDiffusion
 from stuhne.operators.vorticity import Vorticity
 from stuhne.solvers.projection import Projection
 from stuhne.solvers.tridiagonal import Tridiagonal
+from stuhne.stepping.monotone import MonotoneAdvection
 from stuhne.stepping.resistance import Resistance
-from stuhne.verification.tools import bare_model, plain_steps
+from stuhne.verification.tools import NO_BUOYANCY, bare_model, plain_steps
 
 ROUND_OFF = 1e-13
 
@@ -40,10 +49,14 @@ def on_random_oceans(identity):
     @given(
         seed=st.integers(0, 2**32),
         shape=st.sampled_from(SHAPES),
+        partial=st.booleans(),
         thicknesses=st.lists(st.floats(5, 500), min_size=2, max_size=13),
     )
-    def test(seed, shape, thicknesses):
-        identity(rough_grid(seed, shape, np.cumsum([0, *thicknesses])), np.random.default_rng(seed))
+    def test(seed, shape, partial, thicknesses):
+        identity(
+            rough_grid(seed, shape, np.cumsum([0, *thicknesses]), partial),
+            np.random.default_rng(seed),
+        )
 
     return test
 
@@ -68,8 +81,8 @@ def div(grid, u):
 def carry(grid, u, field, diffusivity=0.0):
     rates = diffusion_rates(grid.mesh, np.full((len(grid.mesh), 3), diffusivity), no_slip=False)
     pair, result = np.array([field, -field]), grid.cell_field(2)
-    carrier = Transport(u, flow.upward(grid, u), *rates)
-    transport(grid.stencil, grid.columns, carrier, 1.0, pair, result[:0], result)
+    carrier = Transport(u, flow.upward(grid, u) * (np.arange(grid.width) > 0), *rates)
+    transport(grid.stencil, grid.prisms, carrier, 1.0, pair, result[:0], result)
     assert result[0] == pytest.approx(-result[1], abs=1e-14 * abs(result).max() + 1e-20)
     return result[0]
 
@@ -120,7 +133,7 @@ def test_the_projection_is_orthogonal_and_leaves_no_flow_through_the_lid(grid, r
     allowed = u.copy()
     Projection(grid).apply(allowed)
     assert abs(grid.inner(allowed, u - allowed)) < ROUND_OFF * grid.inner(u, u)
-    through_lid = div(grid, allowed) @ grid.thickness
+    through_lid = grid.prisms.over_depth(div(grid, allowed))
     assert abs(through_lid).max() < 1e-12 * abs(flow.upward(grid, allowed)).max()
     assert not allowed[~grid.wet_faces].any()
 
@@ -128,8 +141,8 @@ def test_the_projection_is_orthogonal_and_leaves_no_flow_through_the_lid(grid, r
 @on_random_oceans
 def test_the_tridiagonal_solver_inverts_vertical_diffusion(grid, rng):
     strength = 10 ** rng.uniform(-5, 1)
-    levels, cells = grid.stencil.cell_levels, np.arange(len(grid.mesh), dtype=np.uint32)
-    vertical = VerticalDiffusion(grid.columns, levels)
+    cells = np.arange(len(grid.mesh), dtype=np.uint32)
+    vertical = VerticalDiffusion(grid.prisms, grid.spacing)
     vertical.prepare(strength * abs(random_cells(grid, rng)), np.column_stack([cells, cells]), 1e4)
     field, diagonal = random_cells(grid, rng), rng.uniform(1, 2, grid.width)
     centred, excess = grid.cell_field(2)
@@ -137,7 +150,7 @@ def test_the_tridiagonal_solver_inverts_vertical_diffusion(grid, rng):
     vertical.excess(field, excess)
     assert vanishes(grid, centred)
     product = diagonal * field + centred - excess
-    solver = Tridiagonal(grid.columns.thickness, levels)
+    solver = Tridiagonal(grid.prisms)
     solver.factorise(diagonal, vertical.coupling, np.ones(len(cells)))
     solver.solve(product[None])
     assert product == pytest.approx(field, abs=ROUND_OFF * max(1, abs(centred).max()))
@@ -164,7 +177,12 @@ def test_friction_does_the_work_that_is_booked(grid, rng):
     for form, walls in product(["cells", "curl"], ["no-slip", "free-slip"]):
         mixing = GridMixing(velocity=1, form=form, walls=walls)
         u, force, powers = resistances(
-            grid, rng, horizontal_mixing=mixing, divergence_damping=DivergenceDamping()
+            grid,
+            rng,
+            horizontal_mixing=mixing,
+            divergence_damping=DivergenceDamping(),
+            biharmonic=BiharmonicViscosity(velocity=1),
+            smagorinsky=SmagorinskyViscosity(),
         )
         assert max(powers["horizontal_viscosity"], powers["divergence_damping"]) < 0
         assert -grid.inner(u, force) == pytest.approx(sum(powers.values()), rel=1e-12)
@@ -179,14 +197,60 @@ def test_a_gradient_has_no_vorticity(grid, rng):
 @on_random_oceans
 def test_a_step_conserves_energy_and_variance(grid, rng):
     scheme = rng.choice(["staggered", "total-energy"])
-    model = bare_model(grid, rotation=BetaPlane(coriolis=1e-4))
+    surface = LinearFreeSurface() if rng.random() < 0.5 else None
+    model = bare_model(grid, rotation=BetaPlane(coriolis=1e-4), free_surface=surface)
     model.state.tracers[:] = random_cells(grid, rng, 2)
     variance = grid.integral(model.state.tracers[0] ** 2)
     simulation = plain_steps(model, 7200, 1e-13, scheme=scheme, wave_speed=rng.choice([0, 30.0]))
     energy = total_energy(model, simulation.plan)
     simulation.advance(3)
     assert abs(total_energy(model, simulation.plan) - energy) < 1e-9 * model.kinetic_energy
-    assert grid.integral(model.state.tracers[0] ** 2) == pytest.approx(variance, rel=1e-12)
+    if surface is None:
+        assert grid.integral(model.state.tracers[0] ** 2) == pytest.approx(variance, rel=1e-12)
+
+
+@on_random_oceans
+def test_every_budget_closes_under_a_moving_surface(grid, rng):
+    model = bare_model(
+        grid,
+        rotation=BetaPlane(coriolis=1e-4),
+        free_surface=[LinearFreeSurface(off_centring=0.2), ZStarFreeSurface()][rng.integers(2)],
+        advection=[FluxFormAdvection(), VectorInvariantAdvection()][rng.integers(2)],
+        freshwater_flux=SurfaceField(value=1e-5),
+        tracers={"dye": Tracer(initial=2)},
+        **[{"eddies": GentMcWilliamsRedi()}, {"tracer_advection": FluxCorrectedTransport()}][
+            rng.integers(2)
+        ],
+    )
+    model.state.tracers[:2] = grid.wet + 0.1 * random_cells(grid, rng, 2)
+    model.set(sea_level=0.3 * rng.normal(size=len(grid.mesh)))
+    scheme = rng.choice(["staggered", "first-order", "total-energy"])
+    simulation = plain_steps(model, 7200, 1e-12, scheme=scheme, damped_steps=int(rng.integers(2)))
+    simulation.advance(3)
+    now = simulation.diagnostics()
+    assert now["energy_budget_residual"] < 1e-10
+    assert max(now[f"{name}_budget_residual"] for name in ("heat", "salt", "dye", "volume")) < 1e-13
+    assert np.nanmax(abs(model.tracer("dye") - 2)) < 1e-12
+    if model.has_moving_levels:
+        assert abs(now["salt_through_surface"]) < 1e-15 * now["salt"]
+
+
+@on_random_oceans
+def test_flux_corrected_transport_makes_no_new_extreme_at_any_step(grid, rng):
+    model = bare_model(
+        grid,
+        equation_of_state=NO_BUOYANCY,
+        rotation=None,
+        tracer_advection=FluxCorrectedTransport(),
+    )
+    model.state.tracers[:] = (random_cells(grid, rng, 2) > 0) + 1.0 * grid.wet
+    model.state.velocity[:] = random_flow(grid, rng, under_lid=True)
+    heat, advection = grid.integral(model.state.tracers[0]), MonotoneAdvection(model)
+    advection.prepare(model.state.velocity, 0.0, rng.choice([1e4, 3e5]))
+    advection.advect(model.state.tracers)
+    assert np.nanmax(0.5 - abs(model.temperature - 1.5)) > 0.01
+    assert np.nanmax(abs(model.temperature - 1.5)) < 0.5 + 1e-12
+    assert grid.integral(model.state.tracers[0]) == pytest.approx(heat, rel=ROUND_OFF)
 
 
 def test_operators_converge_to_calculus_on_the_sphere():

@@ -63,6 +63,9 @@ def test_any_number_of_ranks_gives_the_same_run(tmp_path):
         assert abs(found[ranks]["inviscid"]) < 1e-11
         budget = found[1]["torus"]
         assert found[ranks]["torus"] == pytest.approx(budget, abs=1e-9 * abs(budget["change"]))
+        for name, value in found[1]["physics"].items():
+            if not name.endswith("_iterations"):
+                assert found[ranks]["physics"][name] == pytest.approx(value, 1e-7, 1e-9), name
         iterations = (found[each]["summary"]["iterations_per_step"] for each in (ranks, 1))
         assert next(iterations) < 1.3 * next(iterations)
 

@@ -57,7 +57,7 @@ def test_pacanowski_philander_follows_the_richardson_number(squared):
     model = stratified([0, 100, 200], squared)
     model.set(east=lambda lon, lat, depth: 1e-3 * depth * np.cos(np.radians(lat)))
     closure = stuhne.PacanowskiPhilander().on(model.grid, model.buoyancy)
-    viscosity, diffusivity = closure(model.state.velocity, model.state.tracers)[..., 1]
+    viscosity, diffusivity = closure(model.state.velocity, model.state.tracers, None)[..., 1]
     vectors = stuhne.operators.flow.cell_vectors(model.grid, model.state.velocity)
     shear = np.sum((vectors[..., 1] - vectors[..., 0]) ** 2, axis=0) / 100**2
     fading = 1 / (1 + 5 * max(squared, 0) / shear)
@@ -142,3 +142,29 @@ def test_restoring_relaxes_at_its_two_time_scales():
     model.set(temperature=21)
     stuhne.Simulation(model, step="6h", duration="10d", scheme="first-order").run(progress=False)
     assert model.temperature[0] == pytest.approx(20 + np.exp([-1, -0.25]), abs=1e-4)
+
+
+def test_a_users_sources_and_diagnostic_act_and_are_booked():
+    def cooling(model, time):
+        return -1e-5 * model.temperature
+
+    model = stuhne.Model(
+        aquaplanet(2, [0, 100]),
+        **INVISCID,
+        rotation=None,
+        tracers={"dye": stuhne.Tracer(growth=1e-3)},
+        sources={
+            "temperature": cooling,
+            "dye": lambda model, time: 1e-6 * time,
+            "east": lambda *_: zonal,
+        },
+    )
+    mean = {"mean_dye": (lambda model: model.tracer("dye").mean(), "1")}
+    simulation = stuhne.Simulation(model, step=1, scheme="first-order", diagnostics=mean)
+    simulation.advance(10)
+    now = simulation.diagnostics()
+    assert model.temperature == pytest.approx(10 * (1 - 1e-5) ** 10)
+    assert now["mean_dye"] == pytest.approx(1e-2 + 1e-6 * 10**2 / 2)
+    assert now["work_sources"] == pytest.approx(now["kinetic_energy"], rel=1e-6)
+    assert np.nanmax(model.velocity[0]) == pytest.approx(10, rel=0.05)
+    assert max(now["heat_budget_residual"], now["dye_budget_residual"]) < 1e-14

@@ -106,7 +106,11 @@ def test_a_step_of_a_day_takes_few_iterations_and_allocates_no_field(two_degree_
 
 
 def test_the_budget_exposes_advection_that_does_work(coarse_grid, monkeypatch):
-    monkeypatch.setattr(resistance, "vertical_velocity", lambda *fields: None)
+    class Flat(resistance.Carrier):
+        def prepare(self, u, rain):
+            self.flow = self.flow._replace(u=u)
+
+    monkeypatch.setattr(resistance, "Carrier", Flat)
     _, summary = run(Model(coarse_grid), duration="20d", solver=Solver(tolerance=1e-10))
     assert summary["energy_budget_residual"] > 1e-6
 

@@ -32,7 +32,7 @@ def shared(name):
 SHAPES = ["sphere", "curved", "none", "x", "y", "xy"]
 
 
-def rough_grid(seed=0, shape="sphere", interfaces=UNEVEN):
+def rough_grid(seed=0, shape="sphere", interfaces=UNEVEN, partial=False):
     """A jittered mesh with islands and a random floor: a sphere, or a periodic rectangle."""
     rng = np.random.default_rng(seed)
     if shape in ("sphere", "curved"):
@@ -43,7 +43,9 @@ def rough_grid(seed=0, shape="sphere", interfaces=UNEVEN):
         nodes = mesh.nodes[:, :2] + rng.uniform(-6e4, 6e4, (len(mesh.nodes), 2))
         mesh = stuhne.PlanarMesh(nodes, mesh.triangles, mesh.period)
     depth = rng.choice(interfaces[1:], len(mesh)) * (rng.random(len(mesh)) > 0.1)
-    return stuhne.Grid(mesh, interfaces, depth, curved_edges=shape == "curved")
+    cut = stuhne.PartialCells() if partial else None
+    depth = depth * rng.uniform(0.7, 1, len(mesh)) if partial else depth
+    return stuhne.Grid(mesh, interfaces, depth, curved_edges=shape == "curved", partial_cells=cut)
 
 
 def aquaplanet(level, interfaces=(0, 1000)):

@@ -56,9 +56,38 @@ def torus():
     return simulation.energy_budget()
 
 
+def all_the_physics():
+    """Every budget line, with each piece that looks into the halo, under a moving surface."""
+    model = stuhne.Model(
+        rough_grid(partial=True),
+        free_surface=stuhne.ZStarFreeSurface(),
+        tides=stuhne.Tides(),
+        tracer_advection=stuhne.FluxCorrectedTransport(),
+        biharmonic=stuhne.BiharmonicViscosity(),
+        smagorinsky=stuhne.SmagorinskyViscosity(),
+        eddies=stuhne.GentMcWilliamsRedi(),
+        vertical_mixing=stuhne.TurbulentKineticEnergy(),
+        convection=stuhne.ConvectiveAdjustment(),
+        bottom_drag=stuhne.QuadraticDrag(),
+        wind=stuhne.JetWind(),
+        hydrography=stuhne.Front(),
+        heat_flux=stuhne.SurfaceField(value=-300),
+        freshwater_flux=stuhne.SurfaceField(value=1e-7),
+        tracers={"age": stuhne.IdealAge()},
+    )
+    model.set(
+        temperature=lambda lon, lat, depth: (9 + 5 * np.sin(np.radians(lat))) * np.exp(-depth / 900)
+    )
+    solver = stuhne.Solver(tolerance=1e-11, surface="multigrid" if world().size == 2 else "direct")
+    simulation = stuhne.Simulation(model, step="2h", solver=solver, damped_steps=0)
+    simulation.advance(2)
+    found = simulation.diagnostics()
+    return {name: float(value) for name, value in found.items() if not np.ndim(value)}
+
+
 def everything():
     ranks = world()
-    found = {"inviscid": inviscid(), "torus": torus()}
+    found = {"inviscid": inviscid(), "torus": torus(), "physics": all_the_physics()}
     if ranks.size == 2:
         real_ocean("half", "36h")
     if ranks.size == 3:

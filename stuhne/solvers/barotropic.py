@@ -1,0 +1,66 @@
+"""The depth mean of the momentum equation, for the preconditioner."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lonlat.arrays import Floats
+from stuhne.grid import Grid
+from stuhne.operators.differences import difference_matrix
+from stuhne.operators.streamfunction import streamfunction_basis
+from stuhne.parallel.unknowns import deal_unknowns
+from stuhne.solvers.surface import SurfaceSolver, surface_solver
+
+
+class Waves(NamedTuple):
+    """A free surface adds the product of these three, applied to the depth integral of the flow."""
+
+    stiffness: float
+    gradient: sparse.csr_array
+    convergence: sparse.csr_array
+
+
+def barotropic_solver(
+    grid: Grid, mean: sparse.csr_array, method: str, waves: Waves | None
+) -> tuple[SurfaceSolver, sparse.csr_array, sparse.csr_array, sparse.csr_array]:
+    """The solver, the flow of its unknowns, its right side for a force, and the B̄ that it uses."""
+    mesh, depth = grid.mesh, grid.faces.depths()
+    own = sparse.diags_array(1.0 * grid.edges.own)
+    if waves is None:
+        basis, unknowns = streamfunction_basis(grid, round_torus=True)
+        flow = (basis / (mesh.edge_length * depth)[:, None]).tocsr()
+        curl = (basis.T * mesh.edge_distance).tocsr()
+        solver = surface_solver(
+            "barotropic", curl @ mean @ own @ flow, unknowns, method, rough=True
+        )
+        return solver, flow, curl, mean
+    same = sparse.eye_array(depth.size, format="csr")
+    if method == "multigrid":
+        return _BySeaLevel(grid, waves), same, same, same
+    volume = sparse.diags_array(mesh.edge_length * mesh.edge_distance * depth, format="csr")
+    matrix = volume @ (mean + waves.stiffness * waves.gradient @ waves.convergence * depth) @ own
+    every = None if grid.whole is None else sparse.eye_array(grid.edges.total, format="csr")
+    _, unknowns = deal_unknowns(grid.edges, every, pinned=None)
+    return surface_solver("barotropic", matrix, unknowns, method), same, volume, mean
+
+
+class _BySeaLevel:
+    """Multigrid cannot do the equation for the flow. With B̄ as 1 there is one for the sea level."""
+
+    def __init__(self, grid: Grid, waves: Waves):
+        mesh, whole = grid.mesh, grid.whole
+        of_whole = None if whole is None else difference_matrix(whole.edges.links, len(whole))
+        _, unknowns = deal_unknowns(grid.edges, of_whole, pinned=None)
+        self._edges, self._gradient = grid.edges, waves.stiffness * waves.gradient
+        carried = grid.faces.depths() * grid.edges.own
+        self._inflow = sparse.csr_array(waves.convergence * mesh.area[:, None] * carried)
+        matrix = sparse.diags_array(grid.cell_area) + self._inflow @ self._gradient
+        self._helmholtz = surface_solver("surface", matrix, unknowns, "multigrid")
+        self._level = np.zeros(len(mesh))
+
+    def solve(self, rhs: Floats, solution: Floats, accuracy: float = 1e-13) -> Floats:
+        level = self._helmholtz.solve(self._inflow @ rhs, self._level, accuracy)
+        solution[:] = rhs - self._gradient @ level
+        self._edges.exchange(solution)
+        return solution

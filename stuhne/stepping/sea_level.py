@@ -1,0 +1,121 @@
+"""A free surface: its part in the momentum equation, and in the thickness of the levels."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lonlat.arrays import Floats
+from stuhne.constants import GRAVITY, REFERENCE_DENSITY
+from stuhne.model import Model
+from stuhne.operators.differences import difference_matrix
+from stuhne.operators.flow import kinetic_energy
+from stuhne.physics.surface import RigidLid
+from stuhne.solvers.rows import Product
+
+
+class SeaLevel:
+    """Half a step h on, η is η + h(rain − ∇·∫v dz). That is put into the equation for v.
+
+    Under z* the tracers have a sea level of their own, half a step from the velocity's. So that the
+    two never drift apart, the state keeps the volume that one has moved and the other not yet.
+    """
+
+    def __init__(self, model: Model, half_step: float):
+        assert not isinstance(model.free_surface, RigidLid)
+        self._model, self._grid, self._half_step = model, model.grid, half_step
+        mesh = model.grid.mesh
+        self._gravity, self._overshoot = model.surface_gravity, 2 * model.free_surface.off_centring
+        difference = difference_matrix(mesh.edges.links, len(mesh))
+        self.gradient = sparse.csr_array(difference / mesh.edge_distance[:, None])
+        self.convergence = sparse.csr_array(difference.T * mesh.edge_length / mesh.area[:, None])
+        self._gradient, self._convergence = Product(self.gradient), Product(self.convergence)
+        #: The equation's left side has this times ∇ of the convergence of ∫v dz.
+        self.stiffness = half_step**2 * self._gravity * (1 + self._overshoot)
+        self._tides = model.tides and model.tides.amplitudes(mesh)
+        self._tide: Floats = np.zeros(len(mesh))
+        self._carrying = model.grid.edge_field() if model.has_moving_levels else np.zeros(0)
+
+    def begin(self, time: float) -> None:
+        """Start a step from the state, with the forcing of a time."""
+        model = self._model
+        self.level, self.rain = model.state.sea_level.copy(), model.drive.rain(time)
+        self._moved = np.zeros(self._grid.edge_levels.size)
+        if model.tides and self._tides is not None:
+            self._tide = np.real(np.exp(1j * time * model.tides.frequencies) @ self._tides)
+
+    def _rise(self, v: Floats) -> Floats:
+        """Over half a step, by the flow alone."""
+        return self._half_step * (self._convergence @ self._grid.faces.over_depth(v))
+
+    def half_way(self, v: Floats) -> Floats:
+        level = self.level + self._rise(v) + self._half_step * self.rain
+        self._grid.cells.exchange(level)
+        return level
+
+    def force(self, v: Floats, whole: bool) -> Floats:
+        """Its terms on the left side, the same on every level: those in v, or the ``whole``."""
+        height = (1 + self._overshoot) * self._rise(v)
+        if whole:
+            height += self.level + (1 + self._overshoot) * self._half_step * self.rain
+        potential = self._gravity * height - whole * GRAVITY * self._tide
+        return self._half_step * (self._gradient @ potential)
+
+    def powers(self, v: Floats) -> dict[str, Any]:
+        """This rank's part of the rate at which each term feeds the kinetic energy, over ρ₀."""
+        rise = self._rise(v)
+        falling, change = (
+            -self._grid.cell_area * rise / self._half_step,
+            rise + self._half_step * self.rain,
+        )
+        powers = {
+            "sea_level": self._gravity * falling @ (self.level + change),
+            "surface_damping": self._gravity * self._overshoot * falling @ change,
+        }
+        return powers | ({"tides": -GRAVITY * falling @ self._tide} if self._model.tides else {})
+
+    def advance(self, v: Floats, halves: int) -> float:
+        """By a number of half steps. Return the volume of their rain."""
+        self.level += halves * (self.half_way(v) - self.level)
+        self._moved += halves * self._half_step * self._grid.faces.over_depth(v)
+        rain = self._grid.ranks.sum(np.sum(self._grid.cell_area * self.rain))
+        return float(halves * self._half_step * rain)
+
+    def commit(self) -> None:
+        state = self._model.state
+        state.sea_level_trend[:] = (self.level - state.sea_level) / (2 * self._half_step)
+        state.sea_level[:] = self.level
+        if self._model.has_moving_levels:
+            state.tracer_level[:], state.owed[:] = self._tracer_level, self._owed + self._moved
+            self._grid.edges.exchange(state.owed)
+
+    def carry_tracers(self, u: Floats, rain: Floats | float, duration: float) -> Floats:
+        """Put the levels half way through the tracers' step; return the flow that moves them."""
+        grid, state = self._grid, self._model.state
+        grid.stretch(state.sea_level)
+        flux = grid.faces.over_depth(u)
+        self._owed = (state.tracer_lag - duration) * flux
+        needed = (state.owed - self._owed) / duration
+        np.add(u, ((needed - flux) / grid.faces.depths())[:, None] * grid.wet_faces, self._carrying)
+        self._tracer_level = state.tracer_level + duration * (self._convergence @ needed + rain)
+        grid.cells.exchange(self._tracer_level)
+        grid.stretch((state.tracer_level + self._tracer_level) / 2, state.sea_level)
+        return self._carrying
+
+    def finish_carrying(self) -> None:
+        self._grid.stretch(self._tracer_level, self._model.state.sea_level)
+
+    def move_levels(self, level: Floats, u: Floats) -> float:
+        """Return the kinetic energy that a flow gains by it."""
+        before = kinetic_energy(self._grid, u)
+        self._grid.stretch(level)
+        return kinetic_energy(self._grid, u) - before
+
+    def on_sloping_levels(self, level: Floats, pressure: Floats, density: Floats) -> Floats:
+        """The force that ρ − ρ₀ adds once the levels are stretched and tilted by a sea level."""
+        grid = self._grid
+        strain = (level / grid.floor)[:, None]
+        lift = level[:, None] - strain * grid.pad(grid.depths)
+        weight = GRAVITY / REFERENCE_DENSITY * density[grid.mesh.edges.links].mean(axis=1)
+        force = self.gradient @ (strain * pressure) + weight * (self.gradient @ lift)
+        return np.where(grid.wet_faces, -force, 0)

@@ -1,0 +1,171 @@
+"""Cases for the closures of momentum and of the mixed layer."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from forcing.calendar import DAY
+from stuhne import (
+    BiharmonicViscosity,
+    ConvectiveAdjustment,
+    Grid,
+    JetWind,
+    Model,
+    QuadraticDrag,
+    SmagorinskyViscosity,
+    SurfaceField,
+    TurbulentKineticEnergy,
+)
+from stuhne.constants import GRAVITY, JOULES_PER_DEGREE, REFERENCE_DENSITY
+from stuhne.diagnostics.budgets import potential_energy
+from stuhne.pictures.style import picture
+from stuhne.verification.checks import Check, near, order
+from stuhne.verification.tools import (
+    EXPANSION,
+    bare_model,
+    draw_convergence,
+    plain_steps,
+    slice_of,
+    temperature_of,
+)
+
+
+def _column(depth: float, levels: int, squared: float, **physics: object) -> Model:
+    """Uniformly stratified, and the same everywhere."""
+    model = bare_model(slice_of(3e5, 3, depth, levels, periodic=True), rotation=None, **physics)
+    model.set(temperature=lambda x, y, z: temperature_of(-squared * z))
+    return model
+
+
+def _draw_depths(
+    path: Path, title: str, times: list[int], found: list[float], exact: list[float]
+) -> None:
+    with picture(path, 6, 3.8) as figure:
+        axes = figure.subplots()
+        axes.plot(np.divide(times, 3600), exact, color="0.3", label="theory")
+        axes.plot(np.divide(times, 3600), found, "o", markersize=3, label="model")
+        axes.set(title=title, xlabel="hours", ylabel="depth of the mixed layer (m)")
+        axes.invert_yaxis()
+        axes.legend()
+
+
+def kato_phillips(full: bool, path: Path) -> Iterator[Check]:
+    """Wind deepens a mixed layer as 1.05 u* √(t/N) (Price 1979), here with the TKE closure."""
+    frequency, friction = 0.01, 0.01
+    levels, step = (120, 60) if full else (60, 300)
+    closure = TurbulentKineticEnergy(background_viscosity=1e-6, background_diffusivity=1e-7)
+    wind = JetWind(stress=REFERENCE_DENSITY * friction**2)
+    model = _column(60, levels, frequency**2, vertical_mixing=closure, wind=wind)
+    simulation, times, found, exact = plain_steps(model, step), [], [], []
+    for hours in range(1, 31):
+        simulation.advance(3600 // step)
+        steepest = model.buoyancy.stratification(model.state.tracers)[0].argmax()
+        times.append(model.state.time)
+        found.append(model.grid.interfaces[steepest])
+        exact.append(1.05 * friction * np.sqrt(times[-1] / frequency))
+        if hours % 10 == 0:
+            yield near(
+                f"depth of the largest N² after {hours} h, over the law's",
+                found[-1] / exact[-1],
+                1,
+                0.1,
+            )
+    yield Check(
+        "residual of the energy budget",
+        simulation.diagnostics()["energy_budget_residual"],
+        high=1e-7,
+    )
+    _draw_depths(path, "The experiment of Kato and Phillips", times, found, exact)
+
+
+def convection(full: bool, path: Path) -> Iterator[Check]:
+    """A buoyancy loss B, with no entrainment, mixes down to √(2Bt)/N."""
+    squared, cooling, levels = 1e-5, 200.0, 200 if full else 100
+    flux = SurfaceField(value=-cooling)
+    model = _column(400, levels, squared, convection=ConvectiveAdjustment(), heat_flux=flux)
+    loss, before = GRAVITY * EXPANSION * cooling / JOULES_PER_DEGREE, potential_energy(model)
+    simulation, times, found, exact = plain_steps(model, DAY, scheme="first-order"), [], [], []
+    for _ in range(40):
+        simulation.advance()
+        times.append(model.state.time)
+        found.append(model.temperature[0, 0] / temperature_of(-np.array(squared)))
+        exact.append(np.sqrt(2 * loss * times[-1] / squared))
+    yield near("depth after 40 days, over √(2Bt)/N", found[-1] / exact[-1], 1, 0.001)
+    yield Check(
+        "least N², over that of the start",
+        model.buoyancy.stratification(model.state.tracers).min() / squared,
+        low=-1e-9,
+    )
+    # The cooling itself adds weight at the depth of the top centre.
+    cooled = (
+        -REFERENCE_DENSITY * loss * times[-1] * model.grid.depths[0] * model.grid.mesh.area.sum()
+    )
+    booked = simulation.diagnostics()["potential_convection"]
+    yield near(
+        "potential energy lost, over what is booked",
+        (potential_energy(model) - before - cooled) / booked,
+        1,
+        1e-8,
+    )
+    _draw_depths(path, "Convection under steady cooling", times, found, exact)
+
+
+def viscosities(full: bool, path: Path) -> Iterator[Check]:
+    """v = V sin kx loses ½ν k⁴V² to the biharmonic, and (4/3π) C²A k³V³ to Smagorinsky's."""
+    length, counts = 1e6, (32, 64, 128) if full else (16, 32, 64)
+    wave, errors = 2 * np.pi / length, {}
+    for name in "biharmonic", "smagorinsky":
+        found: list[float] = []
+        for count in counts:
+            grid = slice_of(length, count, 100, 1, periodic=True)
+            if name == "biharmonic":
+                model = bare_model(
+                    grid, rotation=None, biharmonic=BiharmonicViscosity(viscosity=1e11)
+                )
+                exact = 0.5 * 1e11 * wave**4
+            else:
+                model = bare_model(
+                    grid, rotation=None, smagorinsky=SmagorinskyViscosity(coefficient=0.3)
+                )
+                exact = 4 / (3 * np.pi) * 0.3**2 * grid.mesh.area[0] * wave**3
+            model.set(streamfunction=lambda x, y: -np.cos(wave * x) / wave)
+            simulation = plain_steps(model, 60, 1e-13)
+            lost = -simulation.advance()[f"{name}_viscosity"] / 60
+            found.append(lost / (REFERENCE_DENSITY * grid.integral(grid.wet) * exact))
+        errors[name] = [abs(each - 1) for each in found]
+        spacings = [length / count / 1e3 for count in counts]
+        yield near(f"{name}: dissipation over the exact one, finest", found[-1], 1, 0.01)
+        yield Check(f"{name}: order", order(spacings, errors[name]), low=1.8)
+        yield Check(
+            f"{name}: residual of the budget",
+            simulation.diagnostics()["energy_budget_residual"],
+            high=1e-6,
+        )
+    with picture(path, 6, 4) as figure:
+        draw_convergence(axes := figure.subplots(), spacings, errors, "spacing (km)")
+        axes.set_title("Dissipation of a sinusoidal shear")
+
+
+def quadratic_drag(full: bool, path: Path) -> Iterator[Check]:
+    """A uniform current slows as u₀/(1 + C u₀ t/H), whichever way it crosses the mesh."""
+    steps, errors = (1000, 500, 250) if full else (4000, 2000, 1000), []
+    for step in steps:
+        grid: Grid = slice_of(3e5, 3, 50, 1, periodic=True)
+        model = bare_model(grid, rotation=None, bottom_drag=QuadraticDrag(coefficient=2.5e-3))
+        model.set(east=0.6, north=0.8)
+        simulation = plain_steps(model, step, 1e-12)
+        simulation.advance(40000 // step)
+        errors.append(abs(3 * np.hypot(*model.velocity[:2]) - 1).max())
+    yield Check(
+        "error of the speed when it is down to a third, shortest step", errors[-1], high=0.002
+    )
+    yield Check("order", order(steps, errors), low=1.8)
+    yield Check(
+        "residual of the energy budget",
+        simulation.diagnostics()["energy_budget_residual"],
+        high=1e-10,
+    )
+    with picture(path, 6, 4) as figure:
+        draw_convergence(axes := figure.subplots(), steps, {"speed": errors}, "step (s)")
+        axes.set_title("Spin-down by quadratic drag")
