@@ -2,7 +2,7 @@
 
     pip install '.[benchmark]' && python benchmarks/targets.py [SECTION...]
 
-With no section named it runs them all, in about 25 minutes. It exits with 1 if a target is missed.
+With no section named it runs them all, in about 30 minutes. It exits with 1 if a target is missed.
 """
 
 import sys
@@ -22,7 +22,7 @@ VEROS_STEPS = 60
 
 @cache
 def first_year(*changes: str, cores: int = 1) -> dict[str, Any]:
-    return measure("spin_up.py", "time.duration=1y", *changes, cores=cores)
+    return measure("spin_up.py", "global-2deg", "time.duration=1y", *changes, cores=cores)
 
 
 def speed() -> Iterator[Check]:
@@ -45,6 +45,11 @@ def speed() -> Iterator[Check]:
 
 def threads() -> Iterator[Check]:
     yield Check("two threads over one", first_year(cores=2)["sypd"] / first_year()["sypd"], low=1.6)
+
+
+def climate() -> Iterator[Check]:
+    theirs = measure("spin_up.py", "global-climate", "time.duration=1y")["sypd"]
+    yield Check("cost of global-climate over global-2deg, first year", first_year()["sypd"] / theirs, high=2.5)
 
 
 def accuracy() -> Iterator[Check]:
@@ -115,7 +120,7 @@ def start() -> Iterator[Check]:
 
 
 if __name__ == "__main__":
-    every = speed, threads, accuracy, scaling, kernels, start, ranks, iterations
+    every = speed, threads, climate, accuracy, scaling, kernels, start, ranks, iterations
     sections = {each.__name__: each for each in every}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(f"The sections are: {', '.join(sections)}.")

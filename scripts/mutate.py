@@ -48,7 +48,7 @@ MUTATIONS = {
     ),
     "coriolis": ("stepping/forces.py", "fx * uy - fy * ux", "fx * uy + fy * ux", "no_work"),
     "vortex-force": ("stepping/rotational.py", "kinetic = 0.5", "kinetic = 1.0", "no_work"),
-    "curl-viscosity": ("stepping/rotational.py", "+ end - start", "- end + start", "booked"),
+    "curl-viscosity": ("stepping/rotational.py", "(end - start)", "(start - end)", "booked"),
     "hydrostatic": ("physics/buoyancy.py", "0.5 * (upper + density[c, k])", "upper", "a_step"),
 }
 

@@ -21,7 +21,7 @@ ENERGY_TERMS = {
     "damped_start": "backward Euler in the first steps",
     "biharmonic_viscosity": "biharmonic viscosity",
     "smagorinsky_viscosity": "Smagorinsky viscosity",
-    "sea_level": "conversion from the potential energy of the surface",
+    "surface_slope": "conversion from the potential energy of the surface",
     "surface_damping": "off-centring of the surface",
     "tides": "the tidal potential",
     "moving_levels": "the stretching of the levels",
@@ -51,7 +51,7 @@ def _terms_of(model: Model) -> list[str]:
     present = {
         "biharmonic_viscosity": model.biharmonic,
         "smagorinsky_viscosity": model.smagorinsky,
-        "sea_level": free,
+        "surface_slope": free,
         "surface_damping": free,
         "tides": model.tides,
         "moving_levels": model.has_moving_levels,

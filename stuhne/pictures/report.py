@@ -16,17 +16,12 @@ from stuhne.pictures.snapshot import Variables
 
 _TEMPLATE = Path(__file__).parent / "data" / "report.html"
 
-#: In Sv: a title, what is observed and by whom, and the range of the OMIP-1 models.
+#: In Sv: a title, what is observed, and the range of the OMIP-1 models.
 _OBSERVED = {
-    "transport_drake": (
-        "Drake Passage",
-        "134–173",
-        "Cunningham et al. 2003, Donohue et al. 2016",
-        "111–197",
-    ),
-    "amoc_26n": ("Atlantic overturning at 26.5°N", "17", "McCarthy et al. 2015", "10.5–20.7"),
-    "transport_indonesian": ("Indonesian throughflow", "15", "Sprintall et al. 2009", "7.8–18.1"),
-    "transport_bering": ("Bering Strait", "0.7–1.2", "Woodgate 2018", ""),
+    "transport_drake": ("Drake Passage", "134–173", "111–197"),
+    "amoc_26n": ("Atlantic overturning at 26.5°N", "17", "10.5–20.7"),
+    "transport_indonesian": ("Indonesian throughflow", "15", "7.8–18.1"),
+    "transport_bering": ("Bering Strait", "about 1", ""),
 }
 _CHAPTERS = {
     "Maps": ("currents", "streamfunction", "fields", "poles"),
@@ -75,12 +70,12 @@ def _transports(diagnostics: Variables) -> list[Mapping[str, Any]]:
     time = diagnostics["time"]
     last_year = time > max(time[-1] - YEAR, 0) if time[-1] else time == 0
     own = {
-        name: (name.removeprefix("transport_"), "", "", "")
+        name: (name.removeprefix("transport_"), "", "")
         for name in diagnostics
         if name.startswith("transport_") and name not in _OBSERVED
     }
     return [
-        dict(zip(("title", "observed", "source", "models"), about, strict=True))
+        dict(zip(("title", "observed", "models"), about, strict=True))
         | {"now": diagnostics[name][-1], "mean": diagnostics[name][last_year].mean()}
         for name, about in (_OBSERVED | own).items()
         if name in diagnostics

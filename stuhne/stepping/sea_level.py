@@ -69,7 +69,7 @@ class SeaLevel:
             rise + self._half_step * self.rain,
         )
         powers = {
-            "sea_level": self._gravity * falling @ (self.level + change),
+            "surface_slope": self._gravity * falling @ (self.level + change),
             "surface_damping": self._gravity * self._overshoot * falling @ change,
         }
         return powers | ({"tides": -GRAVITY * falling @ self._tide} if self._model.tides else {})
