@@ -82,5 +82,7 @@ if __name__ == "__main__":
         "multigrid": 1.5 * step["multigrid_exchanges"] * message,  # on half as many levels again
     }
     print(f"measured: {step}, halo of {halo} triangles, {neighbours} neighbours, work {work:.2f}")
-    print("estimated ms a step:", {name: round(float(1e3 * cost), 1) for name, cost in costs.items()})
+    print(
+        "estimated ms a step:", {name: round(float(1e3 * cost), 1) for name, cost in costs.items()}
+    )
     print(f"estimated years a day: {STEP / 365 / sum(costs.values()):.0f}")

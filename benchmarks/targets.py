@@ -15,7 +15,7 @@ from typing import Any
 
 from measure import measure
 
-from stuhne.verification.checks import TABLE_HEAD, Check, near
+from stuhne.verification.checks import TABLE_HEAD, Check, near, order
 
 VEROS_STEPS = 60
 
@@ -49,7 +49,8 @@ def threads() -> Iterator[Check]:
 
 def climate() -> Iterator[Check]:
     theirs = measure("spin_up.py", "global-climate", "time.duration=1y")["sypd"]
-    yield Check("cost of global-climate over global-2deg, first year", first_year()["sypd"] / theirs, high=2.5)
+    cost = first_year()["sypd"] / theirs
+    yield Check("cost of global-climate over global-2deg, first year", cost, high=2.5)
 
 
 def accuracy() -> Iterator[Check]:
@@ -119,9 +120,20 @@ def start() -> Iterator[Check]:
     yield Check("from launch to the end of the first step (s)", waited, high=5)
 
 
+def companions() -> Iterator[Check]:
+    found = measure("companions.py")
+    for name, published in zip(found["averages"], (0.36, 0.27, 0.23, 0.35), strict=True):
+        label = f"averages, {name}: cost over explicit; published {published}"
+        yield Check(label, found["averages"][name], high=1)
+    for count, seconds in found["sacks"]:
+        yield Check(f"{count:,} sacks: µs for each in a step", 1e6 * seconds / count)
+    power = order(*zip(*found["sacks"], strict=True))
+    yield Check("power of the number of sacks that cost grows by", power, 0.9, 1.1)
+
+
 if __name__ == "__main__":
     every = speed, threads, climate, accuracy, scaling, kernels, start, ranks, iterations
-    sections = {each.__name__: each for each in every}
+    sections = {each.__name__: each for each in (*every, companions)}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(f"The sections are: {', '.join(sections)}.")
     measure("steps.py", 1, "mesh.level=1")  # compiles the kernels

@@ -30,7 +30,7 @@ def format_duration(seconds: int) -> str:
     return f"{seconds // units[name]}{name}" if seconds else "0s"
 
 
-def format_date(seconds: int) -> str:
+def format_date(seconds: float) -> str:
     return str(cftime.num2date(seconds, TIME_UNITS, CALENDAR).strftime("%Y-%m-%d %H:%M"))
 
 

@@ -8,6 +8,7 @@ import typing
 from pathlib import Path
 from typing import Any, TypeVar
 
+import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from lonlat.errors import InputError
@@ -43,6 +44,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
     check_format_version(tables.pop("format_version", FORMAT_VERSION), path)
     return tables
+
+
+def to_toml(settings: BaseModel) -> str:
+    tables = settings.model_dump(mode="json", exclude_none=True)
+    return tomli_w.dumps({"format_version": FORMAT_VERSION, **tables})
 
 
 def models_in(annotation: Any) -> list[type[BaseModel]]:

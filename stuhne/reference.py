@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from lonlat.options import Unit
 from lonlat.toml import models_in
 from meshgen.sizes import Rule
+from stuhne.companions.settings import CompanionSettings
 from stuhne.settings import Settings
 
 _INTRODUCTION = """\
@@ -23,10 +24,18 @@ A number is in the unit shown; text such as `"6 cm/s"` is converted to it. Durat
 seconds, written as `900s`, `15min`, `6h`, `30d` or `5y`, and a year has 365 days. A path in a run
 file is relative to that file.
 """
+_COMPANIONS = """\
+# Settings of the companions
+
+A run file that has a `[method]` runs [a companion](companions.md), and has these tables alone. Both
+`[method]` and `[problem]` need their `kind`.
+"""
 
 
 def settings_reference() -> str:
-    return "\n".join([_INTRODUCTION, *_tables(Settings, "")])
+    return "\n".join(
+        [_INTRODUCTION, *_tables(Settings, ""), _COMPANIONS, *_tables(CompanionSettings, "")]
+    )
 
 
 def _tables(model: type[BaseModel], name: str) -> Iterator[str]:
@@ -43,7 +52,7 @@ def _tables(model: type[BaseModel], name: str) -> Iterator[str]:
             options = ""
             if typing.get_origin(field.annotation) is Literal:
                 options = f" One of {', '.join(f'`{part}`' for part in parts)}."
-            rows.append(f"| `{key}` | {default} | {unit} | {field.description}{options} |")
+            rows.append(f"| `{key}` | {default} | {unit} | {_meaning(model, key)}{options} |")
     if rows or "kind" in defaults:
         kind = f', `kind = "{defaults["kind"]}"`' if "kind" in defaults else ""
         yield f"## `{heading}`{kind}\n\n{inspect.cleandoc(model.__doc__ or '')}\n"
@@ -51,6 +60,12 @@ def _tables(model: type[BaseModel], name: str) -> Iterator[str]:
         yield "\n".join(["| setting | default | unit | meaning |", "|---|---|---|---|", *rows, ""])
     for each in inner:
         yield from _tables(*each)
+
+
+def _meaning(model: type[BaseModel], key: str) -> str:
+    """A table that only changes a default leaves the meaning to its parent."""
+    fields = (each.model_fields.get(key) for each in model.__mro__ if issubclass(each, BaseModel))
+    return next(field.description for field in fields if field and field.description)
 
 
 def _parts(annotation: Any) -> list[Any]:

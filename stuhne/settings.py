@@ -7,7 +7,6 @@ from pathlib import Path
 from time import monotonic
 from typing import Annotated, Any
 
-import tomli_w
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -29,9 +28,8 @@ from forcing import (
     WindStress,
 )
 from lonlat import InputError
-from lonlat.netcdf import FORMAT_VERSION
 from lonlat.options import Length, Options, option
-from lonlat.toml import models_in, read_toml, validate
+from lonlat.toml import Checked, models_in, read_toml, to_toml, validate
 from meshgen.recipe import Recipe
 from stuhne.grid import Grid
 from stuhne.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces
@@ -182,12 +180,8 @@ class Settings(Options):
         simulation = Simulation(
             self.model(), solver=self.solver, output=self.output, **where, **dict(self.time)
         )
-        simulation.run_file, simulation.began = self.to_toml(), began
+        simulation.run_file, simulation.began = to_toml(self), began
         return simulation
-
-    def to_toml(self) -> str:
-        tables = self.model_dump(mode="json", exclude_none=True)
-        return tomli_w.dumps({"format_version": FORMAT_VERSION, **tables})
 
 
 def find_run(run: str | Path) -> Path:
@@ -205,17 +199,21 @@ def find_run(run: str | Path) -> Path:
 
 def read_settings(run: str | Path, changes: Sequence[str] = ()) -> Settings:
     """The settings of a run, after changes of the form ``time.duration=30d``."""
+    return read_as(Settings, run, changes)
+
+
+def read_as(model: type[Checked], run: str | Path, changes: Sequence[str] = ()) -> Checked:
     path = find_run(run)
     tables = read_toml(path)
     if not (tables or changes):
         raise InputError(f"{path}: holds no settings. For the defaults, run global-2deg.")
     for change in changes:
-        _apply(change, tables)
+        _apply(model, change, tables)
     source = f"{run} with --set" if changes else str(run)
-    return validate(Settings, tables, source, path.parent)
+    return validate(model, tables, source, path.parent)
 
 
-def _apply(change: str, tables: dict[str, Any]) -> None:
+def _apply(model: type[BaseModel], change: str, tables: dict[str, Any]) -> None:
     name, equals, text = (part.strip() for part in change.partition("="))
     if not (name and equals and text):
         raise InputError(f"--set {change}: is not NAME=VALUE. Write it as --set time.duration=30d.")
@@ -234,7 +232,7 @@ def _apply(change: str, tables: dict[str, Any]) -> None:
     ):  # typed in the working directory, not in the run file's
         value = str(Path(str(value)).expanduser().absolute())
     if key == "kind":  # drop what belongs only to the kind that is replaced
-        for stale in table.keys() - _keys_of(parents, value):
+        for stale in table.keys() - _keys_of(model, parents, value):
             del table[stale]
     if parents == ["mesh"]:
         for stale in _REPLACES.get(key, ()):
@@ -242,9 +240,9 @@ def _apply(change: str, tables: dict[str, Any]) -> None:
     table[key] = value
 
 
-def _keys_of(path: Sequence[str], kind: Any) -> set[str]:
+def _keys_of(whole: type[BaseModel], path: Sequence[str], kind: Any) -> set[str]:
     """The settings that a table of a kind has."""
-    models: list[type[BaseModel]] = [Settings]
+    models = [whole]
     for name in path:
         fields = [model.model_fields[name] for model in models if name in model.model_fields]
         models = [model for field in fields for model in models_in(field.annotation)]

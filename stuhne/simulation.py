@@ -1,6 +1,5 @@
 """A model stepped through time, with its budgets and its files."""
 
-import signal
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cache, cached_property
@@ -16,9 +15,10 @@ from lonlat.toml import validate
 from stuhne.diagnostics.budgets import Ledger
 from stuhne.diagnostics.health import Health, fastest_face
 from stuhne.diagnostics.transports import Transports
-from stuhne.errors import RunError, Stopped
+from stuhne.errors import RunError
 from stuhne.memory import release_heap
 from stuhne.model import Model
+from stuhne.operators.flow import top_speed
 from stuhne.output.contents import Diagnostic, diagnostics_record
 from stuhne.output.folder import BLOW_UP, RESTART, Folder, Output
 from stuhne.output.progress import Progress
@@ -143,7 +143,8 @@ class Simulation:
                     self.plan, lambda: self._stepper.sea_level(), self._record, self.run_file
                 )
                 release_heap()
-            line, last = Progress(self.model, end), state.time >= end
+            line = Progress(state.time, end, self.model.grid.ranks, self._describe)
+            last = state.time >= end
             if progress:
                 stack.callback(line.close)
             while not last:
@@ -152,15 +153,17 @@ class Simulation:
                 if recorder:
                     recorder.after_step(last)
                 if progress:
-                    line.update(self._years_per_day, last)
+                    line.update(state.time, self._years_per_day, last)
             summary = self.summary()
             if recorder:
                 recorder.finish(summary)
-        if stopper.signal:
-            name, when = signal.Signals(stopper.signal).name, format_date(state.time)
-            going_on = f" {self.folder} holds the restart: go on with --resume." * bool(recorder)
-            raise Stopped(f"Stopped by {name} at {when}.{going_on}", stopper.signal)
+        stopper.pass_on(state.time, self.folder)
         return summary
+
+    def _describe(self) -> str:
+        grid, state = self.model.grid, self.model.state
+        coldest, warmest = grid.extremes(state.tracers[0])
+        return f"{top_speed(grid, state.velocity):.2f} m/s  {coldest:.1f} to {warmest:.1f} °C"
 
     def _advance_or_keep_snapshot(self, recorder: Recorder | None) -> None:
         try:

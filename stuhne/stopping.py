@@ -2,9 +2,12 @@
 
 import signal
 import threading
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from forcing.calendar import format_date
+from stuhne.errors import Stopped
 from stuhne.parallel.ranks import Ranks
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM
@@ -18,7 +21,7 @@ class Stopper:
         self._handlers: dict[int, Any] = {}
         self._received = 0
         #: The signal that the ranks have agreed to stop for, or 0.
-        self.signal = 0
+        self._agreed = 0
 
     def __enter__(self) -> "Stopper":
         if threading.current_thread() is threading.main_thread():
@@ -40,5 +43,12 @@ class Stopper:
         now = monotonic()
         late, self._checked = 2 * now - self._checked > self._deadline, now
         agreed = self._ranks.max([self._received, late])
-        self.signal = int(agreed[0])
+        self._agreed = int(agreed[0])
         return bool(agreed.any())
+
+    def pass_on(self, time: float, folder: Path | None) -> None:
+        """Once all is written, let a signal have its way."""
+        if self._agreed:
+            name, when = signal.Signals(self._agreed).name, format_date(time)
+            going_on = f" {folder} holds the restart: go on with --resume." * bool(folder)
+            raise Stopped(f"Stopped by {name} at {when}.{going_on}", self._agreed)

@@ -32,6 +32,19 @@ def test_imports_point_one_way(package):
     assert not used & set(PACKAGES[: PACKAGES.index(package)])
 
 
+def test_the_main_model_never_imports_a_companion():
+    script = "import sys, stuhne.cli, stuhne.settings, stuhne.pictures.run; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=CHECKOUT, text=True)
+    assert "stuhne.simulation" in loaded
+    assert "stuhne.companions" not in loaded
+    naming = {
+        path.relative_to(CHECKOUT / "stuhne").parts[0]
+        for path in (CHECKOUT / "stuhne").rglob("*.py")
+        if "stuhne.companions" in path.read_text(encoding="utf-8")
+    }
+    assert naming == {"cli", "companions", "reference.py", "verification"}
+
+
 def test_the_settings_page_is_up_to_date():
     page = (CHECKOUT / "docs" / "settings.md").read_text(encoding="utf-8")
     assert page == settings_reference(), "run: stuhne settings > docs/settings.md"

@@ -9,20 +9,19 @@ import click
 
 from bathymetry.straits import EMBEDDED_STRAITS
 from lonlat import InputError
+from stuhne.cli.compare import compare
 from stuhne.cli.files import export, inspect
 from stuhne.cli.mesh import mesh
 from stuhne.cli.petsc_options import pass_to_petsc
-from stuhne.cli.run import run
+from stuhne.cli.run import draw, run
 from stuhne.cli.study import study
 from stuhne.cli.verify import verify
 from stuhne.errors import RunError, Stopped
 from stuhne.parallel.launch import end_together, launched, world
-from stuhne.pictures import plot
-from stuhne.reference import settings_reference
 
 
 @click.group(
-    commands=[run, mesh, verify, study, inspect, export],
+    commands=[run, mesh, verify, study, compare, inspect, export],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="stuhne")
@@ -41,13 +40,15 @@ def stuhne(context: click.Context) -> None:
 @click.argument("folder", type=click.Path(path_type=Path))
 def plot_folder(folder: Path) -> None:
     """Draw the pictures and the report of the run in FOLDER, finished or not."""
-    for picture in plot(folder):
+    for picture in draw(folder):
         click.echo(picture)
 
 
 @stuhne.command()
 def settings() -> None:
     """Print every setting, with its default and meaning."""
+    from stuhne.reference import settings_reference  # it loads the companions
+
     click.echo(settings_reference(), nl=False)
 
 

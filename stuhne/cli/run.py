@@ -1,18 +1,21 @@
 """``stuhne run``."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 from forcing.calendar import format_date
+from lonlat.toml import read_toml
 from stuhne.memory import release_heap
 from stuhne.output.folder import SETTINGS, Folder
 from stuhne.parallel.launch import world
 from stuhne.pictures import plot
-from stuhne.settings import Settings, read_settings
+from stuhne.settings import Settings, find_run, read_as, read_settings
+
+_TIME_IS_UP = "time.wall_time is up. Go on with --resume."
 
 changes_option = click.option(
     "--set", "changes", multiple=True, metavar="NAME=VALUE", help="Change a setting; repeatable."
@@ -38,15 +41,48 @@ def run(
 
     PETSc's own options, such as -ksp_monitor and -log_view, may follow RUN.
     """
-    settings = read_settings(name, changes)
+    settings = read_any(name, changes)
     folder = out or _default_folder(Path(name))
-    execute(settings, folder, resume, overwrite)
+    if isinstance(settings, Settings):
+        execute(settings, folder, resume, overwrite)
+    else:
+        _execute_companion(settings, folder, resume, overwrite)
     if pictures:
         gc.collect()  # so that the pictures can have the simulation's memory
         release_heap()
         if world().first:
-            plot(folder)
+            draw(folder)
     say(f"The results are in {folder}")
+
+
+def read_any(run: str | Path, changes: Sequence[str] = ()) -> Any:
+    """A run file with a ``[method]`` is a companion's."""
+    if "method" not in read_toml(find_run(run)):
+        return read_settings(run, changes)
+    from stuhne.companions.settings import CompanionSettings
+
+    return read_as(CompanionSettings, run, changes)
+
+
+def draw(folder: Path) -> list[Path]:
+    if not ((folder / SETTINGS).exists() and "method" in read_toml(folder / SETTINGS)):
+        return plot(folder)
+    from stuhne.companions.pictures import draw_run
+
+    return draw_run(folder)
+
+
+def _execute_companion(settings: Any, folder: Path, resume: bool, overwrite: bool) -> None:
+    from stuhne.companions.running import CompanionRun
+
+    running = CompanionRun(settings, folder, resume, overwrite)
+    if running.is_finished:
+        say(f"{folder} is already at its end. Raise time.duration to go on.")
+        return
+    say(running)
+    say("{steps:,} steps: top speed {max_speed:.3g} m/s.".format(**running.run()))
+    if not running.is_finished:
+        say(_TIME_IS_UP)
 
 
 def say(text: object) -> None:
@@ -80,7 +116,7 @@ def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> 
         "and {salt_budget_residual:.0e} (salt). {sypd:,.0f} years a day."
     )
     if state.time < settings.time.duration:
-        lines.append("time.wall_time is up. Go on with --resume.")
+        lines.append(_TIME_IS_UP)
     say("\n".join(lines).format(**summary))
     return state.time >= settings.time.duration
 

@@ -36,7 +36,6 @@ from stuhne.stepping.timing import Plan
 _SVERDRUPS = "sverdrup"
 _AXES = "time", "depth", "depth_bounds", "interface", "latitude"
 
-Description = Callable[[Any, Grid], None]
 #: A user's function from the model to a number, and its units.
 Diagnostic = tuple[Callable[[Model], float], str]
 

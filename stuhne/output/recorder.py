@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from lonlat.arrays import Floats
@@ -112,7 +112,9 @@ class Recorder:
         grid, path = self._model.grid, self.folder.path / BLOW_UP
         self.folder.remove(BLOW_UP)
         record = contents.fields_record(self._model, self._model.state)
-        RecordFile(path, grid, contents.describe_grid).append(self._model.state.time, record)
+        RecordFile(path, partial(contents.describe_grid, grid=grid), grid).append(
+            self._model.state.time, record
+        )
 
     def _is_due(self, interval: int) -> bool:
         """Whether the last step reached or passed a multiple of the interval."""
@@ -122,8 +124,10 @@ class Recorder:
     def _series(self) -> list[_Series]:
         model, output, transports, means = self._model, self._output, self._transports, self._means
 
-        def file(name: str, describe: contents.Description) -> RecordFile:
-            return RecordFile(self.folder.path / name, model.grid, describe)
+        def file(name: str, describe: Callable[..., None]) -> RecordFile:
+            return RecordFile(
+                self.folder.path / name, partial(describe, grid=model.grid), model.grid
+            )
 
         series = [
             _Series(

@@ -16,6 +16,7 @@ from forcing.calendar import CALENDAR, TIME_UNITS
 from lonlat import InputError
 from lonlat.netcdf import create, open_own, writing
 from stuhne.grid import Grid
+from stuhne.parallel.launch import world
 from stuhne.parallel.layout import Layout
 
 
@@ -40,12 +41,13 @@ Record = Mapping[str, Entry]
 _COUNT = slice(4, 8)
 
 
-def layout_of(grid: Grid, dimensions: tuple[str, ...]) -> Layout | None:
-    return {"face": grid.cells, "edge": grid.edges}.get("".join(dimensions[-1:]))
+def layout_of(grid: Grid | None, dimensions: tuple[str, ...]) -> Layout | None:
+    layouts = {"face": grid.cells, "edge": grid.edges} if grid else {}
+    return layouts.get("".join(dimensions[-1:]))
 
 
 def write_record(
-    grid: Grid, record: Record, opened: Callable[[], AbstractContextManager[Any]]
+    grid: Grid | None, record: Record, opened: Callable[[], AbstractContextManager[Any]]
 ) -> None:
     """The first rank opens a file, and writes one level at a time into its variables.
 
@@ -64,12 +66,12 @@ def write_record(
         finally:
             deque(pieces, maxlen=0)  # the other ranks go on sending
 
-    if not grid.ranks.first:
+    if not world().first:
         deque(pieces, maxlen=0)
-    grid.ranks.on_first(write)
+    world().on_first(write)
 
 
-def _pieces(grid: Grid, record: Record) -> Iterator[tuple[str, tuple[int, ...], Any]]:
+def _pieces(grid: Grid | None, record: Record) -> Iterator[tuple[str, tuple[int, ...], Any]]:
     for name, entry in record.items():
         values = np.asarray(entry.values)
         if layout := layout_of(grid, entry.dimensions):
@@ -82,24 +84,24 @@ def _pieces(grid: Grid, record: Record) -> Iterator[tuple[str, tuple[int, ...], 
 class RecordFile:
     """In the classic format, whose count of records is written after the records themselves."""
 
-    def __init__(self, path: Path, grid: Grid, describe: Callable[[Any, Grid], None]):
+    def __init__(self, path: Path, describe: Callable[[Any], None], grid: Grid | None = None):
         self.path, self._grid, self._describe = path, grid, describe
 
-    def append(self, time: int, record: Record) -> None:
+    def append(self, time: float, record: Record) -> None:
         write_record(self._grid, record, lambda: self._next_record(time, record))
 
-    def rewind(self, before: int, names: Iterable[str]) -> int:
+    def rewind(self, before: float, names: Iterable[str]) -> int:
         """Keep only the records from before a time, and count them. Check that names can follow."""
-        return self._grid.ranks.by_first(lambda: self._rewind(before, names))
+        return world().by_first(lambda: self._rewind(before, names))
 
     def flush(self) -> None:
         """Wait until the disk has it."""
-        if self._grid.ranks.first and self.path.exists():
+        if world().first and self.path.exists():
             with self.path.open("r+b") as file:
                 os.fsync(file.fileno())
 
     @contextmanager
-    def _next_record(self, time: int, record: Record) -> Iterator[tuple[Any, tuple[int]]]:
+    def _next_record(self, time: float, record: Record) -> Iterator[tuple[Any, tuple[int]]]:
         if not self.path.exists():  # it never stands empty, since xarray could not open it
             kind = self.path.stem
             with create(self.path, kind, f"{kind.capitalize()} of a stuhne run") as dataset:
@@ -117,7 +119,7 @@ class RecordFile:
             self._set_count(index)
             raise
 
-    def _rewind(self, before: int, names: Iterable[str]) -> int:
+    def _rewind(self, before: float, names: Iterable[str]) -> int:
         if not self.path.exists():
             return 0
         with open_own(self.path, self.path.stem) as dataset:
@@ -143,7 +145,7 @@ class RecordFile:
         dataset.createVariable("time", "f8", ("time",)).setncatts(
             {"standard_name": "time", "units": TIME_UNITS, "calendar": CALENDAR, "axis": "T"}
         )
-        self._describe(dataset, self._grid)
+        self._describe(dataset)
         for name, entry in record.items():
             if name not in dataset.variables:
                 kind, about = "f4" if entry.dimensions else "f8", {"long_name": entry.long_name}

@@ -48,6 +48,10 @@ class GentMcWilliamsRedi(Options):
     steepest: float = option(4e-3, "S.", gt=0, le=0.1)
     eddy_radius: Length = option(4e4, "Near the surface S is at most the depth over this.", ge=0)
 
+    @property
+    def largest_diffusivity(self) -> float:
+        return max(self.thickness_diffusivity, self.isopycnal_diffusivity)
+
 
 class EddyFluxes:
     def __init__(self, grid: Grid, settings: GentMcWilliamsRedi):

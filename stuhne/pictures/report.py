@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment
 
 from forcing.calendar import YEAR, format_date
 from lonlat.netcdf import FORMAT_VERSION
@@ -30,40 +29,50 @@ _CHAPTERS = {
 }
 
 
-def write_report(
-    folder: Path, state: Variables, diagnostics: Variables, pictures: Sequence[Path]
-) -> Path:
+def write_page(folder: Path, headline: str, pictures: Sequence[Path], **tables: Any) -> Path:
     images = {path.stem: b64encode(path.read_bytes()).decode() for path in pictures}
-    settings, time = folder / SETTINGS, diagnostics["time"]
-    page = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True).from_string(
-        _TEMPLATE.read_text(encoding="utf-8")
-    )
-    text = page.render(
-        format_version=FORMAT_VERSION,
-        name=folder.resolve().name.encode(errors="replace").decode(),
-        date=format_date(int(time[-1])),
-        triangles=state["face_area"].size,
-        levels=state["depth"].size,
-        now={
-            name: values[-1] for name, values in diagnostics.items() if values.shape == time.shape
-        },
-        transports=_transports(diagnostics),
-        terms=[
-            (title, diagnostics[f"work_{name}"][-1])
-            for name, title in ENERGY_TERMS.items()
-            if np.any(diagnostics.get(f"work_{name}", 0))
-        ],
-        seconds=max(time[-1] - time[0], 1),
-        chapters={
-            title: {name: images[name] for name in names if name in images}
-            for title, names in _CHAPTERS.items()
-        },
-        settings=settings.read_text(encoding="utf-8", errors="replace")
-        if settings.exists()
-        else "",
+    settings, template = folder / SETTINGS, _TEMPLATE.read_text(encoding="utf-8")
+    text = (
+        Environment(autoescape=True, trim_blocks=True)
+        .from_string(template)
+        .render(
+            format_version=FORMAT_VERSION,
+            name=folder.resolve().name.encode(errors="replace").decode(),
+            headline=headline,
+            chapters={
+                title: {name: images[name] for name in names if name in images}
+                for title, names in _CHAPTERS.items()
+            },
+            settings=settings.read_text(encoding="utf-8", errors="replace")
+            if settings.exists()
+            else "",
+            **tables,
+        )
     )
     write_text(folder / REPORT, text)
     return folder / REPORT
+
+
+def write_report(
+    folder: Path, state: Variables, diagnostics: Variables, pictures: Sequence[Path]
+) -> Path:
+    time = diagnostics["time"]
+    now = {name: values[-1] for name, values in diagnostics.items() if values.shape == time.shape}
+    headline = (
+        f"At {format_date(time[-1])}, after {now['steps']:,.0f} steps on "
+        f"{state['face_area'].size:,} triangles by {state['depth'].size} levels. Kinetic energy "
+        f"{now['kinetic_energy']:.3g} J, top speed {now['max_speed']:.2f} m/s, temperature "
+        f"{now['min_temperature']:.1f} to {now['max_temperature']:.1f} °C."
+    )
+    terms = [
+        (title, now[f"work_{name}"])
+        for name, title in ENERGY_TERMS.items()
+        if now.get(f"work_{name}")
+    ]
+    transports, seconds = _transports(diagnostics), max(time[-1] - time[0], 1)
+    return write_page(
+        folder, headline, pictures, now=now, transports=transports, terms=terms, seconds=seconds
+    )
 
 
 def _transports(diagnostics: Variables) -> list[Mapping[str, Any]]:

@@ -47,6 +47,8 @@ def _when(seconds: float) -> str:
 
 def draw_run(folder: Path) -> list[Path]:
     state = read_variables(folder / STATE, histories=False)
+    if "face_area" not in state:
+        raise InputError(f"{folder}: is a companion's run. Draw it with the command stuhne plot.")
     diagnostics = read_variables(folder / DIAGNOSTICS, histories=True)
     mesh = read_mesh(folder / STATE)
     view, when = fitting_map(mesh), _when(float(state["time"]))

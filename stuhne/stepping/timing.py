@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, NonNegativeInt
 
 from forcing.calendar import DAY, Duration, format_duration
+from lonlat import InputError
 from lonlat.options import Options, option
 from stuhne.model import Model
 from stuhne.operators.flow import speed
@@ -84,12 +85,13 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
     reach = (abs(stencil.outflow) * stencil.inverse_distance[stencil.side_edge]).sum(axis=1)
     own = grid.cells.own
     wave_speed = _WAVE_MARGIN * wave_speed[own]
-    frequency, fastest, coriolis, moving = grid.ranks.max(
+    frequency, fastest, coriolis, moving, stirring = grid.ranks.max(
         [
             (wave_speed * np.sqrt(2 * reach[own])).max(),
             wave_speed.max(),
             abs(model.coriolis).max(),
             state.velocity.any(),
+            model.eddies.largest_diffusivity * reach[own].max() if model.eddies else 0,
         ]
     )
 
@@ -99,12 +101,18 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
         # Advection is implicit, so the few smallest triangles cost iterations, not stability.
         rates = grid.cells.collect(current / np.sqrt(grid.mesh.area))
         rate = grid.ranks.by_first(lambda: float(np.percentile(rates, 95))) / _COURANT
+        rate = max(rate, stirring)  # the eddies are explicit
         # First-order steps amplify waves that they do not resolve; iterated ones converge slowly.
         if timing.scheme != "staggered":
             rate = max(rate, 2 * frequency)
         if model.tides:
             rate = max(rate, model.tides.frequencies.max() * _STEPS_A_TIDE / (2 * np.pi))
         step = int(_STEPS[max(int(np.sum(rate * _STEPS <= 1)) - 1, 0)])
+    elif stirring * step > 2:
+        raise InputError(
+            f"time.step: the eddies are unstable here with steps over {1 / stirring:.0f} s. "
+            "Shorten it, set it to auto, or lower the diffusivities in physics.eddies."
+        )
 
     # Over steps far longer than their period, the midpoint rule all but stops friction from acting
     # on inertial oscillations. Those that the shock of the start excites would ring for years.

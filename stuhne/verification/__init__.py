@@ -38,6 +38,16 @@ CASES = {
     "kato-phillips": "closures",
     "viscosities": "closures",
     "quadratic-drag": "closures",
+    "lattice-gyres": "lattice",
+    "splitting-merger": "splitting",
+    "splitting-coast": "splitting",
+    "splitting-ekman": "splitting",
+    "splitting-section": "splitting",
+    "splitting-3d": "splitting",
+    "sacks-ridge": "sacks",
+    "sacks-waves": "sacks",
+    "sacks-vortex": "sacks",
+    "averages-monopole": "averages",
 }
 
 

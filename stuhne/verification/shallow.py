@@ -34,6 +34,7 @@ from stuhne.operators.vorticity import Vorticity
 from stuhne.pictures.maps import SphereMap
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near, order
+from stuhne.verification.spectral import SpectralLayer
 from stuhne.verification.tools import bare_model, degrees_of, draw_convergence, plain_steps
 
 
@@ -122,11 +123,14 @@ def gravity_waves(full: bool, path: Path) -> Iterator[Check]:
         axes.set_title("Frequency of gravity waves; the step shrinks with the mesh")
 
 
+def _drop(speed: float) -> float:
+    """Of the surface from equator to pole, that holds up a solid-body flow."""
+    return (EARTH_RADIUS * EARTH_ROTATION * speed + speed**2 / 2) / GRAVITY
+
+
 def _balanced(model: Model, speed: float, axis: Floats) -> None:
-    """Solid-body flow, and the surface that holds it up, which is at rest level on its equator."""
-    drop = (EARTH_RADIUS * EARTH_ROTATION * speed + speed**2 / 2) / GRAVITY
     model.set(
-        sea_level=lambda lon, lat: -drop * (to_xyz(lon, lat) @ axis) ** 2,
+        sea_level=lambda lon, lat: -_drop(speed) * (to_xyz(lon, lat) @ axis) ** 2,
         streamfunction=lambda lon, lat: -speed * EARTH_RADIUS * (to_xyz(lon, lat) @ axis),
     )
 
@@ -154,94 +158,105 @@ def williamson_2(full: bool, path: Path) -> Iterator[Check]:
         )
 
 
+def _mountain(longitude: Floats, latitude: Floats) -> Floats:
+    return np.asarray(2000 * np.maximum(1 - np.hypot(longitude + 90, latitude - 30) / 20, 0))
+
+
 def williamson_5(full: bool, path: Path) -> Iterator[Check]:
-    """Zonal flow onto a mountain. With no exact solution, each mesh is set against the next."""
-    levels, days = (range(3, 6), 15) if full else (range(2, 5), 2)
-    points, surfaces = icosahedral_mesh(4).centres, []
+    """Zonal flow onto a mountain, against a spectral solution."""
+    levels, days, degree = (range(3, 6), 15, 63) if full else (range(2, 5), 2, 31)
+    exact, speed, depth = SpectralLayer(degree), 20, 5960
+    sine, floor = exact.points[..., 2], _mountain(exact.longitude, exact.latitude)
+    start = depth - _drop(speed) * sine**2
+    exact.set(speed * np.sqrt(1 - sine**2), start, floor)
+    exact.advance(days * DAY)
+    errors = []
     for level in levels:
-        mesh = icosahedral_mesh(level)
-        longitude, latitude = mesh.lonlat
-        mountain = 2000 * np.maximum(1 - np.hypot(longitude + 90, latitude - 30) / 20, 0)
-        model = shallow_water(mesh, 5960 - mountain)
-        _balanced(model, 20, to_xyz(0, 90))
-        simulation = plain_steps(model, DAY / (per_day := 3 * 2 ** (level - 1)), 1e-6)
+        mesh, per_day = icosahedral_mesh(level), 3 * 2 ** (level - 1)
+        model = shallow_water(mesh, depth - _mountain(*mesh.lonlat))
+        _balanced(model, speed, to_xyz(0, 90))
+        simulation = plain_steps(model, DAY / per_day, 1e-6)
         energy = total_energy(model, simulation.plan)
         simulation.advance(days * per_day)
-        surfaces.append(5960 + Located(mesh, points).smooth(model.sea_level))
-    changes = np.linalg.norm(np.diff(surfaces, axis=0), axis=1) / np.linalg.norm(surfaces[-1])
-    yield Check("ℓ₂ difference of the surface between the two finest", changes[-1], high=3e-3)
-    yield Check(
-        "order, from one mesh to the next", order(degrees_of(levels)[:-1], list(changes)), low=1
-    )
-    yield Check(
-        "change of energy, finest",
-        abs(total_energy(model, simulation.plan) / energy - 1),
-        high=1e-3,
-    )
-    yield Check(
-        "change of volume, finest", simulation.diagnostics()["volume_budget_residual"], high=1e-14
-    )
-    if full:  # the reference solution's chart has contours from 5050 to 5950 m
-        yield Check("lowest surface (m)", surfaces[-1].min(), 5000, 5050)
-        yield Check("highest surface (m)", surfaces[-1].max(), 5950, 6000)
-    with picture(path, 8, 4.8) as figure:
-        view, axes = SphereMap.world(mesh, 600), figure.subplots()
-        image = view.pixels.smooth(5960 + model.sea_level)
-        view.shade(
-            axes, image, f"Williamson 5: the surface on day {days}", "m", cm.deep_r, Normalize()
-        )
+        surface = depth + Located(mesh, exact.points).smooth(model.sea_level)
+        errors.append(exact.rms(surface - exact.surface) / exact.rms(exact.surface))
+    slack = 1 if full else 2
+    yield Check(f"ℓ₂ error of the surface on day {days}, finest", errors[-1], high=slack * 1e-3)
+    change = exact.rms(exact.surface - start) / exact.rms(exact.surface)
+    yield Check("that over its change since the start", errors[-1] / change, high=slack * 0.2)
+    yield Check("order", order(degrees_of(levels), errors), low=1)
+    drift = abs(total_energy(model, simulation.plan) / energy - 1)
+    yield Check("change of energy, finest", drift, high=1e-3)
+    residual = simulation.diagnostics()["volume_budget_residual"]
+    yield Check("change of volume, finest", residual, high=1e-14)
+    with picture(path, 11, 3.8) as figure:
+        lines, axes = figure.subplots(1, 2, width_ratios=[1, 1.6])
+        draw_convergence(lines, degrees_of(levels), {"surface": errors}, "spacing (°)")
+        view, title = SphereMap.world(mesh, 500), f"Williamson 5: the surface on day {days}"
+        image = view.pixels.smooth(depth + model.sea_level)
+        view.shade(axes, image, title, "m", cm.deep_r, Normalize())
         view.contour(axes, image, np.arange(5050.0, 6000, 50))
 
 
-def _jet(latitude: Floats) -> Floats:
-    """Of Galewsky et al. (2004), for radians."""
-    south, north = np.pi / 7, np.pi / 2 - np.pi / 7
-    inside = np.minimum((latitude - south) * (latitude - north), -1e-9)
-    return 80 * np.exp(1 / inside + 4 / (north - south) ** 2)
+class _Jet:
+    """Of Galewsky et al. (2004). Its functions take degrees."""
+
+    depth = 1e4
+
+    def __init__(self) -> None:
+        self._line = line = np.linspace(-np.pi / 2, np.pi / 2, 4001)
+        south, north = np.pi / 7, np.pi / 2 - np.pi / 7
+        inside = np.minimum((line - south) * (line - north), -1e-9)
+        self._speed = speed = 80 * np.exp(1 / inside + 4 / (north - south) ** 2)
+        turning = 2 * EARTH_ROTATION * np.sin(line) + np.tan(line) * speed / EARTH_RADIUS
+        self._height, self._psi = -EARTH_RADIUS * cumulative_trapezoid(
+            [turning * speed / GRAVITY, speed], line, initial=0
+        )
+        self._height -= np.average(self._height, weights=np.cos(line))
+
+    def east(self, latitude: Floats) -> Floats:
+        return np.interp(np.radians(latitude), self._line, self._speed)
+
+    def streamfunction(self, longitude: Floats, latitude: Floats) -> Floats:
+        return np.interp(np.radians(latitude), self._line, self._psi)
+
+    def sea_level(self, longitude: Floats, latitude: Floats) -> Floats:
+        x, y = np.radians(longitude), np.radians(latitude)
+        bump = 120 * np.cos(y) * np.exp(-((3 * x) ** 2) - (15 * (np.pi / 4 - y)) ** 2)
+        return np.asarray(np.interp(y, self._line, self._height) + bump)
 
 
 def galewsky(full: bool, path: Path) -> Iterator[Check]:
     """A bump on an unstable jet sends out gravity waves, and after days rolls the jet up."""
-    level, step = (6, 600) if full else (4, 1800)
-    mesh, line = icosahedral_mesh(level), np.linspace(-np.pi / 2, np.pi / 2, 4001)
-    jet, (longitude, latitude) = _jet(line), np.radians(mesh.lonlat)
-    turning = 2 * EARTH_ROTATION * np.sin(line) + np.tan(line) * jet / EARTH_RADIUS
-    height, psi = (
-        -EARTH_RADIUS * cumulative_trapezoid(each, line, initial=0)
-        for each in (turning * jet / GRAVITY, jet)
-    )
-    balanced = np.interp(latitude, line, height)
-    balanced -= np.average(balanced, weights=mesh.area)
-    bump = (
-        120
-        * np.cos(latitude)
-        * np.exp(-((3 * longitude) ** 2) - (15 * (np.pi / 4 - latitude)) ** 2)
-    )
-    model = shallow_water(mesh, 1e4, biharmonic=BiharmonicViscosity(velocity=0.1))
-    model.set(
-        sea_level=balanced + bump,
-        streamfunction=lambda lon, lat: np.interp(np.radians(lat), line, psi),
-    )
-    simulation = plain_steps(model, step, 1e-6)
+    level, step, hours, degree = (6, 900, 144, 85) if full else (4, 1800, 12, 42)
+    jet, viscosity, exact = _Jet(), 1e14, SpectralLayer(degree)
+    exact.set(jet.east(exact.latitude), jet.depth + jet.sea_level(exact.longitude, exact.latitude))
+    mesh = icosahedral_mesh(level)
+    model = shallow_water(mesh, jet.depth, biharmonic=BiharmonicViscosity(viscosity=viscosity))
+    model.set(sea_level=jet.sea_level, streamfunction=jet.streamfunction)
+    simulation, points = plain_steps(model, step, 1e-6), Located(mesh, exact.points)
+
     simulation.advance(4 * 3600 // step)
-    # The paper's converged values, of its runs with a viscosity of 1e5 m²/s or with none.
-    yield near("least depth after 4 h (m)", 1e4 + model.sea_level.min(), 9052, 0.005)
-    yield near("greatest depth after 4 h (m)", 1e4 + model.sea_level.max(), 10182, 0.002)
-    days = 6 if full else 1
-    simulation.advance((days * DAY - model.state.time) // step)
-    vorticity = Vorticity(model.grid, no_slip=False)(model.state.velocity)[:, 0]
-    yield Check(
-        "residual of the energy budget",
-        simulation.diagnostics()["energy_budget_residual"],
-        high=1e-4,
-    )
-    if full:
-        yield Check("greatest vorticity on day 6 (1e-5/s)", 1e5 * vorticity.max(), 9, 16)
-        yield Check("least vorticity on day 6 (1e-5/s)", 1e5 * vorticity.min(), -12, -7)
-    with picture(path, 6, 6.4) as figure:
-        view = SphereMap.around(mesh, 0, 90, 75, 700)
-        title, image = (
-            f"The Galewsky jet: vorticity on day {days}",
-            view.pixels.linear(1e5 * vorticity),
-        )
-        view.shade(figure.subplots(), image, title, "1e-5/s", cm.balance, Normalize(-14, 14))
+    exact.advance(4 * 3600, viscosity)
+    for name, extreme, margin in ("least", np.min, 0.005), ("greatest", np.max, 0.002):
+        found = jet.depth + extreme(model.sea_level)
+        yield near(f"{name} depth after 4 h (m)", found, float(extreme(exact.surface)), margin)
+
+    simulation.advance((hours - 4) * 3600 // step)
+    exact.advance((hours - 4) * 3600, viscosity)
+    spin = points.linear(Vorticity(model.grid, no_slip=False)(model.state.velocity)[:, 0])
+    error = exact.rms(spin - exact.vorticity) / exact.rms(exact.vorticity)
+    yield Check(f"ℓ₂ error of the vorticity after {hours} h", error, high=0.5)
+    for name, extreme in ("least", np.min), ("greatest", np.max):
+        expected = 1e5 * float(extreme(exact.vorticity))
+        yield near(f"{name} vorticity then (1e-5/s)", 1e5 * extreme(spin), expected, 0.25)
+    residual = simulation.diagnostics()["energy_budget_residual"]
+    yield Check("residual of the energy budget", residual, high=1e-4)
+    with picture(path, 11, 5) as figure:
+        fields = {"The model": spin, f"Spectral, to degree {degree}": exact.vorticity}
+        for axes, (name, field) in zip(figure.subplots(2), fields.items(), strict=True):
+            place, norm = (exact.longitude, exact.latitude), Normalize(-12, 12)
+            image = axes.pcolormesh(*place, 1e5 * field, cmap=cm.balance, norm=norm)
+            axes.set(title=f"{name}: vorticity after {hours} h", ylim=(15, 75), ylabel="°N")
+        axes.set_xlabel("°E")
+        figure.colorbar(image, ax=figure.axes, label="1e-5/s", extend="both", aspect=30, pad=0.02)

@@ -1,6 +1,7 @@
 """Cases for what acts on the tracers."""
 
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -142,7 +143,7 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
     model = Model(
         grid, equation_of_state=linear, horizontal_mixing=None, restoring=None, eddies=only_gm
     )
-    for _, entries in zip(range(steps), _mix_at_rest(model, DAY), strict=False):
+    for entries in islice(_mix_at_rest(model, DAY), steps):
         releases.append((potential_energy(model), entries["potential_eddies"]))
     changes, booked = np.diff(np.transpose(releases)[0]), np.transpose(releases)[1, 1:]
     yield Check(
@@ -156,8 +157,7 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
         grid, equation_of_state=linear, horizontal_mixing=None, restoring=None, eddies=only_redi
     )
     density, warmth = linear.density(model.temperature, model.salinity, 0), model.temperature
-    for _ in zip(range(steps), _mix_at_rest(model, DAY), strict=False):
-        continue
+    list(islice(_mix_at_rest(model, DAY), steps))
     moved = np.nanmax(abs(linear.density(model.temperature, model.salinity, 0) - density))
     yield Check("Redi: largest change of density (kg/m³)", moved, high=1e-9)
     yield Check(
@@ -177,17 +177,14 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
         ),
         dye=lambda x, y, z: np.cos(wave * x),
     )
-    history = []
-    for _ in zip(range(100), _mix_at_rest(model, DAY), strict=False):
-        history.append(
-            [
-                np.cos(wave * grid.mesh.coordinates[0]) @ each[:, 10]
-                for each in (model.temperature, model.tracer("dye"))
-            ]
-        )
-    decay = -np.log(np.divide(history, history[0])) / wave**2
-    yield near("GM: diffusivity of the ripples over κ", decay[-1, 0] / (99 * DAY * 600), 1, 0.01)
-    yield near("Redi: diffusivity of the dye over κ", decay[-1, 1] / (99 * DAY * 1000), 1, 0.01)
+    shape, step = np.cos(wave * grid.mesh.coordinates[0]), DAY / 8 if full else DAY / 2
+    history = [
+        [shape @ each[:, 10] for each in (model.temperature, model.tracer("dye"))]
+        for _ in islice(_mix_at_rest(model, step), 101)
+    ]
+    ripples, dye = -np.log(np.divide(history[-1], history[0])) / (wave**2 * 100 * step)
+    yield near("GM: diffusivity of the ripples over κ", ripples / 600, 1, 0.01)
+    yield near("Redi: diffusivity of the dye over κ", dye / 1000, 1, 0.01)
     with picture(path, 6, 3.6) as figure:
         axes = figure.subplots()
         axes.plot(-changes / DAY / 1e12)
@@ -370,7 +367,7 @@ def ideal_age(full: bool, path: Path) -> Iterator[Check]:
         tracers={"age": IdealAge()},
     )
     simulation = plain_steps(model, 10 * DAY)
-    simulation.advance(400)
+    simulation.advance(40 * levels)
     z = grid.depths - grid.depths[0]
     exact = z * (2 * (1000 - grid.depths[0]) - z) / (2 * diffusivity * YEAR)
     age, residual = model.tracer("age")[0], simulation.diagnostics()["age_budget_residual"]

@@ -8,6 +8,8 @@ from matplotlib.image import imread
 from oceans import BACKENDS, GLOBE, contents, write_gridded
 
 import stuhne
+from lonlat.toml import to_toml
+from stuhne.cli.run import read_any
 from stuhne.pictures.maps import SphereMap
 from stuhne.settings import RUNS, read_settings
 
@@ -228,6 +230,6 @@ def test_a_failed_solve_exits_with_its_reason(command):
 
 @pytest.mark.parametrize("path", sorted(RUNS.glob("*.toml")), ids=lambda path: path.stem)
 def test_each_packaged_run_survives_being_written_out(path, tmp_path):
-    settings = read_settings(path.stem)
-    (tmp_path / "run.toml").write_text(settings.to_toml(), encoding="utf-8")
-    assert read_settings(tmp_path / "run.toml") == settings
+    settings = read_any(path.stem)
+    (tmp_path / "run.toml").write_text(to_toml(settings), encoding="utf-8")
+    assert read_any(tmp_path / "run.toml") == settings

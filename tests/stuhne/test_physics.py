@@ -168,3 +168,14 @@ def test_a_users_sources_and_diagnostic_act_and_are_booked():
     assert now["work_sources"] == pytest.approx(now["kinetic_energy"], rel=1e-6)
     assert np.nanmax(model.velocity[0]) == pytest.approx(10, rel=0.05)
     assert max(now["heat_budget_residual"], now["dye_budget_residual"]) < 1e-14
+
+
+def test_strong_eddies_shorten_the_automatic_step_and_refuse_a_long_one():
+    def model(diffusivity):
+        eddies = stuhne.GentMcWilliamsRedi(isopycnal_diffusivity=diffusivity)
+        return stuhne.Model(aquaplanet(2, [0, 50, 100]), **INVISCID, eddies=eddies)
+
+    assert stuhne.Simulation(model(1e3)).plan.step == 86400
+    assert 3600 <= stuhne.Simulation(model(2e7)).plan.step <= 4 * 3600
+    with pytest.raises(stuhne.InputError, match="the eddies are unstable"):
+        stuhne.Simulation(model(2e7), step="1d")

@@ -1,0 +1,198 @@
+"""A companion stepped through time, with the files that the main model writes."""
+
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from functools import partial
+from math import ceil
+from pathlib import Path
+from time import monotonic, perf_counter
+from typing import Any
+
+import numpy as np
+
+from forcing.calendar import DAY, YEAR, format_date
+from lonlat import InputError
+from lonlat.netcdf import add_variable, create, open_own
+from lonlat.toml import to_toml
+from stuhne.companions.base import MEANINGS
+from stuhne.companions.settings import CompanionSettings
+from stuhne.errors import RunError
+from stuhne.output.folder import BLOW_UP, DIAGNOSTICS, RESTART, SETTINGS, STATE, Folder
+from stuhne.output.progress import Progress
+from stuhne.output.records import Entry, Record, RecordFile
+from stuhne.parallel.launch import world
+from stuhne.stopping import Stopper
+from stuhne.tree import tree
+
+#: Between looks at the signals, the health and the progress line, in seconds.
+_ATTENTION = 0.2
+_KIND = "companion restart"
+
+
+class CompanionRun:
+    def __init__(self, settings: CompanionSettings, folder: Path, resume: bool, overwrite: bool):
+        if world().size > 1:
+            raise InputError("A companion runs in one process. Start it without mpiexec.")
+        self._settings, self._fresh, self._began = settings, not resume, monotonic()
+        self._folder = Folder(folder, world(), resume, overwrite)
+        self.companion = settings.companion()
+        changed = settings.model_dump_json(include={"method", "problem"}, exclude_defaults=True)
+        self._identity = f"{settings.method.kind} on {settings.problem.kind}: {changed}"
+        self._axes = {name: axis for name, axis in self.companion.axes.items() if axis.size > 1}
+        self._timed_steps, self._stepping_time = 0, 0.0
+        if resume:
+            self._read_restart()
+
+    def __repr__(self) -> str:
+        settings, companion = self._settings, self.companion
+        grid = " by ".join(f"{axis.size} in {name}" for name, axis in reversed(self._axes.items()))
+        time = f"{self._step_at(settings.time.duration):,} steps of {companion.step:.4g} s"
+        parts = {"method": settings.method, "problem": settings.problem, "points": grid}
+        return tree("Companion", parts | {"time": time, "folder": self._folder.path})
+
+    @property
+    def is_finished(self) -> bool:
+        return self.companion.steps >= self._step_at(self._settings.time.duration)
+
+    def _step_at(self, time: float) -> int:
+        return ceil(time / self.companion.step - 1e-6)
+
+    def _next_due(self, interval: int, after: int) -> int:
+        """The first later step that reaches or passes a multiple of the interval."""
+        multiple = int((after + 1e-6) * self.companion.step // interval) + 1
+        return max(self._step_at(multiple * interval), after + 1)
+
+    def _is_due(self, interval: int) -> bool:
+        steps = self.companion.steps
+        return not steps or self._next_due(interval, steps - 1) == steps
+
+    def run(self) -> dict[str, Any]:
+        companion, time, output = self.companion, self._settings.time, self._settings.output
+        line = Progress(companion.time, time.duration, world(), self._describe_speed)
+        deadline, stride = self._began + (time.wall_time or float("inf")), 1
+        with Stopper(world(), deadline) as stopper, self._folder.held(), closing(line):
+            self._begin()
+            last = self.is_finished
+            while not last:
+                due = [self._next_due(interval, companion.steps) for _, interval in output]
+                steps = min(*due, self._step_at(time.duration)) - companion.steps
+                stride = self._advance(steps, stride)
+                last = stopper.should_stop() or self.is_finished
+                self._record(last)
+                line.update(companion.time, self._years_per_day, last)
+        stopper.pass_on(companion.time, self._folder.path)
+        return self.summary()
+
+    @property
+    def _series(self) -> list[tuple[RecordFile, int, Callable[[], Record]]]:
+        output = self._settings.output
+        return [
+            (self._file(STATE), output.state_interval, self._fields),
+            (self._file(DIAGNOSTICS), output.diagnostics_interval, self._totals),
+        ]
+
+    def _begin(self) -> None:
+        """Drop the records that an unbroken run would not have by now."""
+        now, half_step = self.companion.time, self.companion.step / 2
+        if self._fresh:
+            self._folder.clear()
+            self._write_restart()
+        self._folder.write_text(SETTINGS, to_toml(self._settings))
+        for file, interval, record in self._series:
+            before = now + half_step if self._is_due(interval) else now - half_step
+            if not file.rewind(before, record()):
+                file.append(now, record())
+
+    def _record(self, last: bool) -> None:
+        for file, interval, record in self._series:
+            if self._is_due(interval) or last:
+                file.append(self.companion.time, record())
+        if last:
+            self._folder.write_summary(self.summary())
+        if self._is_due(self._settings.output.restart_interval) or last:
+            for file, *_ in self._series:
+                file.flush()
+            self._write_restart()
+
+    def _describe_speed(self) -> str:
+        return f"{self.companion.totals()['max_speed']:.3g} m/s"
+
+    def _advance(self, most: int, stride: int) -> int:
+        """Take up to ``stride`` steps, and return how many to try next."""
+        began, steps = perf_counter(), min(most, stride)
+        with np.errstate(all="ignore"):  # a blow-up gets its message from the check
+            self.companion.advance(steps)
+            seconds = perf_counter() - began
+            self._check_health()
+        if self._timed_steps == 1:  # the first step compiles the kernels
+            self._stepping_time = 0.0
+        self._timed_steps += steps
+        self._stepping_time += seconds
+        return int(min(_ATTENTION * steps / seconds, 4 * stride)) + 1
+
+    def _check_health(self) -> None:
+        companion, what = self.companion, "the flow is no longer finite"
+        if all(np.isfinite(each).all() for each in companion.state.values()):
+            speed = companion.speed()
+            where = np.unravel_index(np.nanargmax(speed), speed.shape)
+            if speed[where] < companion.speed_limit:
+                return
+            z, y, x = (axis[i] for axis, i in zip(companion.coordinates, where, strict=True))
+            place = f"x = {x:g} m, y = {y:g} m, z = {z:g} m"
+            what = f"the flow is {speed[where]:.3g} m/s at {place}, as {BLOW_UP} shows"
+            self._folder.remove(BLOW_UP)
+            self._file(BLOW_UP).append(companion.time, self._fields())
+        raise RunError(
+            f"By {format_date(companion.time)}, after {companion.steps} steps, the run has blown "
+            f"up: {what}. Shorten the step by the method's settings, or change the friction."
+        )
+
+    @property
+    def _years_per_day(self) -> float:
+        simulated = max(self._timed_steps - 1, 1) * self.companion.step
+        return simulated / YEAR / (self._stepping_time / DAY) if self._stepping_time else 0.0
+
+    def summary(self) -> dict[str, Any]:
+        companion, settings = self.companion, self._settings
+        about = {"method": settings.method.kind, "problem": settings.problem.kind}
+        clock = {"days": companion.time / DAY, "steps": companion.steps, "step_s": companion.step}
+        return about | clock | companion.totals() | {"sypd": self._years_per_day}
+
+    def _fields(self) -> Record:
+        fields, axes = self.companion.fields().items(), tuple(self._axes)
+        return {name: Entry(values.squeeze(), *MEANINGS[name], axes) for name, values in fields}
+
+    def _totals(self) -> Record:
+        totals = self.companion.totals().items()
+        return {name: Entry(value, *MEANINGS[name]) for name, value in totals}
+
+    def _file(self, name: str) -> RecordFile:
+        axes = {} if name == DIAGNOSTICS else self._axes
+        return RecordFile(self._folder.path / name, partial(self._describe, axes))
+
+    def _describe(self, axes: Mapping[str, Any], dataset: Any) -> None:
+        dataset.method = self._settings.method.kind
+        for name, axis in axes.items():
+            about = {"standard_name": f"projection_{name}_coordinate"}
+            about = {"standard_name": "height", "positive": "up"} if name == "z" else about
+            add_variable(dataset, name, (name,), axis, units="m", axis=name.upper(), **about)
+
+    def _write_restart(self) -> None:
+        with create(self._folder.path / RESTART, _KIND, "Restart of a companion") as dataset:
+            dataset.settings = self._identity
+            add_variable(dataset, "steps", (), float(self.companion.steps))
+            for name, array in self.companion.state.items():
+                add_variable(dataset, name, (f"{name}_index",), array.ravel())
+
+    def _read_restart(self) -> None:
+        path = self._folder.path / RESTART
+        with open_own(path, _KIND) as dataset:
+            needed = sum(array.nbytes for array in self.companion.state.values())
+            if dataset.settings != self._identity or path.stat().st_size < needed:
+                raise InputError(
+                    f"{path}: is cut short, or is of another method or problem. "
+                    "Resume with the settings in the run's own run.toml."
+                )
+            self.companion.steps = int(dataset["steps"][...])
+            for name, array in self.companion.state.items():
+                array[...] = dataset[name][:].reshape(array.shape)

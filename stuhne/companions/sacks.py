@@ -1,0 +1,211 @@
+"""A pile of slippery sacks, after Haertel and Randall (2002). Equation numbers are theirs."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+
+from forcing.calendar import DAY
+from lonlat import InputError
+from lonlat.arrays import Floats, Integers
+from lonlat.options import Unit, option
+from meshgen.room import require_memory
+from stuhne.companions.base import Companion, Method, fitting
+from stuhne.companions.problems import InternalWave, LayerWaves, Ridge, RossbyVortex
+from stuhne.operators.lanes import inline, serial
+
+_UNFELT = "viscosity", "vertical_viscosity", "vertical_diffusivity", "northward_stress"
+
+
+class SlipperySacks(Method):
+    """Sacks of fixed shape, stacked by density, that slide under each other's weight.
+
+    The domain is periodic, and there is no friction.
+    """
+
+    poses: ClassVar = (Ridge, LayerWaves, RossbyVortex, InternalWave)
+    kind: Literal["sacks"] = "sacks"
+    points: int = option(40, "Divisions along x. The water of each layer in each is a sack.", ge=4)
+    overlap: int | None = option(
+        None, "A sack's width, in divisions. Default: 4, or in a ridge twice its height.", ge=2
+    )
+    samples: int = option(8, "The fewest points across a sack at which pressure is summed.", ge=4)
+    levels: int = option(8, "Layers, for a continuous stratification.", ge=2)
+    step: Annotated[float, Unit("s")] | None = option(None, "Default: from the fastest wave.", gt=0)
+
+    def on(self, problem: Any) -> "Pile":
+        return Pile(self, problem)
+
+
+def _middles(length: float, count: int) -> Floats:
+    return (np.arange(count) + 0.5) * length / count
+
+
+class Pile(Companion):
+    """Sacks are numbered from the bottom up. Without a width they are ridges, a metre long."""
+
+    def __init__(self, method: SlipperySacks, problem: Any):
+        if any(getattr(problem, name, 0) for name in _UNFELT):
+            raise InputError(
+                f"Sacks feel none of the problem's {', '.join(_UNFELT)}. Set them to 0."
+            )
+        self._problem, self._period = problem, np.array([problem.length, problem.width or 1])
+        rows = max(round(problem.width / problem.length * method.points), 1)
+        counts, varying = np.array([method.points, rows]), np.s_[: 1 + bool(problem.width)]
+        size = counts.prod(dtype=float) * method.levels * method.samples
+        require_memory(250 * size, "That pile", "Lower method.points.")
+        self._fill_sacks(counts, method.levels)
+
+        division = self._period / counts
+        self._widths = np.outer(division * (method.overlap or 4), np.ones_like(self.volume))
+        if isinstance(problem, Ridge) and method.overlap is None:
+            self._widths[0] = 2 * np.sqrt(self.volume)  # (12)
+        if (self._widths.max(axis=1) > self._period / 2)[varying].any():
+            raise InputError("The sacks are wider than half the domain. Raise method.points.")
+        # A whole number of samples across sacks of one size leaves no force on a level pile.
+        across = np.ceil(method.samples * division / self._widths.min(axis=1) - 1e-9)
+        counts[varying] *= across[varying].astype(int)
+        x, y = map(_middles, self._period, counts)
+        self.coordinates = _middles(problem.depth, self._layer[-1] + 1) - problem.depth, y, x
+        self._floor = np.ascontiguousarray(problem.floor(*np.meshgrid(x, y)))
+
+        waves = np.sqrt(problem.gravity * problem.depth)
+        fastest = abs(problem.rotation(y)).max() + 2 * np.pi * waves / self._widths[0].min()
+        self.step = method.step or fitting(0.5 / fastest, 1 if fastest > 0.5 else DAY)
+        self.speed_limit, self._at_rest = 10 * waves, 0.0
+        if not isinstance(problem, Ridge):
+            heights = np.bincount(self._layer, self.volume) / self._period.prod()
+            middles = (np.cumsum(heights) - heights / 2)[self._layer]
+            self._at_rest = problem.gravity * np.sum(self._density * self.volume * middles)
+
+    def _fill_sacks(self, counts: Integers, levels: int) -> None:
+        """Simpson's rule along x gives each division's water (10)."""
+        x, y = np.meshgrid(*map(_middles, self._period, counts))
+        (dx, dy), rows = self._period / counts, []
+        sheets = (self._problem.sheets(x + side * dx / 2, y, levels) for side in (-1, 0, 1))
+        for layer, (before, sheet, after) in enumerate(zip(*sheets, strict=True)):
+            volume = dx * dy * (before.thickness + 4 * sheet.thickness + after.thickness) / 6
+            columns = np.broadcast_arrays(x, y, sheet.u, sheet.v, volume, sheet.density, layer)
+            rows.append(np.array(columns)[:, sheet.thickness > 0])
+        sacks = np.ascontiguousarray(np.hstack(rows))
+        if not sacks.size:
+            raise InputError("No division has water at its middle. Raise method.points.")
+        self.state = {"position": sacks[:2], "velocity": sacks[2:4]}
+        self.volume, self._density, self._layer = sacks[4], sacks[5], sacks[6].astype(int)
+
+    @property
+    def _sacks(self) -> "_Sacks":
+        return self._period, self.state["position"], self._widths, self.volume
+
+    def _weigh(self) -> tuple[Floats, float]:
+        """The accelerations, and the potential energy."""
+        acceleration = np.zeros_like(self._widths)
+        energy = _weigh(self._sacks, self._density, self._floor.copy(), acceleration)
+        return self._problem.gravity * acceleration, self._problem.gravity * energy
+
+    def _advance(self, steps: int) -> None:
+        """Verlet's steps, with Coriolis as an exact turn. The paper's steps would gain energy."""
+        position, velocity, half = self.state["position"], self.state["velocity"], self.step / 2
+
+        def turn() -> None:
+            if self._problem.coriolis or self._problem.beta:
+                angle = half * self._problem.rotation(position[1])
+                turned = (velocity[0] + 1j * velocity[1]) * np.exp(-1j * angle)
+                velocity[:] = turned.real, turned.imag
+
+        acceleration, _ = self._weigh()
+        for _ in range(steps):
+            velocity += half * acceleration
+            turn()
+            position += self.step * velocity
+            position %= self._period[:, None]
+            if not np.isfinite(position).all():
+                return
+            turn()
+            acceleration, _ = self._weigh()
+            velocity += half * acceleration
+
+    def outlines(self) -> Floats:
+        """The top of each sack along x, for a pile of ridges."""
+        heights = np.zeros((self.volume.size, *self._floor.shape))
+        _lay(self._sacks, np.arange(self.volume.size), np.ones_like(self.volume), heights)
+        return self._floor[0] + np.cumsum(heights[:, 0], axis=0)
+
+    def fields(self) -> dict[str, Floats]:
+        laid = np.zeros((3, self.coordinates[0].size, *self._floor.shape))
+        carried = np.ones_like(self.volume), *self.state["velocity"]
+        for values, field in zip(carried, laid, strict=True):
+            _lay(self._sacks, self._layer, values, field)
+        thickness = np.where(laid[0] > 0, laid[0], np.nan)
+        return {"thickness": laid[0], "u": laid[1] / thickness, "v": laid[2] / thickness}
+
+    def _totals(self) -> dict[str, float]:
+        mass, lightest = self._density * self.volume, self._density.min()
+        return {
+            "kinetic_energy": np.sum(mass * self.state["velocity"] ** 2) / 2 / lightest,
+            "potential_energy": (self._weigh()[1] - self._at_rest) / lightest,
+            "volume": mass.sum() / lightest,
+        }
+
+
+#: The periods of the domain; and the positions, widths and volumes of the sacks.
+_Sacks = tuple[Floats, Floats, Floats, Floats]
+#: The rows of a sack's table, which has a column for each sample under it.
+_INDEX, _VALUE, _SLOPE = range(3)
+
+
+@inline
+def _tabulate(sacks: _Sacks, sack: int, axis: int, samples: int, table: Floats) -> int:
+    """A sack's shape (8) along an axis. Returns the number of samples."""
+    period, centre, width = sacks[0][axis], sacks[1][axis, sack], sacks[2][axis, sack]
+    if samples == 1:
+        table[_INDEX, 0], table[_VALUE, 0], table[_SLOPE, 0] = 0, 1 / period, 0
+        return 1
+    spacing, turn = period / samples, 2 * np.pi / width
+    first = int(np.ceil((centre - width / 2) / spacing - 0.5))
+    count = int(np.ceil((centre + width / 2) / spacing - 0.5)) - first
+    phase = np.exp(1j * turn * ((first + 0.5) * spacing - centre))
+    onward = np.exp(1j * turn * spacing)
+    for i in range(count):
+        table[_INDEX, i] = (first + i) % samples
+        table[_VALUE, i], table[_SLOPE, i] = (1 + phase.real) / width, -turn * phase.imag / width
+        phase *= onward
+    return count
+
+
+@serial
+def _lay(sacks: _Sacks, layer: Integers, values: Floats, field: Floats) -> None:
+    """Add each sack's thickness times a value to its layer."""
+    volume, (_, rows, columns) = sacks[3], field.shape
+    x, y = np.zeros((3, columns)), np.zeros((3, rows))
+    for sack in range(volume.size):
+        count = _tabulate(sacks, sack, 0, columns, x)
+        for j in range(_tabulate(sacks, sack, 1, rows, y)):
+            for i in range(count):
+                thickness = volume[sack] * y[_VALUE, j] * x[_VALUE, i]
+                field[layer[sack], int(y[_INDEX, j]), int(x[_INDEX, i])] += values[sack] * thickness
+
+
+@serial
+def _weigh(sacks: _Sacks, density: Floats, height: Floats, acceleration: Floats) -> float:
+    """(7) over g: up the pile for the height under each sack, and down it for the load on it."""
+    volume, (rows, columns), load = sacks[3], height.shape, np.zeros_like(height)
+    x, y = np.zeros((3, columns)), np.zeros((3, rows))
+    area, energy = sacks[0].prod() / height.size, 0.0
+    for turn in range(2 * volume.size):
+        rising = turn < volume.size
+        sack = turn if rising else 2 * volume.size - 1 - turn
+        count = _tabulate(sacks, sack, 0, columns, x)
+        for j in range(_tabulate(sacks, sack, 1, rows, y)):
+            row, along, across = int(y[_INDEX, j]), 0.0, 0.0
+            for i in range(count):
+                column, thickness = int(x[_INDEX, i]), volume[sack] * y[_VALUE, j] * x[_VALUE, i]
+                if rising:
+                    head = height[row, column] = height[row, column] + thickness
+                    energy += density[sack] * thickness * (head - thickness / 2)
+                else:
+                    head = load[row, column] / density[sack]
+                    load[row, column] += density[sack] * thickness
+                along, across = along + head * x[_SLOPE, i], across + head * x[_VALUE, i]
+            acceleration[0, sack] += area * along * y[_VALUE, j]
+            acceleration[1, sack] += area * across * y[_SLOPE, j]
+    return float(area * energy)

@@ -1,0 +1,49 @@
+"""The run files of the companions: those that have a ``[method]``."""
+
+from pydantic import Field
+
+from forcing.calendar import Duration
+from lonlat import InputError
+from lonlat.options import Options, option
+from lonlat.toml import models_in
+from stuhne.companions.averages import MethodOfAverages
+from stuhne.companions.base import Companion
+from stuhne.companions.lattice import LatticeBoltzmann
+from stuhne.companions.problems import AnyProblem, DoubleGyre
+from stuhne.companions.sacks import SlipperySacks
+from stuhne.companions.splitting import Splitting
+
+
+class Span(Options):
+    """For a companion, whose method sets the step."""
+
+    duration: Duration = option("1y", "From the start of the run, also when it is resumed.")
+    wall_time: Duration | None = option(None, "Real time after which the run ends in good order.")
+
+
+class Intervals(Options):
+    """For a companion. Each file is also written at the end of the run."""
+
+    state_interval: Duration = option("1y", "Between the snapshots in state.nc.")
+    diagnostics_interval: Duration = option("5d", "Between the records in diagnostics.nc.")
+    restart_interval: Duration = option("1y", "Between the rewrites of restart.nc.")
+
+
+class CompanionSettings(Options):
+    """A whole run file."""
+
+    method: LatticeBoltzmann | Splitting | SlipperySacks | MethodOfAverages = Field(
+        LatticeBoltzmann(), discriminator="kind"
+    )
+    problem: AnyProblem = Field(DoubleGyre(), discriminator="kind")
+    time: Span = Span()
+    output: Intervals = Intervals()
+
+    def companion(self) -> Companion:
+        if not isinstance(self.problem, self.method.poses):
+            posed = [each for each in models_in(AnyProblem) if issubclass(each, self.method.poses)]
+            raise InputError(
+                f"method.kind {self.method.kind} cannot pose {self.problem.kind}. Set problem.kind "
+                f"to one of: {', '.join(each.model_fields['kind'].default for each in posed)}."
+            )
+        return self.method.on(self.problem)

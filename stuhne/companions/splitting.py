@@ -1,0 +1,262 @@
+"""Operator splitting with sound waves, after Salmon (2009), in two or three dimensions."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from lonlat import InputError
+from lonlat.arrays import Flags, Floats
+from lonlat.options import option
+from meshgen.room import require_memory
+from stuhne.companions import splits
+from stuhne.companions.base import Companion, Method
+from stuhne.companions.problems import DoubleGyre, Flow, Speed, Volume
+from stuhne.operators.lanes import LANES
+
+_X, _Y, _Z = range(3)
+_VELOCITY = "uvw"
+
+
+class Splitting(Method):
+    """Sound, buoyancy, rotation and friction in turn. Sound moves one point a step on each axis."""
+
+    poses: ClassVar = (Volume, DoubleGyre)
+    kind: Literal["splitting"] = "splitting"
+    points: int = option(200, "Spacings along x.", ge=4)
+    levels: int = option(200, "Spacings along z, if the problem has any.", ge=3)
+    sound_speed: Speed | None = option(
+        None,
+        "Along x. Default: for a layer that of its waves; else the largest of 10 f times the "
+        "length, 10 times that of internal waves, and 1 m/s.",
+        gt=0,
+    )
+
+    def on(self, problem: Any) -> "Splitter":
+        if isinstance(problem, DoubleGyre):
+            if problem.walls != "no-slip" or self.sound_speed:
+                raise InputError(
+                    "Splitting poses a gyre with no-slip walls, and with sound as its gravity "
+                    "waves. Set problem.walls to no-slip, and leave out method.sound_speed."
+                )
+            return Splitter(self, _as_volume(problem), problem)
+        return Splitter(self, problem)
+
+
+def _as_volume(gyre: DoubleGyre) -> Volume:
+    class Layer(Volume):
+        has_levels: ClassVar[bool] = False
+
+        def flow(self, x: Floats, y: Floats, z: Floats) -> Flow:
+            return Flow(*gyre.sheets(x, y)[0][2:])
+
+    return Layer(**{name: value for name, value in gyre if name in Volume.model_fields})
+
+
+class Splitter(Companion):
+    """A step is one whole pyramid of splits, forwards and back: two crossings of a spacing.
+
+    The aspect-ratio trick is a change of units: z in its own spacing, and w in spacings a step.
+    """
+
+    def __init__(self, method: Splitting, problem: Volume, gyre: DoubleGyre | None = None):
+        self._problem, self._gyre = problem, gyre
+        self._place_points(method)
+        z, y, x = np.meshgrid(*self.coordinates, indexing="ij")
+        self._lay_out(x.shape)
+        water = self._find_water(problem.is_water(x, y, z))
+        *velocity, buoyancy = (each + 0 * x for each in problem.flow(x, y, z))
+        self._lift = problem.buoyant and _Z in self._axes
+        self._has_buoyancy = bool(buoyancy.any())
+
+        waves, (dx, _, dz) = np.sqrt(np.ptp(buoyancy) * problem.depth) * self._lift, self._spacings
+        c = method.sound_speed or max(10 * abs(problem.coriolis) * problem.length, 10 * waves, 1)
+        self.speed_limit = c = np.sqrt(gyre.gravity * gyre.depth) if gyre else c
+        self.step, self._speeds = 2 * dx / c, np.array([c, c, c * dz / dx])
+        self._to_buoyancy = c**2 / dz
+
+        buoyancy = buoyancy / self._to_buoyancy
+        weight = np.cumsum(buoyancy, axis=0) - buoyancy / 2
+        density = 1 + self._lift * (weight - weight.mean())
+        self.state = {
+            name: self._flat(water * values / speed)
+            for name, values, speed in zip(_VELOCITY, velocity, self._speeds, strict=True)
+        }
+        self.state |= {"density": self._flat(density, 1), "content": self._flat(density * buoyancy)}
+        self._spare = {name: each.copy() for name, each in self.state.items()}
+        self._buoyancy, self._stage = self._flat(0 * x), self._flat(0 * x)
+        self._water = self._flat(water)
+        self._coriolis = self._flat(problem.rotation(y) * self.step / 2)
+        self._prepare_friction(water, y)
+        self._sequence = self._half_sequence()
+        self._sequence += self._sequence[::-1]
+
+    def _place_points(self, method: Splitting) -> None:
+        problem, dx = self._problem, self._problem.length / method.points
+        counts = method.points, round(problem.width / dx), method.levels * problem.has_levels
+        self._spacings = np.array([dx, dx if counts[_Y] else 1, problem.depth / (counts[_Z] or 1)])
+        self._axes = [axis for axis in (_X, _Y, _Z) if counts[axis]]
+        self._wraps = [axis for axis in self._axes if "xyz"[axis] in problem.periodic]
+        sizes = np.array([count + (axis not in self._wraps) for axis, count in enumerate(counts)])
+        remedy = "Lower method.points or method.levels."
+        require_memory(200.0 * sizes.prod(dtype=float), "That grid", remedy)
+        x, y, z = map(np.multiply, map(np.arange, sizes), self._spacings)
+        self.coordinates = z - z[-1], y, x
+
+    def _prepare_friction(self, water: Flags, y: Floats) -> None:
+        problem, gyre, tick, top = self._problem, self._gyre, self.step / 2, 0 * y
+        top[-1] = problem.has_levels
+        self._lid = self._flat(top * np.roll(water, 1, axis=0))
+        per_area = tick / self._spacings**2 * np.isin(range(3), self._axes)
+        viscous, diffusive = (
+            per_area * [problem.viscosity, problem.viscosity, vertical]
+            for vertical in (problem.vertical_viscosity, problem.vertical_diffusivity)
+        )
+        stress = np.roll(top, -1, axis=0) * problem.northward_stress / self._spacings[_Z]
+        wind = gyre.wind(y) / (gyre.depth + gyre.ekman_depth) if gyre else 0 * y
+        # D is cut into as many parts as keep it stable.
+        self._parts = parts = max(int(np.ceil(4 * max(viscous.sum(), diffusive.sum()))), 1)
+        self._viscous, self._diffusive = tuple(viscous / parts), tuple(diffusive / parts)
+        scale = tick / parts / self.speed_limit
+        self._forces = [self._flat(scale * each) for each in (wind, stress, 0 * y)]
+
+    def _lay_out(self, shape: tuple[int, ...]) -> None:
+        """Each axis that varies has a spare point at each end, which a periodic one copies into."""
+        self._margins = [(1, 1) if 2 - i in self._axes else (0, 0) for i in range(3)]
+        self._padded = tuple(
+            size + sum(margin) for size, margin in zip(shape, self._margins, strict=True)
+        )
+        strides = 1, self._padded[2], self._padded[1] * self._padded[2]
+        self._strides = tuple(stride * (axis in self._axes) for axis, stride in enumerate(strides))
+        self._guard = max(self._strides) + LANES
+        self._span = self._guard, self._guard + int(np.prod(self._padded))
+        numbers = np.arange(*self._span).reshape(self._padded)
+        sources = numbers
+        for axis in self._wraps:
+            inner = sources.take(range(1, self._padded[2 - axis] - 1), axis=2 - axis)
+            sources = np.pad(inner, [(int(i == 2 - axis),) * 2 for i in range(3)], "wrap")
+        self._copies = numbers[numbers != sources], sources[numbers != sources]
+
+    def _flat(self, values: Floats | Flags, outside: float = 0) -> Floats:
+        padded = np.pad(np.asarray(values, dtype=float), self._margins, constant_values=outside)
+        return self._wrap(np.pad(padded.ravel(), self._guard, constant_values=outside))
+
+    def _shaped(self, flat: Floats) -> Floats:
+        inner = tuple(slice(before, -after or None) for before, after in self._margins)
+        return flat[slice(*self._span)].reshape(self._padded)[inner]
+
+    def _wrap(self, flat: Floats) -> Floats:
+        if self._wraps:
+            flat[self._copies[0]] = flat[self._copies[1]]
+        return flat
+
+    def _find_water(self, water: Flags) -> Flags:
+        """A wall one point thick would be the end of two lines at once, so it is made thicker."""
+        for axis in set(self._axes) - set(self._wraps):
+            water.swapaxes(0, 2 - axis)[[0, -1]] = False
+        for _ in range(sum(water.shape)):
+            before = water.copy()
+            for axis in self._axes:
+                water &= np.roll(water, 1, 2 - axis) | ~np.roll(water, 2, 2 - axis)
+            if (water == before).all():
+                break
+        if not water.any():
+            raise InputError("No point of the grid is in the water. Raise method.points.")
+        beside = np.any(
+            [np.roll(water, way, 2 - axis) for axis in self._axes for way in (1, -1)], axis=0
+        )
+        #: The share of a cell that each point stands for.
+        self.weights = np.where(water, 1, 0.5 * beside)
+        return water
+
+    def _half_sequence(self) -> list[Callable[[], None]]:
+        """(8.2) up to its apex, less the splits that would do nothing."""
+        sequence: list[Callable[[], None]] = []
+        if any(self._viscous) or any(self._diffusive) or any(each.any() for each in self._forces):
+            sequence += [self._dissipate] * self._parts
+        planes = [(_Y, _Z), (_Z, _X)] * (_Z in self._axes) + [(_X, _Y)]
+        sequence += [partial(self._rotate, *plane) for plane in planes]
+        for axis in self._axes:
+            pair = [partial(self._carry, axis)] * self._has_buoyancy + [partial(self._sound, axis)]
+            sequence += pair[::-1] if axis == _Z else pair
+        return sequence
+
+    def _advance(self, steps: int) -> None:
+        for _ in range(steps):
+            for split in self._sequence:
+                split()
+
+    def _old_and_new(self, *names: str) -> list[Floats]:
+        return [fields[name] for fields in (self.state, self._spare) for name in names]
+
+    def _take(self, *names: str) -> None:
+        for name in names:
+            self.state[name], self._spare[name] = self._wrap(self._spare[name]), self.state[name]
+
+    def _sound(self, axis: int) -> None:
+        names = _VELOCITY[axis], "density"
+        splits.sound(self._span, self._strides[axis], self._water, *self._old_and_new(*names))
+        self._take(*names)
+
+    def _find_buoyancy(self) -> Floats:
+        splits.divide(self._span, self.state["content"], self.state["density"], self._buoyancy)
+        return self._buoyancy
+
+    def _carry(self, axis: int) -> None:
+        """By the midpoint rule of Runge and Kutta."""
+        old, u, lift = self.state, _VELOCITY[axis], float(self._lift and axis == _Z)
+        half_way = self._spare[u] if lift else old[u]
+        along = self._span, self._strides[axis], self._water, old["density"]
+        carry = partial(splits.carry, *along, lift, (old[u], old["content"]))
+        carry(0.5, old[u], self._find_buoyancy(), half_way, self._stage)
+        carry(1.0, self._wrap(half_way), self._wrap(self._stage), old[u], old["content"])
+        self._wrap(old[u])
+        self._wrap(old["content"])
+
+    def _rotate(self, first: int, second: int) -> None:
+        names = _VELOCITY[first], _VELOCITY[second]
+        plane = self._span, (self._strides[first], self._strides[second]), float(first == _X)
+        given = self._coriolis, self._lid, self.state["density"]
+        splits.rotate(*plane, *given, *self._old_and_new(*names))
+        self._take(*names)
+
+    def _dissipate(self) -> None:
+        grid = self._span, self._strides
+        for axis, u in enumerate(_VELOCITY[: 2 + (_Z in self._axes)]):
+            fields = self._water, self._lid, self._forces[axis], self.state[u], self._spare[u]
+            splits.rub(*grid, self._viscous, float(axis != _Z), *fields)
+            self._take(u)
+        if self._has_buoyancy and any(self._diffusive):
+            content = self.state["content"]
+            splits.diffuse(*grid, self._diffusive, self._water, self._find_buoyancy(), content)
+            self._wrap(content)
+
+    def fields(self) -> dict[str, Floats]:
+        state = {name: self._shaped(each) for name, each in self.state.items()}
+        found = {
+            name: state[name] * speed for name, speed in zip(_VELOCITY, self._speeds, strict=True)
+        }
+        if _Z not in self._axes:
+            del found["w"]
+        if self._gyre:
+            found["thickness"] = self._gyre.depth * state["density"]
+        else:
+            found["pressure"] = self.speed_limit**2 * (state["density"] - 1)
+        if self._has_buoyancy:
+            found["buoyancy"] = self._to_buoyancy * state["content"] / state["density"]
+        return {name: np.where(self.weights > 0, values, np.nan) for name, values in found.items()}
+
+    def _totals(self) -> dict[str, float]:
+        """With w in the energy as the trick has it, and the elastic energy about the mean."""
+        state = {name: self._shaped(each) for name, each in self.state.items()}
+        volume, squared = self.weights * self._spacings.prod(), self.speed_limit**2
+        content, height = self._to_buoyancy * state["content"], self.coordinates[0][:, None, None]
+        elastic = squared * (state["density"] - 1) ** 2 / 2
+        return {
+            "kinetic_energy": squared * sum(np.sum(volume * state[u] ** 2) for u in _VELOCITY) / 2,
+            "potential_energy": np.sum(volume * (elastic - self._lift * content * height)),
+            "volume": np.sum(volume * state["density"]),
+            "buoyancy_content": np.sum(volume * content),
+            "buoyancy_squared": np.sum(volume * content**2 / state["density"]),
+        }

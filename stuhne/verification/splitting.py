@@ -1,0 +1,234 @@
+"""Operator splitting against sections 6 to 8 of Salmon (2009)."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import fft
+from scipy.optimize import curve_fit
+
+from forcing.calendar import DAY
+from lonlat.arrays import Floats
+from stuhne.companions.base import Companion
+from stuhne.companions.pictures import draw_plane
+from stuhne.companions.problems import Dipole, InternalWave, Merger, Section
+from stuhne.companions.splitting import Splitting
+from stuhne.operators.lanes import serial
+from stuhne.pictures.style import picture
+from stuhne.verification.checks import Check, near
+
+_SOLVERS = "Splitting", "Arakawa"
+
+
+def _flow(model: Companion) -> tuple[Floats, Floats]:
+    return model.fields()["u"][0], model.fields()["v"][0]
+
+
+def _slope(field: Floats, axis: int, spacing: float) -> Floats:
+    return (np.roll(field, -1, axis) - np.roll(field, 1, axis)) / (2 * spacing)
+
+
+def _vorticity(u: Floats, v: Floats, spacing: float) -> Floats:
+    return _slope(v, -1, spacing) - _slope(u, -2, spacing)
+
+
+@serial
+def _arakawa_rate(psi: Floats, spin: Floats, viscosity: float, rate: Floats) -> None:
+    """−J(ψ, ζ) + ν∇²ζ on a periodic grid of unit spacing, as fluxes to the eight neighbours."""
+    size = psi.shape[0]
+    for j in range(size):
+        s, n = (j - 1) % size, (j + 1) % size
+        for i in range(size):
+            w, e = i - 1 if i else size - 1, i + 1 if i + 1 < size else 0
+            jacobian = (
+                (psi[s, i] + psi[s, e] - psi[n, i] - psi[n, e]) * spin[j, e]
+                - (psi[s, w] + psi[s, i] - psi[n, w] - psi[n, i]) * spin[j, w]
+                + (psi[j, e] + psi[n, e] - psi[j, w] - psi[n, w]) * spin[n, i]
+                - (psi[s, e] + psi[j, e] - psi[s, w] - psi[j, w]) * spin[s, i]
+                + (psi[j, e] - psi[n, i]) * spin[n, e]
+                - (psi[s, i] - psi[j, w]) * spin[s, w]
+                + (psi[n, i] - psi[j, w]) * spin[n, w]
+                - (psi[j, e] - psi[s, i]) * spin[s, e]
+            )
+            around = spin[j, e] + spin[j, w] + spin[n, i] + spin[s, i]
+            rate[j, i] = viscosity * (around - 4 * spin[j, i]) - jacobian / 12
+
+
+def _by_arakawa(
+    spin: Floats, spacing: float, viscosity: float, time: float
+) -> tuple[Floats, Floats]:
+    """The flow at a time, from the vorticity equation (6.3)."""
+    symbol = 2 * np.cos(2 * np.pi * fft.fftfreq(len(spin))) - 2
+    laplacian = (symbol[:, None] + symbol)[:, : len(spin) // 2 + 1]
+    laplacian[0, 0] = np.inf
+
+    def invert(spin: Floats) -> Floats:
+        return np.asarray(fft.irfft2(fft.rfft2(spin) / laplacian))
+
+    def rate(spin: Floats) -> Floats:
+        _arakawa_rate(invert(spin), spin, viscosity / spacing**2, found := np.empty_like(spin))
+        return found
+
+    steps = int(np.ceil(0.03 * time / spacing))
+    for _ in range(steps):
+        rates = [rate(spin)]
+        for share in 0.5, 0.5, 1:
+            rates.append(rate(spin + share * time / steps * rates[-1]))
+        spin = spin + time / steps / 6 * (rates[0] + 2 * (rates[1] + rates[2]) + rates[3])
+    psi = spacing**2 * invert(spin)
+    return -_slope(psi, 0, spacing), _slope(psi, 1, spacing)
+
+
+def splitting_merger(full: bool, path: Path) -> Iterator[Check]:
+    """Fig. 4, against Arakawa's Jacobian."""
+    points, time, margin = (512, 300, 0.01) if full else (96, 100, 0.03)
+    problem = Merger(viscosity=1e-5 if full else 1e-4)
+    model, spacing = Splitting(points=points).on(problem), problem.length / points
+    theirs = _by_arakawa(_vorticity(*_flow(model), spacing), spacing, problem.viscosity, time)
+    model.run_until(time)
+    flows = np.array([_flow(model), theirs])
+    spins, speeds = _vorticity(flows[:, 0], flows[:, 1], spacing), np.linalg.norm(flows, axis=1)
+    measures = {
+        "energy": np.sum(speeds**2, axis=(1, 2)),
+        "enstrophy": np.sum(spins**2, axis=(1, 2)),
+        "top speed": speeds.max(axis=(1, 2)),
+    }
+    for name, (ours, other) in measures.items():
+        yield near(f"{name} over Arakawa's", ours / other, 1, margin)
+    difference = np.linalg.norm(spins[0] - spins[1]) / np.linalg.norm(spins[1])
+    yield Check("rms difference of vorticity", difference, high=0.1)
+    with picture(path, 9.5, 4) as figure:
+        for axes, spin, name in zip(figure.subplots(1, 2), spins, _SOLVERS, strict=True):
+            draw_plane(axes, model.axes, spin, f"{name}: vorticity at t = {time}", top=spins.max())
+
+
+def splitting_coast(full: bool, path: Path) -> Iterator[Check]:
+    """Fig. 5: a dipole runs into a ragged coast."""
+    model = Splitting(points=310 if full else 60).on(Dipole(viscosity=1e-5 if full else 1e-4))
+    before, dye = model.totals(), np.nansum(abs(model.fields()["buoyancy"])) / model.weights.size
+    model.run_until(30)
+    after = model.totals()
+    yield Check("change of mass", abs(after["volume"] / before["volume"] - 1), high=1e-12)
+    change = abs(after["buoyancy_content"] - before["buoyancy_content"]) / dye
+    yield Check("change of dye", change, high=1e-12)
+    slowing = after["max_speed"] / before["max_speed"]
+    yield Check("top speed at t = 30 over the start; published 0.44", slowing, 0.1, 1)
+    with picture(path, 9.5, 4) as figure:
+        (left, right), spin = figure.subplots(1, 2), _vorticity(*_flow(model), model.axes["x"][1])
+        top = float(np.nanpercentile(abs(spin), 99))
+        draw_plane(left, model.axes, spin, "Vorticity at t = 30", top=top)
+        draw_plane(right, model.axes, model.fields()["buoyancy"], "Dye")
+
+
+def splitting_ekman(full: bool, path: Path) -> Iterator[Check]:
+    """Over a flat floor the interior flows at √2 τ/√(fA), so that the bottom returns the drift."""
+    runs = [(10, 4, 1e-4), (2, 4, 0.053), (10, 2, 0.03)] if full else [(2, 4, 0.053)]
+    points, days = (100, 36) if full else (40, 14)
+    problem = Section(length=points * 510, depth=64 * 5.43, flat=True, stratification=0)
+    f, stress, viscosity = problem.coriolis, problem.northward_stress, problem.vertical_viscosity
+    exact, scale = stress * np.sqrt(2 / (f * viscosity)), np.sqrt(2 * viscosity / f)
+    with picture(path, 4 * len(runs) + 1, 3.8) as figure:
+        for number, (reach, thickness, published) in enumerate(runs, start=1):
+            levels, speed = 16 * thickness, reach * f * problem.length
+            model = Splitting(points=points, levels=levels, sound_speed=speed).on(problem)
+            model.run_until(days * DAY)
+            z, label = model.axes["z"], f"c/f = {reach}L, δ = {thickness}Δz"
+            u, v = (model.fields()[name][:, 0, points // 2] for name in "uv")
+            error = abs(v[levels // 2] / exact - 1)
+            quantity = f"{label}: error of the interior flow; published {published}"
+            yield Check(quantity, error, high=max(1.2 * published, 0.01))
+            drift = u[levels // 2 :].sum() * (z[1] - z[0])
+            yield near(f"{label}: surface drift over τ/f", drift * f / stress, 1, 0.03)
+
+            top, floor = z / scale, (z + problem.depth) / scale
+            theory = 1 - np.exp(-floor) * np.cos(floor)
+            theory += np.exp(top) * np.cos(top + np.pi / 4) / np.sqrt(2)
+            axes = figure.add_subplot(1, len(runs), number)
+            axes.plot(theory, z, color="0.6", linewidth=3, label="Ekman's layers")
+            axes.plot(v[:-1] / exact, z[:-1], ".", label="splitting")
+            axes.set(title=label, xlabel="v over the interior's", ylabel="z (m)")
+            axes.legend()
+
+
+_COLD = {"stratification": 0, "cold_top": 9.6e-4, "northward_stress": 0}
+#: By figure: the problem, the days, the spacings along x, and the published top speeds.
+_SECTIONS: dict[str, tuple[dict[str, Any], int, int, tuple[float, ...]]] = {
+    "Fig. 6": ({"buoyant": False}, 50, 200, (3.46, 20.9, 57.6)),
+    "Fig. 7": ({}, 50, 200, (4.81, 59.8, 131)),
+    "Fig. 8": (_COLD, 20, 200, (5.65, 21.4, 268)),
+    "Fig. 9": (_COLD, 8, 500, (16.5, 30.9, 837)),
+}
+_UNITS = {"u": ("km/day", 1e3 / DAY), "v": ("km/day", 1e3 / DAY), "w": ("m/day", 1 / DAY)}
+
+
+def splitting_section(full: bool, path: Path) -> Iterator[Check]:
+    """Upwelling and convection. The floor is a sketch, so speeds are held to a factor of two.
+
+    Sound is slower than the paper's, at c/f = 4L. The quick case is the first, on a coarse grid.
+    """
+    names = list(_SECTIONS)[: None if full else 1]
+    with picture(path, 14, 3 * len(names)) as figure:
+        for row, name in zip(figure.subplots(len(names), 3, squeeze=False), names, strict=True):
+            settings, days, points, published = _SECTIONS[name]
+            problem = Section(**settings) if full else Section(**settings, viscosity=60)
+            points, levels, reach, days = (points, 200, 4, days) if full else (50, 64, 2, 8)
+            speed = reach * problem.coriolis * problem.length
+            model = Splitting(points=points, levels=levels, sound_speed=speed).on(problem)
+            before = model.totals()["buoyancy_content"]
+            model.run_until(days * DAY)
+            fields, z = model.fields(), model.axes["z"]
+            for part, value in zip("uvw" if full else "uv", published, strict=False):
+                unit, size = _UNITS[part]
+                quantity = f"{name}: top {part} ({unit}); published {value}"
+                yield Check(quantity, np.nanmax(abs(fields[part])) / size, value / 2, 2 * value)
+            change = abs(model.totals()["buoyancy_content"] / before - 1)
+            yield Check(f"{name}: change of the buoyancy", change, high=1e-9)
+            psi = -np.nancumsum(fields["u"], axis=0) * (z[1] - z[0]) + 0 * fields["u"]
+            draw_plane(row[0], model.axes, psi, f"{name}: streamfunction (m²/s)")
+            draw_plane(row[1], model.axes, fields["v"], "northward velocity (m/s)")
+            draw_plane(row[2], model.axes, fields["buoyancy"], "buoyancy (m/s²)", "buoyancy")
+
+
+def _oblique_frequency(points: int) -> float:
+    """Over the exact one, which has the trick's vertical inertia. A fit leaves out the sound."""
+    wave = InternalWave(width=1e5, coriolis=5e-5)
+    model = Splitting(points=points, levels=points // 2, sound_speed=30).on(wave)
+    across, down = 2 * np.sqrt(2) * np.pi / wave.length, np.pi / wave.depth
+    aspect = 2 * wave.depth / wave.length
+    exact = np.hypot(wave.frequency * across, wave.coriolis * down) / np.hypot(
+        down, across / aspect
+    )
+    start, phases, shares = model.fields()["w"], [], []
+    for phase in np.linspace(0, 3 * np.pi, 100):
+        model.run_until(phase / exact)
+        phases.append(exact * model.time)
+        shares.append(np.nansum(start * model.fields()["w"]) / np.nansum(start**2))
+    fit = curve_fit(lambda x, ratio, size: size * np.cos(ratio * x), phases, shares, (1, 1))
+    return float(fit[0][0])
+
+
+def splitting_3d(full: bool, path: Path) -> Iterator[Check]:
+    """The paper shows no 3-D result. These are a wave, and inviscid convection round a seamount."""
+    ratio = _oblique_frequency(48 if full else 20)
+    yield near("frequency of an oblique wave over the exact", ratio, 1, 0.005 if full else 0.02)
+
+    points = 100 if full else 24
+    still: Any = {"viscosity": 0, "vertical_viscosity": 0, "vertical_diffusivity": 0}
+    problem = Section(width=101.4e3, stratification=0, cold_top=0.02, northward_stress=0, **still)
+    model = Splitting(points=points, levels=points, sound_speed=30).on(problem)
+    before, energy = model.totals(), model.energy()
+    while (after := model.totals())["max_speed"] < 0.15 and model.time < 10 * DAY:
+        model.advance(20)
+    yield Check("convection: days until the flow reaches 0.15 m/s", model.time / DAY, high=5)
+    for name, limit in ("volume", 1e-12), ("buoyancy_content", 1e-12), ("buoyancy_squared", 0.01):
+        change = abs(after[name] / before[name] - 1)
+        yield Check(f"convection: change of {name.replace('_', ' ')}", change, high=limit)
+    change = abs(model.energy() - energy) / after["kinetic_energy"]
+    yield Check("convection: change of energy, over the kinetic", change, high=0.01)
+    with picture(path, 11, 4) as figure:
+        (section, plan), fields = figure.subplots(1, 2), model.fields()
+        title = f"Buoyancy after {model.time / DAY:.1f} days, at {points}³"
+        draw_plane(section, model.axes, fields["buoyancy"], title, "buoyancy")
+        level = {key: axis for key, axis in model.axes.items() if key != "z"}
+        draw_plane(plan, level, fields["w"][round(0.9 * points)], "Upward velocity (m/s) at 110 m")
