@@ -1,3 +1,4 @@
+import gc
 from unittest.mock import patch
 
 import numba
@@ -5,12 +6,32 @@ import pytest
 
 import stuhne
 from stuhne.cli import main
+from stuhne.pictures import maps, style
 
 
 @pytest.fixture(autouse=True)
 def _one_thread():
     """The oceans here are small, and the tests run side by side."""
     numba.set_num_threads(1)
+
+
+@pytest.fixture(autouse=True)
+def _spare_the_collector():
+    """The compiler leaves millions of objects, which every collection would visit again."""
+    gc.collect()
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _draw_coarsely():
+    locate = maps.Map.__init__
+
+    def coarse(self, mesh, extent, columns, rows):
+        columns, rows = (columns // 3, rows // 3) if columns > 300 else (columns, rows)
+        locate(self, mesh, extent, columns, rows)
+
+    with patch.object(maps.Map, "__init__", coarse), patch.object(style, "DOTS_AN_INCH", 40):
+        yield
 
 
 @pytest.fixture(autouse=True, scope="session")

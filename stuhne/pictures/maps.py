@@ -88,7 +88,9 @@ class Map(ABC):
         heading = self._heading(self._places[:, *some][:, shown], *direction)
         where = (axis[some][shown] for axis in np.meshgrid(self._x, self._y))
         sizes: Any = {"scale": 1.3 * count, "width": 0.075 / count, "headwidth": 5}
-        axes.quiver(*where, *heading / np.hypot(*heading), color=colour, pivot="mid", **sizes)
+        with np.errstate(invalid="ignore"):  # at a pole there is no heading, and no arrow
+            heading = heading / np.hypot(*heading)
+        axes.quiver(*where, *heading, color=colour, pivot="mid", **sizes)
 
 
 def colour_bar(axes: Any, scale: ScalarMappable, label: str) -> None:

@@ -17,6 +17,7 @@ from lonlat.arrays import Floats
 from lonlat.netcdf import replacing
 
 LAND = "#cfc9bd"
+DOTS_AN_INCH = 160
 
 _STYLE: Any = {
     "font.size": 9,
@@ -43,7 +44,7 @@ def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
             figure.savefig(
                 partial,
                 format=path.suffix[1:].lower(),
-                dpi=160,
+                dpi=DOTS_AN_INCH,
                 bbox_inches="tight",
                 pad_inches=0.08,
             )

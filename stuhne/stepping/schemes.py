@@ -27,7 +27,10 @@ class Stepper:
         grid = model.grid
         self._model, self._plan, self._scheme, self._solver = model, plan, scheme, solver
         self._mixing = model.vertical_mixing.on(grid, model.buoyancy)
+        if model.has_moving_levels:  # so that a resumed run gets the same preconditioner
+            grid.stretch(0 * model.state.sea_level)
         self._momentum = MomentumEquation(model, solver, plan.step / 2, plan.wave_speed)
+        model.fit_levels()
         self._surface = self._momentum.surface
         self._water = Water(model, solver, self._momentum.krylov.release, self._surface)
         self._advecting, self._middle, self._new = (grid.edge_field() for _ in range(3))

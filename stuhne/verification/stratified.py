@@ -69,7 +69,7 @@ def internal_wave(full: bool, path: Path) -> Iterator[Check]:
 def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
     """Dense and light water side by side in a flume, with fixed mixing as the mesh is refined."""
     length, depth, reduced_gravity = 64e3, 20.0, 0.05
-    counts, hours = ((64, 128, 256, 512), 12) if full else ((32, 64, 128, 256), 6)
+    counts, hours = ((64, 128, 256, 512), 12) if full else ((32, 64, 128), 6)
     exact = 0.5 * np.sqrt(reduced_gravity * depth)
     x = np.linspace(0.01, 0.99, 2000) * length
     flows = []

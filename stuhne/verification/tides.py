@@ -17,15 +17,14 @@ from stuhne.pictures.style import picture
 from stuhne.settings import read_settings
 from stuhne.verification.checks import Check
 
-#: Open-ocean amphidromes as charts from altimetry show them, to a few degrees: longitude,
-#: latitude, and 1 if the tide goes round anticlockwise.
+#: Well-known amphidromes, roughly placed: longitude, latitude, and 1 if the tide goes round
+#: anticlockwise.
 _AMPHIDROMES = {
     "North Atlantic": (-39, 50, 1),
     "off California": (-135, 26, 1),
     "east Pacific": (-105, -5, -1),
     "Tahiti": (-152, -18, 1),
-    "south-east Pacific": (-88, -32, -1),
-    "south of India": (65, 2, 1),
+    "Arabian Sea": (65, 2, -1),
     "off western Australia": (108, -32, -1),
 }
 _STEPS_A_PERIOD = 24

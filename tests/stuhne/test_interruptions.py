@@ -24,6 +24,10 @@ from stuhne.stepping.schemes import Stepper
 #: Writing takes most of its time, so that most kills land in the middle of a file.
 BUSY = [
     "mesh.level=2",
+    "levels.interfaces=[0,100,1000,4000]",
+    "bathymetry.depth=4000",
+    "forcing.wind.kind=jet",
+    "forcing.hydrography.kind=front",
     "solver.backend=scipy",
     "time.duration=30d",
     "output.state_interval=2d",
@@ -96,7 +100,7 @@ def unbroken(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("room", [3e4, 7e5])
+@pytest.mark.parametrize("room", [3e4, 3e5])
 def test_a_full_disk_gets_one_message_and_loses_nothing(command, unbroken, room):
     soft, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (int(room), hard))
@@ -202,7 +206,8 @@ def test_two_runs_cannot_share_a_folder(command, unbroken, monkeypatch):
 
 def test_a_blow_up_leaves_a_snapshot_and_a_restart_that_works(command):
     unstable = ["time.step=3d", "time.wave_speed=0", "physics.divergence_damping.velocity=0"]
-    line = f"{LINE} a --set output.restart_interval=30d --set time.duration=1y --set mesh.level=3"
+    changes = "output.restart_interval=30d", "time.duration=1y", "mesh.level=3"
+    line = f"run global-2deg --no-pictures --out a --set {' --set '.join(changes)}"
     status, printed = command(f"{line} --set time.speed_limit=3 --set {' --set '.join(unstable)}")
     assert status == 1
     assert all(word in printed for word in ("blown up", "velocity", "m deep", "a/blow-up.nc")), (
