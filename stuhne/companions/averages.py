@@ -38,7 +38,7 @@ class MethodOfAverages(Method):
     scheme: Literal["averages", "explicit", "donor-cell"] = option(
         "averages", "Or the paper's two references, which take short steps alone."
     )
-    courant: float = option(0.9, "Of gravity waves, in a short step.", gt=0, le=1.4)
+    courant: float = option(0.95, "√2 c δt/Δx, for gravity waves of speed c.", gt=0, le=2)
     biharmonic: float = option(
         5.8e-8,
         "ν₄ over the fourth power of the spacing, in 1/s. The paper's is 9.3e9 m⁴/s at 20 km.",
@@ -63,7 +63,7 @@ class Averager(Companion):
         x, y = dx * np.arange(method.points + 1), dx * np.arange(rows + 1)
         self.coordinates = np.zeros(1), y, x
         self.speed_limit = np.sqrt(problem.gravity * problem.depth)
-        short = method.courant * dx / self.speed_limit
+        short = method.courant * dx / (np.sqrt(2) * self.speed_limit)
         self._count = method.substeps if method.scheme == "averages" else 1
         self.step, self._speed = self._count * short, dx / short
         self._slip = 1.0 if problem.walls == "free-slip" else -1.0
@@ -102,10 +102,10 @@ class Averager(Companion):
         else:
             self._mpdata(field, self._courant, changes_sign)
 
-    def _update_friction(self, layer: Floats) -> Floats:
+    def _update_friction(self, physics: _Physics) -> Floats:
         """Per thickness."""
-        np.divide(layer[1:], layer[0], self._u)
-        _rub(self._physics, self._u, self._work, self.state["friction"])
+        np.divide(self.state["layer"][1:], self.state["layer"][0], self._u)
+        _rub(physics, self._u, self._work, self.state["friction"])
         return self.state["friction"]
 
     def _explicit_step(self) -> None:
@@ -116,7 +116,7 @@ class Averager(Companion):
         _half_way(self._slip, self._u, self._force, self._work, self._courant)
         np.multiply(self._force, layer[0], layer[1:])
         self._carry_layer(layer)
-        self._update_friction(layer)
+        self._update_friction(physics)
         _kick_implicitly(physics, layer[0], self._u, friction, self._force)
         np.multiply(self._force, layer[0], layer[1:])
 
@@ -127,12 +127,17 @@ class Averager(Companion):
         _at_walls(layer[1:], self._slip)
 
     def _long_step(self) -> None:
-        """Steps 1 to 4 of section 3.2."""
+        """Steps 1 to 4 of section 3.2.
+
+        Friction that lagged by half a wave's period would feed the wave. So the harmonic kind is
+        renewed in each short step, and the weak biharmonic kind acts by itself at the end.
+        """
         layer, trial, count = self.state["layer"], self._trial, self._count
-        friction = self._update_friction(layer)
+        fast, slow = self._physics._replace(biharmonic=0.0), self._physics._replace(harmonic=0.0)
+        friction = self._update_friction(fast)
         trial[0], trial[1:] = layer[0], self._u
         work, means = (self._force, self._work, self._courant), (self._mean_u, self._mean_force)
-        _subcycle(self._physics, count, trial, friction, work, means)
+        _subcycle(fast, count, trial, friction, work, means)
         _at_walls(self._mean_force, self._slip)
         _on_faces(self._mean_u, count / 2, self._courant)
         for force, carried in zip(self._mean_force, self._force, strict=True):
@@ -140,6 +145,8 @@ class Averager(Companion):
         self._courant *= 2
         self._carry_layer(layer)
         layer[1:] += count * self._force
+        _at_walls(layer[1:], self._slip)
+        layer[1:] += count * layer[0] * self._update_friction(slow)
         _at_walls(layer[1:], self._slip)
 
     def fields(self) -> dict[str, Floats]:
@@ -269,11 +276,7 @@ def _subcycle(
     spaces: tuple[Floats, Floats, Floats],
     means: tuple[Floats, Floats],
 ) -> None:
-    """First-order short steps, and the means (7, 9) of the flow and of thickness times R.
-
-    Friction that lags by half a wave's period feeds the wave. So only the weak biharmonic kind
-    can keep its value from the start of the long step.
-    """
+    """First-order short steps, and the means (7, 9) of the flow and of thickness times R."""
     h, u, spare = trial[0], trial[1:], np.empty_like(trial[0])
     (kicked, work, courant), (mean_u, mean_force) = spaces, means
     for substep in range(count + 1):

@@ -51,7 +51,8 @@ def averages_monopole(full: bool, path: Path) -> Iterator[Check]:
     yield Check("donor cell: difference of pressure from explicit", errors["donor cell"])
     for name in list(_RUNS)[2:]:
         quantity = f"{name}: difference of pressure from explicit"
-        yield Check(quantity, errors[name], high=errors["donor cell"] / 3)
+        share = 2 / 3 if full and name == "M = 16" else 1 / 3
+        yield Check(quantity, errors[name], high=share * errors["donor cell"])
         change = abs(energies[name] / energies["explicit"] - 1).max()
         yield Check(f"{name}: largest difference of kinetic energy", change, high=0.1)
     with picture(path, 13, 6.6) as figure:

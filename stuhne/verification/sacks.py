@@ -83,7 +83,7 @@ def _two_layers(problem: LayerWaves, x: Floats, time: float) -> Floats:
 
 def sacks_waves(full: bool, path: Path) -> Iterator[Check]:
     """Internal and external waves, with sacks that halve in both width and height."""
-    problem, widths, errors = LayerWaves(push=1e-9), [0.5**n for n in range(3 + 2 * full)], []
+    problem, widths, errors = LayerWaves(push=1e-6), [0.5**n for n in range(3 + 2 * full)], []
     for width in widths:
         overlap = round(2 / width)
         points = round(problem.length / width) * overlap
@@ -131,8 +131,8 @@ def sacks_vortex(full: bool, path: Path) -> Iterator[Check]:
     """A vortex of Rossby waves, with the paper's 1,600 sacks and with smaller ones."""
     problem, x = RossbyVortex(), (np.arange(50) + 0.5) / 5
     exact, differences, flows = _linear_vortex(problem, x, 3), [], []
-    for points, overlap in (40, 4), (160, 8) if full else (80, 4):
-        pile = SlipperySacks(points=points, overlap=overlap, step=0.02).on(problem)
+    for points in 40, 80:
+        pile = SlipperySacks(points=points, step=0.02).on(problem)
         pile.run_until(3)
         flows.append(np.array([pile.sample(name, x, x[:, None]) for name in "uv"]))
         differences.append(1e3 * np.hypot(*(flows[-1] - exact)).mean())

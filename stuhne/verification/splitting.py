@@ -143,7 +143,7 @@ def splitting_ekman(full: bool, path: Path) -> Iterator[Check]:
 
             top, floor = z / scale, (z + problem.depth) / scale
             theory = 1 - np.exp(-floor) * np.cos(floor)
-            theory += np.exp(top) * np.cos(top + np.pi / 4) / np.sqrt(2)
+            theory += np.exp(top) * np.cos(top - np.pi / 4) / np.sqrt(2)
             axes = figure.add_subplot(1, len(runs), number)
             axes.plot(theory, z, color="0.6", linewidth=3, label="Ekman's layers")
             axes.plot(v[:-1] / exact, z[:-1], ".", label="splitting")
@@ -208,27 +208,45 @@ def _oblique_frequency(points: int) -> float:
     return float(fit[0][0])
 
 
-def splitting_3d(full: bool, path: Path) -> Iterator[Check]:
-    """The paper shows no 3-D result. These are a wave, and inviscid convection round a seamount."""
-    ratio = _oblique_frequency(48 if full else 20)
-    yield near("frequency of an oblique wave over the exact", ratio, 1, 0.005 if full else 0.02)
+def _cold_top(viscosity: float) -> Section:
+    """Round a seamount, with mixing that is the same along each axis of the grid."""
+    vertical = viscosity * (Section().depth / Section().length) ** 2
+    mixing: Any = {"vertical_viscosity": vertical, "vertical_diffusivity": vertical}
+    water: Any = {"stratification": 0, "cold_top": 0.02, "viscosity": viscosity}
+    return Section(width=Section().length, northward_stress=0, **water, **mixing)
 
-    points = 100 if full else 24
-    still: Any = {"viscosity": 0, "vertical_viscosity": 0, "vertical_diffusivity": 0}
-    problem = Section(width=101.4e3, stratification=0, cold_top=0.02, northward_stress=0, **still)
-    model = Splitting(points=points, levels=points, sound_speed=30).on(problem)
+
+def _onset(points: int) -> Iterator[Check]:
+    """Without friction convection starts at the scale of the grid, the hardest case to conserve."""
+    model = Splitting(points=points, levels=points, sound_speed=30).on(_cold_top(0))
     before, energy = model.totals(), model.energy()
     while (after := model.totals())["max_speed"] < 0.15 and model.time < 10 * DAY:
         model.advance(20)
-    yield Check("convection: days until the flow reaches 0.15 m/s", model.time / DAY, high=5)
+    yield Check("inviscid: days until the flow reaches 0.15 m/s", model.time / DAY, high=5)
     for name, limit in ("volume", 1e-12), ("buoyancy_content", 1e-12), ("buoyancy_squared", 0.01):
         change = abs(after[name] / before[name] - 1)
-        yield Check(f"convection: change of {name.replace('_', ' ')}", change, high=limit)
+        yield Check(f"inviscid: change of {name.replace('_', ' ')}", change, high=limit)
     change = abs(model.energy() - energy) / after["kinetic_energy"]
-    yield Check("convection: change of energy, over the kinetic", change, high=0.01)
+    yield Check("inviscid: change of energy, over the kinetic", change, high=0.01)
+
+
+def _plumes(points: int, days: int, path: Path) -> Iterator[Check]:
+    model = Splitting(points=points, levels=points, sound_speed=15).on(_cold_top(6400 / points))
+    energy = model.energy()
+    model.run_until(days * DAY)
+    lost = (energy - model.energy()) / model.totals()["kinetic_energy"]
+    yield Check("viscous: energy lost, over the kinetic", lost, low=0)
     with picture(path, 11, 4) as figure:
         (section, plan), fields = figure.subplots(1, 2), model.fields()
-        title = f"Buoyancy after {model.time / DAY:.1f} days, at {points}³"
+        title = f"Buoyancy (m/s²) after {days} days, at {points}³"
         draw_plane(section, model.axes, fields["buoyancy"], title, "buoyancy")
         level = {key: axis for key, axis in model.axes.items() if key != "z"}
-        draw_plane(plan, level, fields["w"][round(0.9 * points)], "Upward velocity (m/s) at 110 m")
+        draw_plane(plan, level, fields["w"][round(0.8 * points)], "Upward velocity (m/s) at 220 m")
+
+
+def splitting_3d(full: bool, path: Path) -> Iterator[Check]:
+    """The paper shows no result in three dimensions. These are a wave, and convection."""
+    ratio = _oblique_frequency(48 if full else 20)
+    yield near("frequency of an oblique wave over the exact", ratio, 1, 0.005 if full else 0.02)
+    yield from _onset(100 if full else 24)
+    yield from _plumes(64 if full else 16, 6, path)

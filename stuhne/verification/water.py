@@ -1,254 +1,36 @@
-"""Cases for what acts on the tracers."""
+"""Cases for density, forcing in time and passive tracers."""
 
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import gsw
 import netCDF4
 import numpy as np
-from cmocean import cm
 
 from forcing.calendar import DAY, YEAR
 from lonlat.arrays import Floats
 from lonlat.netcdf import add_variable
 from lonlat.times import MONTH_MIDDLES
-from meshgen.locate import Located
 from stuhne import (
-    BetaPlane,
-    ConstantHorizontalMixing,
     ConstantVerticalMixing,
-    FluxCorrectedTransport,
     FreezingLimit,
-    GentMcWilliamsRedi,
     Grid,
     IdealAge,
-    LinearEquationOfState,
     Model,
-    PartialCells,
     SurfaceField,
     Teos10EquationOfState,
-    Thermocline,
-    Tracer,
     icosahedral_mesh,
-    rectangular_mesh,
 )
-from stuhne.constants import GRAVITY, JOULES_PER_DEGREE, REFERENCE_DENSITY
-from stuhne.diagnostics.budgets import potential_energy
-from stuhne.operators.flow import top_speed
+from stuhne.constants import JOULES_PER_DEGREE
 from stuhne.pictures.style import picture
-from stuhne.solvers.krylov import Solver
-from stuhne.stepping.water import Water
 from stuhne.verification.checks import Check, near
 from stuhne.verification.tools import (
-    EXPANSION,
     NO_BUOYANCY,
     bare_model,
     plain_steps,
     slice_of,
-    temperature_of,
 )
-
-
-def seamount(full: bool, path: Path) -> Iterator[Check]:
-    """Partial cells: the seamount of Beckmann and Haidvogel (1993), and a very gentle slope."""
-    mesh, days = rectangular_mesh(4e5, 4e5, 8e3 if full else 2e4, "x"), 10 if full else 2
-    x, y = mesh.coordinates
-    floor = 5000 - 4500 * np.exp(-((x - 2e5) ** 2 + (y - 2e5) ** 2) / 4e4**2)
-    grid, speeds = Grid(mesh, np.linspace(0, 5000, 21), floor, partial_cells=PartialCells()), {}
-    yield near(
-        "volume of the seamount over the exact one",
-        (5000 - grid.floor) @ mesh.area / (4500 * np.pi * 4e4**2),
-        1,
-        0.01,
-    )
-    for diffusivity in 0, 1e-5:
-        mixing = ConstantVerticalMixing(diffusivity=diffusivity)
-        model = Model(
-            grid,
-            rotation=BetaPlane(),
-            vertical_mixing=mixing,
-            wind=None,
-            hydrography=Thermocline(),
-            restoring=None,
-        )
-        simulation = plain_steps(model, 900 if full else 1800, 1e-6)
-        found = speeds[f"κ = {diffusivity:g} m²/s"] = [0.0]
-        for _ in range(days):
-            simulation.advance(DAY // simulation.plan.step)
-            found.append(top_speed(grid, model.state.velocity))
-        yield Check(
-            f"top speed in {days} days (m/s), vertical diffusivity {diffusivity:g}",
-            max(found),
-            high=1e-3,
-        )
-
-    # Whole levels would see a flat floor here, and no wave.
-    length, width, slope, depth = 2e6, 1e6, 1e-4, 3900
-    channel = rectangular_mesh(length, width, 2.5e4 if full else 5e4, "x")
-    sloping = depth - slope * (channel.coordinates[1] - width / 2)
-    model = bare_model(
-        Grid(channel, (0, 2000, 4000), sloping, partial_cells=PartialCells()), rotation=BetaPlane()
-    )
-    along, across, phases = 2 * np.pi / length, np.pi / width, []
-    for shift in np.pi / 2, 0:
-        model.set(streamfunction=lambda x, y, s=shift: np.cos(along * x + s) * np.sin(across * y))  # type: ignore[misc]
-        phases.append(model.state.velocity.copy())
-    plain_steps(model, DAY).advance(25)
-    sine, cosine = (model.grid.inner(model.state.velocity, each) for each in phases)
-    turned = np.arctan2(sine, cosine)
-    exact = 1e-4 * slope / depth * along / (along**2 + across**2) * model.state.time
-    yield near("frequency of a topographic wave over the exact one", turned / exact, 1, 0.02)
-    with picture(path, 11, 3.6) as figure:
-        section, lines = figure.subplots(1, 2)
-        points = np.linspace(1e5, 3e5, 1000)
-        section.fill_between(
-            points / 1e3,
-            Located(mesh, mesh.points(points, 2.01e5)).flat(grid.floor),
-            5000,
-            color="0.7",
-        )
-        section.hlines(grid.interfaces, 100, 300, "0.4", linewidth=0.3)
-        section.set(
-            title="The floor and the levels", xlabel="x (km)", ylabel="depth (m)", ylim=(5000, 0)
-        )
-        for label, values in speeds.items():
-            lines.plot(values, label=label)
-        lines.set(title="Top speed", xlabel="days", ylabel="m/s")
-        lines.legend()
-
-
-def _mix_at_rest(model: Model, step: float) -> Iterator[dict[str, float]]:
-    """Steps of the tracers alone, with the water held still."""
-    water = Water(model, Solver(tolerance=1e-12), lambda: None, None)
-    while True:
-        water.guess(step / 2)
-        entries = water.solve(model.grid.edge_field(), model.grid.cell_field())
-        water.commit()
-        yield entries
-
-
-def eddies(full: bool, path: Path) -> Iterator[Check]:
-    """Each of the two alone, in the real ocean and against theory, with the water held still."""
-    grid, steps = (
-        Grid(icosahedral_mesh(5 if full else 3), partial_cells=PartialCells()),
-        100 if full else 10,
-    )
-    linear, releases = LinearEquationOfState(), []
-    only_gm, only_redi = (
-        GentMcWilliamsRedi(isopycnal_diffusivity=0),
-        GentMcWilliamsRedi(thickness_diffusivity=0),
-    )
-    model = Model(
-        grid, equation_of_state=linear, horizontal_mixing=None, restoring=None, eddies=only_gm
-    )
-    for entries in islice(_mix_at_rest(model, DAY), steps):
-        releases.append((potential_energy(model), entries["potential_eddies"]))
-    changes, booked = np.diff(np.transpose(releases)[0]), np.transpose(releases)[1, 1:]
-    yield Check(
-        "GM: largest change of potential energy in a step (TW)", changes.max() / DAY / 1e12, high=0
-    )
-    yield near(
-        "GM: potential energy lost, over what is booked", changes.sum() / booked.sum(), 1, 1e-6
-    )
-
-    model = Model(
-        grid, equation_of_state=linear, horizontal_mixing=None, restoring=None, eddies=only_redi
-    )
-    density, warmth = linear.density(model.temperature, model.salinity, 0), model.temperature
-    list(islice(_mix_at_rest(model, DAY), steps))
-    moved = np.nanmax(abs(linear.density(model.temperature, model.salinity, 0) - density))
-    yield Check("Redi: largest change of density (kg/m³)", moved, high=1e-9)
-    yield Check(
-        "Redi: largest change of temperature (°C)",
-        np.nanmax(abs(model.temperature - warmth)),
-        low=0.1,
-    )
-
-    # Ripples in the height of the isopycnals, and dye along them, both decay as exp(−κk²t).
-    length, count = 1e6, 64 if full else 32
-    wave, grid = 2 * np.pi / length, slice_of(length, count, 1000, 20, periodic=True)
-    both = GentMcWilliamsRedi(thickness_diffusivity=600, isopycnal_diffusivity=1000, eddy_radius=0)
-    model = bare_model(grid, rotation=None, eddies=both, tracers={"dye": Tracer()})
-    model.set(
-        temperature=lambda x, y, z: temperature_of(
-            1e-5 * (10 * np.sin(np.pi * z / 1e3) * np.cos(wave * x) - z)
-        ),
-        dye=lambda x, y, z: np.cos(wave * x),
-    )
-    shape, step = np.cos(wave * grid.mesh.coordinates[0]), DAY / 8 if full else DAY / 2
-    history = [
-        [shape @ each[:, 10] for each in (model.temperature, model.tracer("dye"))]
-        for _ in islice(_mix_at_rest(model, step), 101)
-    ]
-    ripples, dye = -np.log(np.divide(history[-1], history[0])) / (wave**2 * 100 * step)
-    yield near("GM: diffusivity of the ripples over κ", ripples / 600, 1, 0.01)
-    yield near("Redi: diffusivity of the dye over κ", dye / 1000, 1, 0.01)
-    with picture(path, 6, 3.6) as figure:
-        axes = figure.subplots()
-        axes.plot(-changes / DAY / 1e12)
-        axes.set(title="Potential energy that GM takes from Levitus", xlabel="days", ylabel="TW")
-
-
-def _sorted_energy(model: Model) -> float:
-    """Potential energy per volume, once the water is laid out by density. Only mixing raises it."""
-    grid = model.grid
-    volume = (grid.mesh.area[:, None] * grid.thickness * grid.wet)[grid.wet]
-    density = REFERENCE_DENSITY * (1 - EXPANSION * model.state.tracers[0][grid.wet])
-    order = np.argsort(-density)
-    height = (np.cumsum(volume[order]) - volume[order] / 2) / grid.mesh.area.sum()
-    return float(GRAVITY * np.average(density[order] * height, weights=volume[order]))
-
-
-def monotone(full: bool, path: Path) -> Iterator[Check]:
-    """The lock exchange of Ilıcak et al. (2012), with no diffusivity: all mixing is spurious."""
-    length, count, hours, step = (64e3, 128, 17, 60) if full else (32e3, 32, 4, 240)
-    grid = slice_of(length, count, 20, 20, periodic=False)
-    sections: dict[str, Floats] = {}
-    x = np.linspace(0.005, 0.995, 1000) * length
-    line = Located(grid.mesh, grid.mesh.points(x, 0.4 * grid.mesh.nodes[:, 1].max()))
-    for viscosity in (200, 10, 1) if full else (100,):
-        for name, transport in (
-            ("flux-corrected", {"tracer_advection": FluxCorrectedTransport()}),
-            ("centred", {}),
-        ):
-            if name == "centred" and sections.keys() & {"centred"}:
-                continue
-            model = bare_model(
-                grid,
-                rotation=None,
-                horizontal_mixing=ConstantHorizontalMixing(viscosity=viscosity, diffusivity=0),
-                vertical_mixing=ConstantVerticalMixing(viscosity=1e-4, diffusivity=0),
-                **transport,
-            )
-            model.set(temperature=lambda x, y, z: np.where(x < length / 2, 5, 30))
-            simulation, before, beyond = plain_steps(model, step, 1e-6), _sorted_energy(model), 0.0
-            for _ in range(hours * 3600 // step):
-                simulation.advance()
-                beyond = max(beyond, np.nanmax(abs(model.temperature - 17.5)) - 12.5)
-            label = name if name == "centred" else f"{name}, ν = {viscosity}"
-            sections[label] = np.array([line.flat(level) for level in model.temperature.T])
-            limits = (1, np.inf) if name == "centred" else (-np.inf, 1e-10)
-            yield Check(f"{label}: largest new extreme (°C)", beyond, *limits)
-            if name != "centred":
-                yield Check(
-                    f"{label}: rise of the sorted energy (1e-5)",
-                    1e5 * (_sorted_energy(model) / before - 1),
-                )
-                yield Check(
-                    f"{label}: residual of the heat budget",
-                    simulation.diagnostics()["heat_budget_residual"],
-                    high=1e-13,
-                )
-    with picture(path, 8, 0.6 + 1.7 * len(sections)) as figure:
-        for axes, (label, section) in zip(
-            figure.subplots(len(sections), sharex=True), sorted(sections.items()), strict=True
-        ):
-            image = axes.pcolormesh(x / 1e3, grid.depths, section, cmap=cm.thermal, vmin=5, vmax=30)
-            axes.set(title=f"After {hours} h: {label}", ylabel="depth (m)", ylim=(20, 0))
-        axes.set_xlabel("x (km)")
-        figure.colorbar(image, ax=figure.axes, label="°C", extend="both", aspect=40)
 
 
 def teos_10(full: bool, path: Path) -> Iterator[Check]:

@@ -1,0 +1,93 @@
+"""The case for partial cells."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from forcing.calendar import DAY
+from meshgen.locate import Located
+from stuhne import (
+    BetaPlane,
+    ConstantVerticalMixing,
+    Grid,
+    Model,
+    PartialCells,
+    Thermocline,
+    rectangular_mesh,
+)
+from stuhne.operators.flow import top_speed
+from stuhne.pictures.style import picture
+from stuhne.verification.checks import Check, near
+from stuhne.verification.tools import (
+    bare_model,
+    plain_steps,
+)
+
+
+def seamount(full: bool, path: Path) -> Iterator[Check]:
+    """Partial cells: the seamount of Beckmann and Haidvogel (1993), and a very gentle slope."""
+    mesh, days = rectangular_mesh(4e5, 4e5, 8e3 if full else 2e4, "x"), 10 if full else 2
+    x, y = mesh.coordinates
+    floor = 5000 - 4500 * np.exp(-((x - 2e5) ** 2 + (y - 2e5) ** 2) / 4e4**2)
+    grid, speeds = Grid(mesh, np.linspace(0, 5000, 21), floor, partial_cells=PartialCells()), {}
+    yield near(
+        "volume of the seamount over the exact one",
+        (5000 - grid.floor) @ mesh.area / (4500 * np.pi * 4e4**2),
+        1,
+        0.01,
+    )
+    for diffusivity in 0, 1e-5:
+        mixing = ConstantVerticalMixing(diffusivity=diffusivity)
+        model = Model(
+            grid,
+            rotation=BetaPlane(),
+            vertical_mixing=mixing,
+            wind=None,
+            hydrography=Thermocline(),
+            restoring=None,
+        )
+        simulation = plain_steps(model, 900 if full else 1800, 1e-6)
+        found = speeds[f"κ = {diffusivity:g} m²/s"] = [0.0]
+        for _ in range(days):
+            simulation.advance(DAY // simulation.plan.step)
+            found.append(top_speed(grid, model.state.velocity))
+        yield Check(
+            f"top speed in {days} days (m/s), vertical diffusivity {diffusivity:g}",
+            max(found),
+            high=1e-3,
+        )
+
+    # Whole levels would see a flat floor here, and no wave.
+    length, width, slope, depth = 2e6, 1e6, 1e-4, 3900
+    channel = rectangular_mesh(length, width, 2.5e4 if full else 5e4, "x")
+    sloping = depth - slope * (channel.coordinates[1] - width / 2)
+    model = bare_model(
+        Grid(channel, (0, 2000, 4000), sloping, partial_cells=PartialCells()), rotation=BetaPlane()
+    )
+    along, across, phases = 2 * np.pi / length, np.pi / width, []
+    for shift in np.pi / 2, 0:
+        model.set(streamfunction=lambda x, y, s=shift: np.cos(along * x + s) * np.sin(across * y))  # type: ignore[misc]
+        phases.append(model.state.velocity.copy())
+    plain_steps(model, DAY).advance(25)
+    sine, cosine = (model.grid.inner(model.state.velocity, each) for each in phases)
+    turned = np.arctan2(sine, cosine)
+    exact = 1e-4 * slope / depth * along / (along**2 + across**2) * model.state.time
+    yield near("frequency of a topographic wave over the exact one", turned / exact, 1, 0.02)
+    with picture(path, 11, 3.6) as figure:
+        section, lines = figure.subplots(1, 2)
+        points = np.linspace(1e5, 3e5, 1000)
+        section.fill_between(
+            points / 1e3,
+            Located(mesh, mesh.points(points, 2.01e5)).flat(grid.floor),
+            5000,
+            color="0.7",
+        )
+        section.hlines(grid.interfaces, 100, 300, "0.4", linewidth=0.3)
+        section.set(
+            title="The floor and the levels", xlabel="x (km)", ylabel="depth (m)", ylim=(5000, 0)
+        )
+        for label, values in speeds.items():
+            lines.plot(values, label=label)
+        lines.set(title="Top speed", xlabel="days", ylabel="m/s")
+        lines.legend()
