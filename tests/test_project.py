@@ -14,7 +14,7 @@ from oceans import CHECKOUT
 from stuhne.reference import settings_reference
 
 PACKAGES = ["stuhne", "forcing", "meshgen", "bathymetry", "lonlat"]
-PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/**/*.md"))]
 
 
 def imports(path):

@@ -29,6 +29,9 @@ class Check:
     @property
     def expected(self) -> str:
         if np.isfinite(self.low) and np.isfinite(self.high):
+            middle, margin = (self.high + self.low) / 2, (self.high - self.low) / 2
+            if margin < 5e-4 * abs(middle):
+                return f"{middle:.4g} ± {margin:.1g}"
             return f"{self.low:.4g} to {self.high:.4g}"
         if np.isfinite(self.low):
             return f"at least {self.low:.4g}"
