@@ -82,7 +82,8 @@ def draw_drift(run: Run) -> None:
             values, in_five_years = run.series[name].to_numpy(), np.sum(run.years < 5)
             axes.axhspan(low, high, color="0.93")
             axes.plot(run.years, values, linewidth=0.25, alpha=0.6)
-            axes.plot(run.years, uniform_filter1d(values, in_five_years), color="k")
+            whole = np.s_[in_five_years // 2 + 1 : -in_five_years // 2]
+            axes.plot(run.years[whole], uniform_filter1d(values, in_five_years)[whole], color="k")
             axes.set(title=f"{title} (Sv)", xlabel="years")
         for axes, (name, errors) in zip(lower.subplots(1, 2), run.errors.items(), strict=True):
             edges = np.append(0, errors.time / YEAR)
