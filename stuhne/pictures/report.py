@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment
+from jinja2 import Environment, StrictUndefined
 
 from forcing.calendar import YEAR, format_date
 from lonlat.netcdf import FORMAT_VERSION
@@ -33,7 +33,7 @@ def write_page(folder: Path, headline: str, pictures: Sequence[Path], **tables: 
     images = {path.stem: b64encode(path.read_bytes()).decode() for path in pictures}
     settings, template = folder / SETTINGS, _TEMPLATE.read_text(encoding="utf-8")
     text = (
-        Environment(autoescape=True, trim_blocks=True)
+        Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
         .from_string(template)
         .render(
             format_version=FORMAT_VERSION,
@@ -46,7 +46,7 @@ def write_page(folder: Path, headline: str, pictures: Sequence[Path], **tables: 
             settings=settings.read_text(encoding="utf-8", errors="replace")
             if settings.exists()
             else "",
-            **tables,
+            **{"now": None, "transports": None} | tables,
         )
     )
     write_text(folder / REPORT, text)

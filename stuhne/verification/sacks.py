@@ -11,7 +11,7 @@ from stuhne.companions.problems import LayerWaves, Ridge, RossbyVortex
 from stuhne.companions.sacks import SlipperySacks
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near, order
-from stuhne.verification.tools import draw_convergence
+from stuhne.verification.tools import draw_convergence, runge_kutta
 
 
 def _spread(time: float) -> tuple[float, float]:
@@ -120,10 +120,7 @@ def _linear_vortex(problem: RossbyVortex, x: Floats, time: float) -> Floats:
     _, _, u, v = problem.sheets(*np.meshgrid(x, x))[0]
     state, step = np.array([0 * u, u, v]), time / 100
     for _ in range(100):
-        trial = state
-        for share in 4, 3, 2, 1:  # for a linear system this is the classical fourth order
-            trial = state + step / share * rate(trial)
-        state = trial
+        state = runge_kutta(rate, state, step)
     return state[1:]
 
 

@@ -8,6 +8,7 @@ from scipy import fft
 from lonlat.arrays import Floats
 from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, to_xyz
 from stuhne.constants import GRAVITY
+from stuhne.verification.tools import runge_kutta
 
 
 def _legendre(degree: int, sines: Floats) -> tuple[Floats, Floats]:
@@ -99,8 +100,5 @@ class SpectralLayer:
         steps = int(np.ceil(time * fastest / 1.5))
         step = time / steps
         for _ in range(steps):
-            rates = [self._rate(self._state)]
-            for share in 0.5, 0.5, 1:
-                rates.append(self._rate(self._state + share * step * rates[-1]))
-            self._state += step / 6 * (rates[0] + 2 * (rates[1] + rates[2]) + rates[3])
+            self._state = runge_kutta(self._rate, self._state, step)
             self._state[:2] *= np.exp(-viscosity * step * self._laplacian**2)

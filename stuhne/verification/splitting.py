@@ -17,6 +17,7 @@ from stuhne.companions.splitting import Splitting
 from stuhne.operators.lanes import serial
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near
+from stuhne.verification.tools import runge_kutta
 
 _SOLVERS = "Splitting", "Arakawa"
 
@@ -72,10 +73,7 @@ def _by_arakawa(
 
     steps = int(np.ceil(0.03 * time / spacing))
     for _ in range(steps):
-        rates = [rate(spin)]
-        for share in 0.5, 0.5, 1:
-            rates.append(rate(spin + share * time / steps * rates[-1]))
-        spin = spin + time / steps / 6 * (rates[0] + 2 * (rates[1] + rates[2]) + rates[3])
+        spin = runge_kutta(rate, spin, time / steps)
     psi = spacing**2 * invert(spin)
     return -_slope(psi, 0, spacing), _slope(psi, 1, spacing)
 

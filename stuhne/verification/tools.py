@@ -1,6 +1,6 @@
 """What the cases share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,14 @@ def temperature_of(buoyancy: Floats) -> Floats:
 def flow_error(grid: Grid, u: Floats, exact: Floats) -> float:
     """Relative, in the energy norm."""
     return float(np.sqrt(grid.inner(u - exact, u - exact) / grid.inner(exact, exact)))
+
+
+def runge_kutta(rate: Callable[[Floats], Floats], state: Floats, step: float) -> Floats:
+    """One classical step of fourth order, for the reference solutions."""
+    rates = [rate(state)]
+    for share in 0.5, 0.5, 1:
+        rates.append(rate(state + share * step * rates[-1]))
+    return state + step / 6 * (rates[0] + 2 * (rates[1] + rates[2]) + rates[3])
 
 
 def draw_convergence(
