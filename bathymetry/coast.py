@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from lonlat.arrays import Floats
 from lonlat.field import Field
 from lonlat.sphere import EARTH_RADIUS, east_and_north, to_lonlat, to_xyz
+from stuhne_base.arrays import Floats
 
 
 class Shore:

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from lonlat.arrays import Floats
-from lonlat.errors import InputError
 from lonlat.field import Field
 from lonlat.quantity import Quantity
 from lonlat.reader import Variable
 from lonlat.sphere import arc, describe_place, normalised, to_lonlat
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
 
 EMBEDDED_RELIEF = Path(__file__).parent / "data" / "etopo_10min.nc"
 

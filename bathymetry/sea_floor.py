@@ -7,12 +7,12 @@ import numpy as np
 
 from bathymetry.relief import EMBEDDED_RELIEF, RELIEF, mean_height, read_relief
 from bathymetry.straits import EMBEDDED_STRAITS, Strait, apply_straits, read_straits
-from lonlat.arrays import Floats
 from lonlat.field import Field
-from lonlat.options import InputFile, Length, option
 from lonlat.quantity import DataFile
 from lonlat.reader import Variable, find_variable
 from lonlat.sphere import Box, in_box, to_lonlat
+from stuhne_base.arrays import Floats
+from stuhne_base.options import InputFile, Length, option
 
 
 class Bathymetry(DataFile):

@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from lonlat.arrays import Flags, Floats
-from lonlat.options import Length, Options, option
 from lonlat.sphere import Track, crossings, dot, to_xyz
-from lonlat.toml import read_toml, validate
+from stuhne_base.arrays import Flags, Floats
+from stuhne_base.options import Length, Options, option
+from stuhne_base.toml import read_toml, validate
 
 EMBEDDED_STRAITS = Path(__file__).parent / "data" / "straits.toml"
 

@@ -15,9 +15,9 @@ from measure import measure
 import stuhne
 from stuhne.parallel.layout import Layout
 from stuhne.parallel.partition import partition, shares
+from stuhne.parallel.petsc import PETSc
 from stuhne.parallel.ranks import Ranks
 from stuhne.solvers.multigrid import Multigrid
-from stuhne.solvers.petsc import PETSc
 
 CORES, TRIANGLES, STEP = 1000, 25 * 229_000, 4320  # 25 times ½°, and a fifth of its step
 LATENCY, BANDWIDTH, REDUCTION = 2e-6, 1e9, 30e-6  # s, B/s for each core, s

@@ -12,9 +12,9 @@ from time import perf_counter
 import numba
 import numpy as np
 
-from lonlat.arrays import Floats
-from stuhne.operators.lanes import LANES
+from stuhne.kernels.lanes import LANES
 from stuhne.settings import read_settings
+from stuhne_base.arrays import Floats
 
 
 @numba.njit

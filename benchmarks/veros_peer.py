@@ -15,11 +15,12 @@ from scipy import ndimage
 from bathymetry import Bathymetry
 from forcing import Hydrography, WindStress
 from forcing.calendar import DAY, YEAR
-from lonlat.arrays import Floats, Integers
 from lonlat.sphere import to_xyz
 from meshgen import icosahedral_mesh
 from meshgen.locate import Located
-from stuhne.grid import DEFAULT_INTERFACES, Grid
+from stuhne.grid import Grid
+from stuhne.grid.levels import DEFAULT_INTERFACES
+from stuhne_base.arrays import Floats, Integers
 
 #: The longest step at which Veros is stable here, given the off-centring below.
 STEP = 4320.0

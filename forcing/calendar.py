@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import cftime
 from pydantic import BeforeValidator, PlainSerializer
 
-from lonlat.units import parse_quantity
+from stuhne_base.units import parse_quantity
 
 DAY = 86400
 YEAR = 365 * DAY

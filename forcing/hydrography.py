@@ -8,12 +8,12 @@ from typing import Literal
 import gsw
 
 from forcing.sampling import OceanData, on_levels
-from lonlat import InputError
-from lonlat.arrays import Floats, Integers
-from lonlat.options import InputFile, Length, option
 from lonlat.quantity import Quantity
 from lonlat.reader import Variable, find_variable
 from meshgen import Mesh
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
+from stuhne_base.options import InputFile, Length, option
 
 EMBEDDED_HYDROGRAPHY = Path(__file__).parent / "data" / "levitus_annual.nc"
 

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from lonlat.arrays import Floats, Integers
-from lonlat.options import Length, Options, Unit, option
 from meshgen import Mesh
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.options import Length, Options, Unit, option
 
 Stress = Annotated[float, Unit("N/m2")]
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from forcing.calendar import Duration
 from forcing.surface import SurfaceField
-from lonlat.arrays import Floats
-from lonlat.options import Options, option
+from stuhne_base.arrays import Floats
+from stuhne_base.options import Options, option
 
 
 class Restoring(Options):

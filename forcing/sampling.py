@@ -5,14 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from lonlat.arrays import Floats, Integers
-from lonlat.errors import InputError
 from lonlat.fill import fill_gaps
 from lonlat.grids import bracket
-from lonlat.options import option
 from lonlat.quantity import DataFile
 from lonlat.reader import Variable
 from meshgen import Mesh
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
+from stuhne_base.options import option
 
 
 class OceanData(DataFile):

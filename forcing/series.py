@@ -9,10 +9,10 @@ from pydantic import BeforeValidator, Field
 
 from forcing.calendar import DAY, format_duration
 from forcing.sampling import OceanData
-from lonlat import InputError
-from lonlat.arrays import Floats
-from lonlat.options import option
 from lonlat.times import MONTH_LENGTHS, Times, describe_day
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+from stuhne_base.options import option
 
 Date = Annotated[
     str, BeforeValidator(str), Field(pattern=r"^\d{4}-(0[1-9]|1[012])-(0[1-9]|[12]\d|3[01])$")

@@ -8,11 +8,11 @@ import numpy as np
 from forcing.hydrography import SALINITY, TEMPERATURE
 from forcing.sampling import OnMesh
 from forcing.series import Records, Schedule, Series
-from lonlat import InputError
-from lonlat.options import InputFile, option
 from lonlat.quantity import Quantity
 from lonlat.reader import Variable, find_variable
 from meshgen import Mesh
+from stuhne_base.errors import InputError
+from stuhne_base.options import InputFile, option
 
 
 def _at_surface(quantity: Quantity, *names: str) -> Quantity:

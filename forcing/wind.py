@@ -8,15 +8,15 @@ import numpy as np
 
 from forcing.sampling import OnMesh
 from forcing.series import Records, Series
-from lonlat import InputError
-from lonlat.arrays import Floats
 from lonlat.axes import text_attribute
 from lonlat.grids import CurvilinearGrid
-from lonlat.options import InputFile, option
 from lonlat.quantity import Quantity
 from lonlat.reader import Variable, find_variable
-from lonlat.units import has_dimension_of
 from meshgen import Mesh
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+from stuhne_base.options import InputFile, option
+from stuhne_base.units import has_dimension_of
 
 EMBEDDED_WIND = Path(__file__).parent / "data" / "coads_stress.nc"
 AIR_DENSITY = 1.22

@@ -1,5 +1,5 @@
 """Read, fill and sample longitude-latitude netCDF files."""
 
-from lonlat.errors import InputError
+from stuhne_base.errors import InputError
 
 __all__ = ["InputError"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lonlat.arrays import Floats, Integers
+from stuhne_base.arrays import Floats, Integers
 
 #: For each kind of axis: its CF ``axis`` letter, and patterns for its units and its name.
 _MARKS = {

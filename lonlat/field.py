@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lonlat.arrays import Floats
 from lonlat.grids import RegularGrid
+from stuhne_base.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
-from lonlat.arrays import Floats, Integers
+from stuhne_base.arrays import Floats, Integers
 
 
 def adjacency(links: Integers, size: int) -> sparse.csr_array:

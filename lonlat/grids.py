@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from lonlat.arrays import Flags, Floats, Integers
-from lonlat.errors import InputError
 from lonlat.sphere import arc, describe_place, dot, east_and_north, to_lonlat, to_xyz
+from stuhne_base.arrays import Flags, Floats, Integers
+from stuhne_base.errors import InputError
 
 #: Global data sets often stop short of the poles. Beyond this latitude that is a gap, to be
 #: filled like any other; short of it the file is regional.

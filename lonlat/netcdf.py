@@ -1,7 +1,6 @@
 """Opening netCDF files with clear errors, and writing our own with a format version."""
 
 import errno
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +10,9 @@ import netCDF4
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lonlat.errors import InputError
+from stuhne_base.errors import InputError
+from stuhne_base.files import FORMAT_VERSION, check_format_version, replacing
 
-#: The version of every file that the project writes; see docs/files.md.
-FORMAT_VERSION = 1
 _HEADER_BYTES = 16384
 
 
@@ -30,14 +28,6 @@ def open_dataset(path: str | Path) -> netCDF4.Dataset:
         ) from None
 
 
-def check_format_version(version: object, path: str | Path) -> None:
-    if not isinstance(version, int | np.integer) or not 1 <= version <= FORMAT_VERSION:
-        raise InputError(
-            f"{path}: has format version {version}, and this stuhne reads up to "
-            f"{FORMAT_VERSION}. Upgrade stuhne."
-        )
-
-
 def open_own(path: str | Path, *kinds: str) -> netCDF4.Dataset:
     """Open a file that :func:`create` made as one of the given kinds."""
     dataset = open_dataset(path)
@@ -51,22 +41,6 @@ def open_own(path: str | Path, *kinds: str) -> netCDF4.Dataset:
         dataset.close()
         raise
     return dataset
-
-
-@contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
-    """A temporary name whose file takes the place of ``path`` once it is whole and on disk."""
-    partial = Path(f"{path}.partial")
-    try:
-        yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        error.filename = str(path)
-        raise
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextmanager

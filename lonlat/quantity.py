@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from lonlat.options import Options, option
+from stuhne_base.options import Options, option
 
 
 @dataclass(frozen=True)

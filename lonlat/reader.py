@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from lonlat.arrays import Floats, Integers
 from lonlat.axes import (
     LENGTH,
     coordinate_of,
@@ -19,15 +18,16 @@ from lonlat.axes import (
     planes_of,
     text_attribute,
 )
-from lonlat.errors import InputError
 from lonlat.field import Field
 from lonlat.grids import CurvilinearGrid, RegularGrid
 from lonlat.netcdf import open_dataset
 from lonlat.old_gmt import is_old_gmt, with_axes
 from lonlat.quantity import DataFile, Quantity
 from lonlat.times import Times, read_times
-from lonlat.units import convert
 from lonlat.values import Decoder
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
+from stuhne_base.units import convert
 
 
 def gridded_variables(path: str | Path) -> dict[str, Any]:

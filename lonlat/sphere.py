@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lonlat.arrays import Flags, Floats, Integers
+from stuhne_base.arrays import Flags, Floats, Integers
 
 EARTH_RADIUS = 6371e3
 EARTH_ROTATION = 7.292115e-5

@@ -7,8 +7,8 @@ from typing import Any
 import cftime
 import numpy as np
 
-from lonlat.arrays import Floats
 from lonlat.axes import numbers_of, text_attribute
+from stuhne_base.arrays import Floats
 
 MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 MONTH_MIDDLES = np.cumsum(MONTH_LENGTHS) - MONTH_LENGTHS / 2

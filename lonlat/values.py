@@ -6,11 +6,11 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from lonlat.arrays import Flags, Floats
 from lonlat.axes import text_attribute
-from lonlat.errors import InputError
 from lonlat.quantity import Quantity
-from lonlat.units import convert
+from stuhne_base.arrays import Flags, Floats
+from stuhne_base.errors import InputError
+from stuhne_base.units import convert
 
 #: Anything larger is a fill value, declared or not.
 _LARGEST_VALUE = 1e9

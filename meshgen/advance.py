@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from lonlat.arrays import Floats, Integers
+from stuhne_base.arrays import Floats, Integers
 
 Vector = tuple[float, float, float]
 

@@ -8,13 +8,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from bathymetry.coast import Shore
-from lonlat.arrays import Flags, Floats, Integers
-from lonlat.errors import InputError
 from lonlat.fill import adjacency
 from lonlat.sphere import EARTH_RADIUS, Box, Track, arc, dot, normalised, to_lonlat, to_xyz
 from meshgen.mesh import Mesh
 from meshgen.quadtree import refined_sphere
 from meshgen.sizes import Sizes
+from stuhne_base.arrays import Flags, Floats, Integers
+from stuhne_base.errors import InputError
 
 
 @dataclass(frozen=True)

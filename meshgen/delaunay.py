@@ -4,13 +4,13 @@ import numpy as np
 from meshpy import triangle
 from pyproj import Proj
 
-from lonlat.arrays import Floats
-from lonlat.errors import InputError
 from lonlat.sphere import EARTH_RADIUS, Track, arc, dot, normalised, to_lonlat, to_xyz
 from meshgen.coastline import Coast, trace_coast
 from meshgen.mesh import Mesh
 from meshgen.optimise import finish_coastal
 from meshgen.sizes import Sizes
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
 
 
 def delaunay_mesh(sizes: Sizes, outline: Track | None = None, smallest_island: float = 1.5) -> Mesh:

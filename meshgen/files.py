@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lonlat.arrays import Floats, Integers
-from lonlat.errors import InputError
-from lonlat.netcdf import FORMAT_VERSION, add_variable, create, open_own, replacing
+from lonlat.netcdf import add_variable, create, open_own
 from meshgen.mesh import Mesh
 from meshgen.planar import PlanarMesh
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
+from stuhne_base.files import FORMAT_VERSION, replacing
 
 
 def _axes(mesh: Mesh) -> list[tuple[str, str, str]]:

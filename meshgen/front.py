@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lonlat.errors import InputError
 from lonlat.sphere import EARTH_RADIUS, describe_place, to_lonlat, to_xyz
 from meshgen.advance import Front, advance
 from meshgen.coastline import trace_coast
 from meshgen.mesh import Mesh
 from meshgen.optimise import finish_coastal
 from meshgen.sizes import Sizes
+from stuhne_base.errors import InputError
 
 
 def front_mesh(sizes: Sizes, smallest_island: float = 1.5) -> Mesh:

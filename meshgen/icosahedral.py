@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lonlat.arrays import Floats, Integers
-from lonlat.errors import InputError
 from lonlat.sphere import normalised, to_xyz
+from meshgen.memory import require_room_to_mesh
 from meshgen.mesh import Mesh
-from meshgen.room import require_room_to_mesh
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
 
 
 def _icosahedron() -> Mesh:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from lonlat.arrays import Floats, Integers
 from meshgen.mesh import Mesh
+from stuhne_base.arrays import Floats, Integers
 
 #: How many of the nearest triangles are tried before a point counts as off the mesh.
 _CANDIDATES = 12

@@ -6,8 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from lonlat.arrays import Flags, Floats, Integers
-from lonlat.errors import InputError
 from lonlat.sphere import (
     EARTH_RADIUS,
     arc,
@@ -19,6 +17,8 @@ from lonlat.sphere import (
     to_xyz,
 )
 from meshgen.topology import Edges, find_edges
+from stuhne_base.arrays import Flags, Floats, Integers
+from stuhne_base.errors import InputError
 
 
 class Mesh:

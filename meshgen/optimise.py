@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from lonlat.arrays import Flags, Floats, Integers
-from lonlat.errors import InputError
 from lonlat.fill import adjacency
 from lonlat.sphere import dot, normalised
 from meshgen.mesh import Mesh
+from stuhne_base.arrays import Flags, Floats, Integers
+from stuhne_base.errors import InputError
 
 #: The least d/ℓ that is accepted, and what is aimed for.
 LEAST_RATIO = 0.1

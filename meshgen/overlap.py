@@ -4,9 +4,9 @@ import numpy as np
 from numba import njit
 from scipy import sparse
 
-from lonlat.arrays import Floats
 from lonlat.sphere import arc, normalised, to_lonlat
 from meshgen.mesh import Mesh
+from stuhne_base.arrays import Floats
 
 #: Slivers of less than this share of a triangle are round-off.
 _SLIVER = 1e-10

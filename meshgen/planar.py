@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lonlat.arrays import Flags, Floats, Integers
-from lonlat.errors import InputError
 from lonlat.sphere import dot, normalised
+from meshgen.memory import require_room_to_mesh
 from meshgen.mesh import Mesh
-from meshgen.room import require_room_to_mesh
+from stuhne_base.arrays import Flags, Floats, Integers
+from stuhne_base.errors import InputError
 
 Periodic = Literal["none", "x", "y", "xy"]
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from lonlat.arrays import Flags, Floats, Integers
 from lonlat.sphere import normalised
 from meshgen.icosahedral import children, icosahedral_mesh, level_spacing
 from meshgen.mesh import Mesh
 from meshgen.optimise import optimise
 from meshgen.sizes import Sizes
+from stuhne_base.arrays import Flags, Floats, Integers
 
 #: From the corners of triangles ``[triangle, corner, xyz]`` and their spacing, which to split.
 Wish = Callable[[Floats, Floats], Flags]

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lonlat.arrays import Floats
-from lonlat.errors import InputError
 from meshgen.formats import read_any
 from meshgen.mesh import Mesh
 from meshgen.optimise import LEAST_RATIO, optimise
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
 
 _WORST = 5
 

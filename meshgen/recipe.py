@@ -5,8 +5,6 @@ from typing import Literal
 
 from bathymetry import Bathymetry
 from bathymetry.straits import Place
-from lonlat.errors import InputError
-from lonlat.options import InputFile, Length, Options, option
 from lonlat.sphere import box_around
 from meshgen.delaunay import delaunay_mesh
 from meshgen.front import front_mesh
@@ -16,6 +14,8 @@ from meshgen.planar import Periodic, rectangular_mesh
 from meshgen.quadtree import quadtree_mesh
 from meshgen.quality import import_mesh
 from meshgen.sizes import AnyRule, Sizes
+from stuhne_base.errors import InputError
+from stuhne_base.options import InputFile, Length, Options, option
 
 
 class Rectangle(Options):

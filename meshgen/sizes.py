@@ -12,10 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from bathymetry import Bathymetry
 from bathymetry.coast import Shore
 from bathymetry.straits import Place
-from lonlat.arrays import Flags, Floats, Integers
-from lonlat.errors import InputError
 from lonlat.field import Field
-from lonlat.options import Length, Options, Unit, option, to_metres
 from lonlat.sphere import (
     EARTH_RADIUS,
     EARTH_ROTATION,
@@ -26,7 +23,10 @@ from lonlat.sphere import (
     to_lonlat,
     to_xyz,
 )
-from meshgen.room import require_room_to_mesh
+from meshgen.memory import require_room_to_mesh
+from stuhne_base.arrays import Flags, Floats, Integers
+from stuhne_base.errors import InputError
+from stuhne_base.options import Length, Options, Unit, option, to_metres
 
 _METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
 #: The raster of sizes has at most this many rows or columns.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lonlat.arrays import Integers
-from lonlat.errors import InputError
+from stuhne_base.arrays import Integers
+from stuhne_base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ from matplotlib.colors import Normalize
 from scipy.ndimage import uniform_filter1d
 
 from forcing.calendar import YEAR
-from lonlat.arrays import Floats
 from meshgen import read_mesh
 from stuhne.pictures.maps import SphereMap
 from stuhne.pictures.style import LAND, picture
 from stuhne.verification.checks import TABLE_HEAD, Check
+from stuhne_base.arrays import Floats
 
 #: The name, and the range that is asked of it.
 TRANSPORTS = {

@@ -16,9 +16,9 @@ from bathymetry.relief import EMBEDDED_RELIEF
 from forcing.hydrography import EMBEDDED_HYDROGRAPHY
 from forcing.surface import EMBEDDED_SURFACE_TEMPERATURE
 from forcing.wind import EMBEDDED_WIND
-from lonlat.arrays import Floats
 from lonlat.netcdf import add_variable, create
 from lonlat.times import MONTH_MIDDLES
+from stuhne_base.arrays import Floats
 
 AIR_DENSITY = 1.22
 #: Monthly means hide the storms, and stress is quadratic. This drag coefficient, with the mean

@@ -14,28 +14,26 @@ from forcing import (
     Thermocline,
     WindStress,
 )
-from lonlat import InputError
 from meshgen import Mesh, PlanarMesh, icosahedral_mesh, read_mesh, rectangular_mesh, write_mesh
 from meshgen.delaunay import delaunay_mesh
 from meshgen.front import front_mesh
 from meshgen.quadtree import quadtree_mesh
 from meshgen.quality import import_mesh
 from meshgen.sizes import InBox, InPolygon, NearCoast, OnSlopes, RossbyRadius, Sizes
-from stuhne.errors import RunError
 from stuhne.grid import Grid
-from stuhne.levels import PartialCells
+from stuhne.grid.levels import PartialCells
 from stuhne.model import Model
 from stuhne.output.folder import Output
-from stuhne.physics.advection import (
+from stuhne.physics.advection.momentum import (
     CentredTransport,
     FluxCorrectedTransport,
     FluxFormAdvection,
     VectorInvariantAdvection,
 )
-from stuhne.physics.convection import ConvectiveAdjustment
-from stuhne.physics.eddies import GentMcWilliamsRedi
-from stuhne.physics.equation_of_state import LinearEquationOfState, UnescoEquationOfState
-from stuhne.physics.friction import (
+from stuhne.physics.density.equation_of_state import LinearEquationOfState, UnescoEquationOfState
+from stuhne.physics.density.teos10 import Teos10EquationOfState
+from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
+from stuhne.physics.lateral.mixing import (
     BiharmonicViscosity,
     ConstantHorizontalMixing,
     DivergenceDamping,
@@ -45,15 +43,16 @@ from stuhne.physics.friction import (
     SmagorinskyViscosity,
 )
 from stuhne.physics.rotation import BetaPlane, Rotation
-from stuhne.physics.surface import LinearFreeSurface, RigidLid, Tides, ZStarFreeSurface
-from stuhne.physics.teos10 import Teos10EquationOfState
+from stuhne.physics.surface.free_surface import LinearFreeSurface, RigidLid, Tides, ZStarFreeSurface
 from stuhne.physics.tracers import FreezingLimit, IdealAge, Tracer
-from stuhne.physics.turbulence import TurbulentKineticEnergy
-from stuhne.physics.vertical_mixing import ConstantVerticalMixing, PacanowskiPhilander
+from stuhne.physics.vertical.convection import ConvectiveAdjustment
+from stuhne.physics.vertical.pacanowski_philander import ConstantVerticalMixing, PacanowskiPhilander
+from stuhne.physics.vertical.tke import TurbulentKineticEnergy
 from stuhne.pictures import plot
 from stuhne.shallow import shallow_water
 from stuhne.simulation import Simulation
-from stuhne.solvers.krylov import Solver
+from stuhne.solvers.settings import Solver
+from stuhne_base.errors import InputError, RunError
 
 __all__ = [
     "Bathymetry",

@@ -9,11 +9,11 @@ import numpy as np
 from forcing import Restoring, SurfaceField, WindStress
 from forcing.series import Records, Schedule
 from forcing.surface import FRESH_WATER, HEAT_FLUX, SURFACE_SALINITY, SURFACE_TEMPERATURE
-from lonlat.arrays import Floats
 from lonlat.quantity import Quantity
 from meshgen import Mesh
 from stuhne.grid import Grid
-from stuhne.physics.equation_of_state import EquationOfState
+from stuhne.physics.density.equation_of_state import EquationOfState
+from stuhne_base.arrays import Floats
 
 #: Eastward and northward stress on a mesh.
 Wind = Callable[[Mesh], tuple[Floats, Floats]]

@@ -8,24 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forcing import Hydrography, Restoring, SurfaceField, WindStress
-from lonlat import InputError
-from lonlat.arrays import Floats, Integers
 from meshgen import Mesh
 from stuhne.constants import GRAVITY
 from stuhne.drive import Drive, Wind
 from stuhne.grid import Grid
 from stuhne.operators import flow
-from stuhne.physics.advection import (
+from stuhne.physics.advection.momentum import (
     CentredTransport,
     FluxCorrectedTransport,
     FluxFormAdvection,
     VectorInvariantAdvection,
 )
-from stuhne.physics.buoyancy import Buoyancy
-from stuhne.physics.convection import ConvectiveAdjustment
-from stuhne.physics.eddies import GentMcWilliamsRedi
-from stuhne.physics.equation_of_state import EquationOfState, UnescoEquationOfState
-from stuhne.physics.friction import (
+from stuhne.physics.density.buoyancy import Buoyancy
+from stuhne.physics.density.equation_of_state import EquationOfState, UnescoEquationOfState
+from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
+from stuhne.physics.lateral.mixing import (
     BiharmonicViscosity,
     ConstantHorizontalMixing,
     DivergenceDamping,
@@ -36,18 +33,21 @@ from stuhne.physics.friction import (
     SmagorinskyViscosity,
 )
 from stuhne.physics.rotation import BetaPlane, Coriolis, Rotation
-from stuhne.physics.surface import FreeSurface, RigidLid, Tides, ZStarFreeSurface
+from stuhne.physics.surface.free_surface import FreeSurface, RigidLid, Tides, ZStarFreeSurface
 from stuhne.physics.tracers import FreezingLimit, Tracer
-from stuhne.physics.turbulence import TurbulentKineticEnergy
-from stuhne.physics.vertical_mixing import (
+from stuhne.physics.vertical.convection import ConvectiveAdjustment
+from stuhne.physics.vertical.pacanowski_philander import (
     ConstantVerticalMixing,
     PacanowskiPhilander,
     VerticalMixing,
 )
-from stuhne.solvers.krylov import Solver
+from stuhne.physics.vertical.tke import TurbulentKineticEnergy
 from stuhne.solvers.projection import Projection
+from stuhne.solvers.settings import Solver
 from stuhne.state import State
-from stuhne.tree import tree
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
+from stuhne_base.tree import tree
 
 #: Values for every prism, or a function of the mesh's two coordinates and depth that gives them.
 Values = ArrayLike | Callable[[Floats, Floats, Floats], ArrayLike]
@@ -189,12 +189,12 @@ class Model:
         return State(
             velocity=grid.edge_field(),
             tracers=tracers,
-            velocity_trend=grid.edge_field(),
-            tracer_trend=grid.cell_field(count),
+            velocity_tendency=grid.edge_field(),
+            tracer_tendency=grid.cell_field(count),
             sea_level=np.zeros(cells * self.has_free_surface),
-            sea_level_trend=np.zeros(cells * self.has_free_surface),
+            sea_level_tendency=np.zeros(cells * self.has_free_surface),
             tracer_level=np.zeros(cells * moving),
-            owed=np.zeros(grid.edge_levels.size * moving),
+            pending_volume=np.zeros(grid.edge_levels.size * moving),
             turbulence=grid.cell_field(2 * turbulent),
         )
 
@@ -246,7 +246,7 @@ class Model:
             Projection(grid, Solver().chosen_surface(grid.cells.total)).apply(state.velocity)
         grid.cells.exchange(*state.tracers)
         grid.edges.exchange(state.velocity)
-        state.velocity_trend[:], state.tracer_trend[:], state.sea_level_trend[:] = 0, 0, 0
+        state.velocity_tendency[:], state.tracer_tendency[:], state.sea_level_tendency[:] = 0, 0, 0
 
     def _set_sea_level(self, values: ArrayLike) -> None:
         if not self.has_free_surface:
@@ -255,7 +255,7 @@ class Model:
         self.grid.cells.exchange(level)
         self.state.sea_level[:] = level
         if self.has_moving_levels:
-            self.state.tracer_level[:], self.state.owed[:] = level, 0
+            self.state.tracer_level[:], self.state.pending_volume[:] = level, 0
             self.fit_levels()
 
     def _index_of(self, tracer: str) -> int:

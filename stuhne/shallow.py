@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from bathymetry import Bathymetry
 from meshgen import Mesh
 from stuhne.grid import Grid
-from stuhne.levels import PartialCells
+from stuhne.grid.levels import PartialCells
 from stuhne.model import Model
-from stuhne.physics.advection import VectorInvariantAdvection
-from stuhne.physics.equation_of_state import LinearEquationOfState
-from stuhne.physics.surface import ZStarFreeSurface
+from stuhne.physics.advection.momentum import VectorInvariantAdvection
+from stuhne.physics.density.equation_of_state import LinearEquationOfState
+from stuhne.physics.surface.free_surface import ZStarFreeSurface
 
 _TRENCHES = 12000.0
 

@@ -10,13 +10,10 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from forcing.calendar import DAY, YEAR, format_date, format_duration
-from lonlat import InputError
-from lonlat.toml import validate
 from stuhne.diagnostics.budgets import Ledger
-from stuhne.diagnostics.health import Health, fastest_face
+from stuhne.diagnostics.health import Health, fastest_flow
 from stuhne.diagnostics.transports import Transports
-from stuhne.errors import RunError
-from stuhne.memory import release_heap
+from stuhne.grid.memory import release_heap
 from stuhne.model import Model
 from stuhne.operators.flow import top_speed
 from stuhne.output.contents import Diagnostic, diagnostics_record
@@ -24,11 +21,13 @@ from stuhne.output.folder import BLOW_UP, RESTART, Folder, Output
 from stuhne.output.progress import Progress
 from stuhne.output.recorder import Recorder
 from stuhne.output.records import Record
-from stuhne.solvers.krylov import Solver
+from stuhne.solvers.settings import Solver
 from stuhne.stepping.schemes import Stepper
+from stuhne.stepping.stopping import Stopper
 from stuhne.stepping.timing import Timing, make_plan
-from stuhne.stopping import Stopper
-from stuhne.tree import tree
+from stuhne_base.errors import InputError, RunError
+from stuhne_base.toml import validate
+from stuhne_base.tree import tree
 
 
 class Simulation:
@@ -116,7 +115,7 @@ class Simulation:
                 except RunError as error:
                     raise RunError(
                         f"At {format_date(state.time)}, after {state.steps} steps, {error} "
-                        f"The fastest flow is {fastest_face(self.model)}."
+                        f"The fastest flow is {fastest_flow(self.model)}."
                     ) from None
                 # The first step compiles or loads the kernels, so it counts only while alone.
                 if self._timed_steps == 1:

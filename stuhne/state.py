@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lonlat.arrays import Floats
+from stuhne_base.arrays import Floats
 
 
 @dataclass
@@ -13,14 +13,14 @@ class State:
     #: ``[tracer, cell, level]``, with a spare one of zeros if that makes whole pairs.
     tracers: Floats
     #: Rates of change over the last step, from which the next one extrapolates.
-    velocity_trend: Floats
-    tracer_trend: Floats
+    velocity_tendency: Floats
+    tracer_tendency: Floats
     sea_level: Floats
-    sea_level_trend: Floats
+    sea_level_tendency: Floats
     #: Under z*: the sea level at the time of the tracers, and the volume through each metre of
     #: edge that has moved the velocity's sea level and not yet theirs.
     tracer_level: Floats
-    owed: Floats
+    pending_volume: Floats
     #: On the lids: its kinetic energy, and the viscosity that it last gave.
     turbulence: Floats
     time: int = 0
@@ -31,9 +31,9 @@ class State:
 
 #: The axes of each array.
 AXES = {
-    **dict.fromkeys(["velocity", "velocity_trend"], ("edge", "depth")),
-    **dict.fromkeys(["tracers", "tracer_trend"], ("tracer", "face", "depth")),
-    **dict.fromkeys(["sea_level", "sea_level_trend", "tracer_level"], ("face",)),
-    "owed": ("edge",),
+    **dict.fromkeys(["velocity", "velocity_tendency"], ("edge", "depth")),
+    **dict.fromkeys(["tracers", "tracer_tendency"], ("tracer", "face", "depth")),
+    **dict.fromkeys(["sea_level", "sea_level_tendency", "tracer_level"], ("face",)),
+    "pending_volume": ("edge",),
     "turbulence": ("quantity", "face", "depth"),
 }

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from forcing.calendar import DAY, YEAR
-from lonlat.netcdf import FORMAT_VERSION
 from meshgen import read_mesh
-from stuhne.output.folder import STATE, SUMMARY, write_text
+from stuhne.output.folder import STATE, SUMMARY
+from stuhne_base.files import FORMAT_VERSION, write_text
 
 #: The columns of the table: key, heading, and whether an order of convergence makes sense.
 _COLUMNS = [

@@ -11,9 +11,9 @@ import zipfile
 import pytest
 from oceans import CHECKOUT
 
-from stuhne.reference import settings_reference
+from stuhne.cli.reference import settings_reference
 
-PACKAGES = ["stuhne", "forcing", "meshgen", "bathymetry", "lonlat"]
+PACKAGES = ["stuhne", "forcing", "meshgen", "bathymetry", "lonlat", "stuhne_base"]
 PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/**/*.md"))]
 
 
@@ -42,7 +42,7 @@ def test_the_main_model_never_imports_a_companion():
         for path in (CHECKOUT / "stuhne").rglob("*.py")
         if "stuhne.companions" in path.read_text(encoding="utf-8")
     }
-    assert naming == {"cli", "companions", "reference.py", "verification"}
+    assert naming == {"cli", "companions", "verification"}
 
 
 def test_the_settings_page_is_up_to_date():

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from lonlat.errors import InputError
 from lonlat.netcdf import open_dataset
 from meshgen.files import read_mesh
 from meshgen.formats.netcdf import read_netcdf
 from meshgen.formats.tables import Foreign, Tables, assemble
 from meshgen.formats.text import read_adcirc, read_fesom, read_fvcom, read_gmsh
+from stuhne_base.errors import InputError
 
 _FESOM_FILES = ("nod2d.out", "elem2d.out", "aux3d.out")
 

@@ -9,13 +9,13 @@ from pyproj.exceptions import CRSError
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from lonlat.arrays import Floats, Integers
 from lonlat.axes import text_attribute
-from lonlat.errors import InputError
 from lonlat.fill import adjacency
 from lonlat.sphere import to_xyz
-from lonlat.units import convert
 from meshgen.formats.tables import Tables, is_cartesian, refuse_polygons
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
+from stuhne_base.units import convert
 
 #: Names of the table of triangles, best first, and the format that each marks.
 _TABLES = {

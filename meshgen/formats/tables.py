@@ -6,10 +6,10 @@ import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from lonlat.arrays import Floats, Integers
-from lonlat.errors import InputError
 from lonlat.sphere import dot, to_xyz
 from meshgen.mesh import Mesh
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
 
 _POLYGONS = {4: "quadrilaterals", 5: "pentagons", 6: "hexagons"}
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from lonlat.arrays import Floats, Integers
-from lonlat.errors import InputError
-from lonlat.toml import decode
 from meshgen.formats.tables import Tables, refuse_polygons
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
+from stuhne_base.toml import decode
 
 
 @contextlib.contextmanager

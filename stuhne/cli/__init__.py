@@ -8,7 +8,6 @@ from typing import NoReturn
 import click
 
 from bathymetry.straits import EMBEDDED_STRAITS
-from lonlat import InputError
 from stuhne.cli.compare import compare
 from stuhne.cli.files import export, inspect
 from stuhne.cli.mesh import mesh
@@ -16,8 +15,8 @@ from stuhne.cli.petsc_options import pass_to_petsc
 from stuhne.cli.run import draw, run
 from stuhne.cli.study import study
 from stuhne.cli.verify import verify
-from stuhne.errors import RunError, Stopped
 from stuhne.parallel.launch import end_together, launched, world
+from stuhne_base.errors import InputError, RunError, Stopped
 
 
 @click.group(
@@ -47,7 +46,7 @@ def plot_folder(folder: Path) -> None:
 @stuhne.command()
 def settings() -> None:
     """Print every setting, with its default and meaning."""
-    from stuhne.reference import settings_reference  # it loads the companions
+    from stuhne.cli.reference import settings_reference  # it loads the companions
 
     click.echo(settings_reference(), nl=False)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from stuhne.errors import RunError
+from stuhne_base.errors import RunError
 
 _PROBLEMS = "double-gyre", "monopole", "internal-wave"
 _ROW = "| {:>8} | {:<17} | {:>10} | {:>12} | {:>7} |"
@@ -36,7 +36,7 @@ def compare(problems: tuple[str, ...], full: bool, out: Path) -> None:
 
 
 def _tabulate(name: str, full: bool, out: Path) -> dict[str, list[float]]:
-    from stuhne.companions import compare as comparing  # Matplotlib is slow to load
+    from stuhne.verification import comparison as comparing  # Matplotlib is slow to load
 
     comparison, differences = comparing.COMPARISONS[name], defaultdict(list)
     click.echo(f"\n{name}\n")

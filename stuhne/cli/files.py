@@ -5,12 +5,12 @@ from pathlib import Path
 
 import click
 
-from lonlat import InputError
-from lonlat.netcdf import FORMAT_VERSION
-from stuhne.inspection import inspect_file
+from stuhne.cli.inspection import inspect_file
 from stuhne.output.export import export_lonlat, export_vtk
 from stuhne.output.folder import STATE
-from stuhne.tree import tree
+from stuhne_base.errors import InputError
+from stuhne_base.files import FORMAT_VERSION
+from stuhne_base.tree import tree
 
 _POSITIVE = click.FloatRange(0, min_open=True)
 

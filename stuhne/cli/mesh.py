@@ -8,13 +8,13 @@ from typing import Any
 
 import click
 
-from lonlat import InputError
-from lonlat.netcdf import FORMAT_VERSION
-from lonlat.toml import validate
 from meshgen import Mesh, icosahedral_mesh, write_mesh
 from meshgen.formats import read_any
 from meshgen.quality import repair, report
 from stuhne.settings import Settings
+from stuhne_base.errors import InputError
+from stuhne_base.files import FORMAT_VERSION
+from stuhne_base.toml import validate
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _out = click.option(

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
 
-from lonlat import InputError
+from stuhne_base.errors import InputError
 
 _OPTION = re.compile(r"-([a-z][a-z0-9]*_\w+|info)")
 _VALUE = re.compile(r"[^-].*|-[\d.].*")

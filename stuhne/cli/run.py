@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 from forcing.calendar import format_date
-from lonlat.toml import read_toml
-from stuhne.memory import release_heap
+from stuhne.grid.memory import release_heap
 from stuhne.output.folder import SETTINGS, Folder
 from stuhne.parallel.launch import world
 from stuhne.pictures import plot
 from stuhne.settings import Settings, find_run, read_as, read_settings
+from stuhne_base.toml import read_toml
 
 _TIME_IS_UP = "time.wall_time is up. Go on with --resume."
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import click
 
 from forcing.calendar import DAY
-from lonlat import InputError
 from stuhne.cli.run import changes_option, differences, execute, say
 from stuhne.output.folder import RESTART, SETTINGS, SUMMARY
 from stuhne.parallel.launch import world
 from stuhne.settings import Settings, read_settings
 from stuhne.study import compare
+from stuhne_base.errors import InputError
 
 
 @click.command()

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from stuhne.errors import RunError
 from stuhne.verification import CASES, run_case
 from stuhne.verification.checks import TABLE_HEAD
+from stuhne_base.errors import RunError
 
 
 @click.command(epilog=f"The cases: {', '.join(CASES)}.")

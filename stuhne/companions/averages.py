@@ -4,13 +4,13 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from lonlat.arrays import Floats
-from lonlat.options import option
-from meshgen.room import require_memory
+from meshgen.memory import require_memory
 from stuhne.companions.base import Companion, Method, layer_totals
 from stuhne.companions.mpdata import MARGIN, Mpdata, donor_cell, upstream
 from stuhne.companions.problems import Basin
-from stuhne.operators.lanes import inline, serial
+from stuhne.kernels.lanes import inline, serial
+from stuhne_base.arrays import Floats
+from stuhne_base.options import option
 
 _INSIDE = np.s_[..., MARGIN:-MARGIN, MARGIN:-MARGIN]
 

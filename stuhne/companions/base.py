@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from lonlat.arrays import Floats
-from lonlat.options import Options
 from stuhne.companions.problems import Basin, Problem
+from stuhne_base.arrays import Floats
+from stuhne_base.options import Options
 
 #: The units and meaning of every field and total. Energies are over the density.
 MEANINGS = {

@@ -4,13 +4,10 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from lonlat import InputError
-from lonlat.arrays import Floats
-from lonlat.options import Length, option
-from meshgen.room import require_memory
+from meshgen.memory import require_memory
 from stuhne.companions.base import Companion, Method, layer_totals
 from stuhne.companions.problems import Basin, Speed
-from stuhne.operators.lanes import (
+from stuhne.kernels.lanes import (
     LANES,
     Block,
     if_wet,
@@ -22,6 +19,9 @@ from stuhne.operators.lanes import (
     total,
     uniform,
 )
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+from stuhne_base.options import Length, option
 
 #: The hop of each population: at rest, along the axes, then along the diagonals.
 _EAST = (0, 1, 0, -1, 0, 1, -1, -1, 1)

@@ -6,8 +6,8 @@ uses one of. A Courant number ``[axis, y, x]`` belongs to the face after its poi
 
 import numpy as np
 
-from lonlat.arrays import Floats
-from stuhne.operators.lanes import inline, serial
+from stuhne.kernels.lanes import inline, serial
+from stuhne_base.arrays import Floats
 
 MARGIN = 4
 _TINY = 1e-15

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
 from forcing.calendar import DAY, YEAR
-from lonlat.arrays import Floats
 from stuhne.companions.base import MEANINGS
 from stuhne.output.folder import DIAGNOSTICS, STATE
 from stuhne.pictures.report import write_page
 from stuhne.pictures.run import read_variables
 from stuhne.pictures.style import LAND, picture
+from stuhne_base.arrays import Floats
 
 _COLOURS = {"thickness": cm.deep, "buoyancy": cm.thermal}
 _UNITS = (YEAR, "years"), (DAY, "days")

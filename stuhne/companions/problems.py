@@ -8,9 +8,9 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from lonlat.arrays import Flags, Floats
-from lonlat.options import Length, Options, Unit, option
 from stuhne.constants import GRAVITY
+from stuhne_base.arrays import Flags, Floats
+from stuhne_base.options import Length, Options, Unit, option
 
 Acceleration = Annotated[float, Unit("m/s2")]
 Diffusivity = Annotated[float, Unit("m2/s"), Field(ge=0)]

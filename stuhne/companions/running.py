@@ -11,18 +11,17 @@ from typing import Any
 import numpy as np
 
 from forcing.calendar import DAY, YEAR, format_date
-from lonlat import InputError
 from lonlat.netcdf import add_variable, create, open_own
-from lonlat.toml import to_toml
 from stuhne.companions.base import MEANINGS
 from stuhne.companions.settings import CompanionSettings
-from stuhne.errors import RunError
 from stuhne.output.folder import BLOW_UP, DIAGNOSTICS, RESTART, SETTINGS, STATE, Folder
 from stuhne.output.progress import Progress
 from stuhne.output.records import Entry, Record, RecordFile
 from stuhne.parallel.launch import world
-from stuhne.stopping import Stopper
-from stuhne.tree import tree
+from stuhne.stepping.stopping import Stopper
+from stuhne_base.errors import InputError, RunError
+from stuhne_base.toml import to_toml
+from stuhne_base.tree import tree
 
 #: Between looks at the signals, the health and the progress line, in seconds.
 _ATTENTION = 0.2

@@ -5,13 +5,13 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 
 from forcing.calendar import DAY
-from lonlat import InputError
-from lonlat.arrays import Floats, Integers
-from lonlat.options import Unit, option
-from meshgen.room import require_memory
+from meshgen.memory import require_memory
 from stuhne.companions.base import Companion, Method, fitting
 from stuhne.companions.problems import InternalWave, LayerWaves, Ridge, RossbyVortex
-from stuhne.operators.lanes import inline, serial
+from stuhne.kernels.lanes import inline, serial
+from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
+from stuhne_base.options import Unit, option
 
 _UNFELT = "viscosity", "vertical_viscosity", "vertical_diffusivity", "northward_stress"
 

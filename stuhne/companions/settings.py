@@ -3,15 +3,15 @@
 from pydantic import Field
 
 from forcing.calendar import Duration
-from lonlat import InputError
-from lonlat.options import Options, option
-from lonlat.toml import models_in
 from stuhne.companions.averages import MethodOfAverages
 from stuhne.companions.base import Companion
 from stuhne.companions.lattice import LatticeBoltzmann
 from stuhne.companions.problems import AnyProblem, DoubleGyre
 from stuhne.companions.sacks import SlipperySacks
 from stuhne.companions.splitting import Splitting
+from stuhne_base.errors import InputError
+from stuhne_base.options import Options, option
+from stuhne_base.toml import models_in
 
 
 class Span(Options):

@@ -6,8 +6,8 @@ points next to them are the boundary, where all velocity is zero. Each split rea
 writes new ones, between the flat indices of ``span``.
 """
 
-from lonlat.arrays import Floats
-from stuhne.operators.lanes import LANES, Block, choose, inline, load, serial, store, uniform
+from stuhne.kernels.lanes import LANES, Block, choose, inline, load, serial, store, uniform
+from stuhne_base.arrays import Floats
 
 Span = tuple[int, int]
 

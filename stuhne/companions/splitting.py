@@ -6,14 +6,14 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from lonlat import InputError
-from lonlat.arrays import Flags, Floats
-from lonlat.options import option
-from meshgen.room import require_memory
+from meshgen.memory import require_memory
 from stuhne.companions import splits
 from stuhne.companions.base import Companion, Method
 from stuhne.companions.problems import DoubleGyre, Flow, Speed, Volume
-from stuhne.operators.lanes import LANES
+from stuhne.kernels.lanes import LANES
+from stuhne_base.arrays import Flags, Floats
+from stuhne_base.errors import InputError
+from stuhne_base.options import option
 
 _X, _Y, _Z = range(3)
 _VELOCITY = "uvw"

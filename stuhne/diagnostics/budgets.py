@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from lonlat.arrays import Floats
 from stuhne.constants import GRAVITY, JOULES_PER_DEGREE, KILOGRAMS_PER_SALINITY, REFERENCE_DENSITY
 from stuhne.model import Model
 from stuhne.operators.differences import divergence
-from stuhne.physics.advection import FluxCorrectedTransport
+from stuhne.physics.advection.momentum import FluxCorrectedTransport
 from stuhne.stepping.timing import Plan
+from stuhne_base.arrays import Floats
 
 #: Everything that can change the kinetic energy.
 ENERGY_TERMS = {

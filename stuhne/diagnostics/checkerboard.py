@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from lonlat.arrays import Floats
 from stuhne.grid import Grid
 from stuhne.operators.flow import upward
+from stuhne_base.arrays import Floats
 
 DEPTH = 100.0
 
 
-def lid_near(interfaces: Floats, depth: float) -> int:
+def interface_near(interfaces: Floats, depth: float) -> int:
     """The nearest lid under the surface, or the surface if there is one level."""
     return int(abs(interfaces[1:-1] - depth).argmin()) + 1 if interfaces.size > 2 else 0
 
@@ -20,7 +20,7 @@ def vertical_velocity_sizes(grid: Grid, u: Floats) -> tuple[float, float]:
     The checkerboard is half of what a triangle has over the mean of its neighbours. That is all of
     a field that alternates in sign, and none of a smooth one.
     """
-    lid = lid_near(grid.interfaces, DEPTH)
+    lid = interface_near(grid.interfaces, DEPTH)
     w = upward(grid, u)[:, lid]
     rough = 0.5 * (w - w[grid.stencil.side_neighbour].mean(axis=1))
     weights = grid.cell_area * (grid.stencil.side_levels > lid).all(axis=1)

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from lonlat.arrays import Floats
-from stuhne.errors import RunError
 from stuhne.grid import Grid
+from stuhne.kernels.arithmetic import largest
 from stuhne.model import Model
-from stuhne.operators.arithmetic import largest
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import RunError
 
 #: A tracer has blown up when its size passes this, plus twice the largest that it had at the start.
 _TRACER_MARGIN = 50.0
 _TRACERS = {"temperature": " °C", "salinity": ""}
 
 
-def fastest_face(model: Model) -> str:
+def fastest_flow(model: Model) -> str:
     """The largest normal velocity and its place."""
     return _worst(model.grid, model.state.velocity, " m/s", on_edges=True)
 

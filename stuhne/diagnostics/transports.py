@@ -10,15 +10,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lonlat.arrays import Flags, Floats, Integers
 from lonlat.sphere import Track, crossings, in_polygon
 from meshgen import Mesh, PlanarMesh
 from stuhne.constants import JOULES_PER_DEGREE, SVERDRUP
 from stuhne.model import Model
-from stuhne.operators.streamfunction import streamfunction_basis, unknown_of_nodes
 from stuhne.operators.transport import conductance
 from stuhne.parallel.unknowns import Unknowns
+from stuhne.solvers.streamfunction import streamfunction_basis, unknown_of_nodes
 from stuhne.solvers.surface import SurfaceSolver, surface_solver
+from stuhne_base.arrays import Flags, Floats, Integers
 
 #: From well inland to well inland. Flow from the left of a track to its right is positive.
 SECTIONS: dict[str, Track] = {
@@ -61,7 +61,7 @@ class Transports:
 
     def _volume(self, u: Floats | None = None) -> Floats:
         """Through each of this rank's own faces, in Sv."""
-        volume = self._model.grid.faces.heights()
+        volume = self._model.grid.sides.heights()
         volume *= self._model.state.velocity if u is None else u
         volume *= self._length[:, None] / SVERDRUP
         return volume
@@ -76,7 +76,7 @@ class Transports:
         """Northward flow above each ``[interface, latitude]`` in Sv; NaN where there is no sea."""
         grid, cuts = self._model.grid, self._northward[basin]
         above = np.cumsum(self._sum(cuts @ self._volume()), axis=1)[:, : grid.levels]
-        wet = self._sum(abs(cuts) @ grid.wet_faces)[:, : grid.levels] > 0
+        wet = self._sum(abs(cuts) @ grid.wet_sides)[:, : grid.levels] > 0
         values = np.where(wet & _defined(basin)[:, None], above, np.nan)
         return np.column_stack([0 * values[:, 0], values]).T
 
@@ -86,7 +86,7 @@ class Transports:
         cuts, temperature = self._northward[basin], self._model.state.tracers[0]
         cut = np.unique(cuts.indices)
         left, right = temperature[self._links[cut].T]
-        heights = grid.faces.heights()[cut]
+        heights = grid.sides.heights()[cut]
         carried = np.einsum("ek,ek,ek->e", self._model.state.velocity[cut], left + right, heights)
         diffused = np.einsum("ek,ek->e", left - right, heights)
         through = self._length[cut] * carried / 2 + self._conductance[cut] * diffused

@@ -4,10 +4,10 @@ import numpy as np
 from numba import prange
 from scipy import sparse
 
-from lonlat.arrays import Floats, Integers
-from stuhne.operators.lanes import LANES, Block, if_wet, inline, kernel, load, store, uniform
-from stuhne.operators.stacks import Stack, height
-from stuhne.operators.stencil import Stencil
+from stuhne.grid.columns import Columns, height
+from stuhne.grid.stencil import Stencil
+from stuhne.kernels.lanes import LANES, Block, if_wet, inline, kernel, load, store, uniform
+from stuhne_base.arrays import Floats, Integers
 
 
 def difference_matrix(pairs: Integers, size: int) -> sparse.csr_array:
@@ -18,7 +18,7 @@ def difference_matrix(pairs: Integers, size: int) -> sparse.csr_array:
 
 
 @inline
-def face_share(stencil: Stencil, c: int, side: int, k: int) -> Block:
+def side_share(stencil: Stencil, c: int, side: int, k: int) -> Block:
     """The thickness of the faces on a side over that of the prisms."""
     shares = stencil.shares
     if not shares.size:
@@ -35,9 +35,9 @@ def outflows(stencil: Stencil, u: Floats, c: int, k: int) -> tuple[Block, Block,
     if not stencil.shares.size:
         return first, second, third
     return (
-        first * face_share(stencil, c, 0, k),
-        second * face_share(stencil, c, 1, k),
-        third * face_share(stencil, c, 2, k),
+        first * side_share(stencil, c, 0, k),
+        second * side_share(stencil, c, 1, k),
+        third * side_share(stencil, c, 2, k),
     )
 
 
@@ -51,7 +51,7 @@ def divergence(stencil: Stencil, u: Floats, result: Floats) -> None:
 
 
 @kernel
-def vertical_velocity(stencil: Stencil, prisms: Stack, u: Floats, w: Floats, top: Floats) -> None:
+def vertical_velocity(stencil: Stencil, prisms: Columns, u: Floats, w: Floats, top: Floats) -> None:
     """Upward velocity on the top of each prism (25), integrated from the floor.
 
     What is left at the surface goes to ``top``, and w gets zero there. Under a rigid lid the solver

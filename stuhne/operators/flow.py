@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from lonlat.arrays import Floats
 from lonlat.sphere import dot
 from meshgen import Mesh
 from stuhne.constants import REFERENCE_DENSITY
 from stuhne.grid import Grid
 from stuhne.operators.differences import vertical_velocity
 from stuhne.operators.vectors import reconstruct, to_normals
+from stuhne_base.arrays import Floats
 
 
 def kinetic_energy(grid: Grid, u: Floats) -> float:
@@ -55,7 +55,7 @@ def from_streamfunction(grid: Grid, psi: Callable[[Floats, Floats], Floats]) -> 
     mesh = grid.mesh
     start, end = mesh.nodes[mesh.edges.nodes[: mesh.edges.interior].T]
     drop = psi(*mesh.coordinates_of(start)) - psi(*mesh.coordinates_of(mesh.beside(end, start)))
-    return (drop / mesh.edge_length)[:, None] * grid.wet_faces
+    return (drop / mesh.edge_length)[:, None] * grid.wet_sides
 
 
 def to_east_and_north(grid: Grid, u: Floats) -> tuple[Floats, Floats]:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from lonlat.arrays import Floats
 from meshgen import Mesh
-from stuhne.operators.lanes import (
+from stuhne.grid.columns import Columns, per_height
+from stuhne.grid.stencil import Stencil
+from stuhne.kernels.lanes import (
     LANES,
     Block,
     above,
@@ -26,9 +27,8 @@ from stuhne.operators.lanes import (
     store,
     uniform,
 )
-from stuhne.operators.stacks import Stack, per_height
-from stuhne.operators.stencil import Stencil
-from stuhne.operators.vertical import lids_below
+from stuhne.operators.vertical import interfaces_below
+from stuhne_base.arrays import Floats
 
 
 class Transport(NamedTuple):
@@ -130,14 +130,14 @@ def _through(side: Side, u: Floats, k: int) -> tuple[Block, Block]:
 
 @inline
 def transport_weights(
-    sides: tuple[Side, Side, Side], prisms: Stack, flow: Transport, c: int, k: int
+    sides: tuple[Side, Side, Side], prisms: Columns, flow: Transport, c: int, k: int
 ) -> tuple[Block, ...]:
     """A row of L: the weights on a prism, its three neighbours, and the prisms above and below."""
     own_0, beyond_0 = _through(sides[0], flow.u, k)
     own_1, beyond_1 = _through(sides[1], flow.u, k)
     own_2, beyond_2 = _through(sides[2], flow.u, k)
     per_depth = 0.5 * per_height(prisms, c, k)
-    up, down = load(flow.w, c, k) * per_depth, 0.0 - lids_below(flow.w, c, k) * per_depth
+    up, down = load(flow.w, c, k) * per_depth, 0.0 - interfaces_below(flow.w, c, k) * per_depth
     if flow.dilution.size:
         own_0 = own_0 + if_wet(k, 1, flow.dilution[c, 0], flow.dilution[c, 1])
     return (own_0 + own_1) + (own_2 + up + down), beyond_0, beyond_1, beyond_2, up, down
@@ -170,7 +170,7 @@ def transported(
 @kernel
 def transport(
     stencil: Stencil,
-    prisms: Stack,
+    prisms: Columns,
     flow: Transport,
     factor: float,
     fields: Floats,

@@ -6,10 +6,10 @@ just made a vector can do the first half before it stores anything.
 
 from numba import prange
 
-from lonlat.arrays import Floats
+from stuhne.grid.stencil import Stencil
+from stuhne.kernels.lanes import LANES, Block, if_wet, inline, kernel, load, store
 from stuhne.operators.differences import outflows
-from stuhne.operators.lanes import LANES, Block, if_wet, inline, kernel, load, store
-from stuhne.operators.stencil import Stencil
+from stuhne_base.arrays import Floats
 
 
 @kernel

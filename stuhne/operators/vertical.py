@@ -9,9 +9,9 @@ changes sign. Then y + D[g′]y + D[g]x = 0.
 import numpy as np
 from numba import prange
 
-from lonlat.arrays import Floats, Integers
-from stuhne.memory import aligned_zeros
-from stuhne.operators.lanes import (
+from stuhne.grid.columns import Columns, per_height
+from stuhne.grid.memory import aligned_zeros
+from stuhne.kernels.lanes import (
     LANES,
     Block,
     above,
@@ -26,13 +26,13 @@ from stuhne.operators.lanes import (
     total,
     uniform,
 )
-from stuhne.operators.stacks import Stack, per_height
+from stuhne_base.arrays import Floats, Integers
 
 
 class VerticalDiffusion:
     """D[g] and D[g′] for a stack, given the nominal distance dzc across each lid."""
 
-    def __init__(self, stack: Stack, spacing: Floats):
+    def __init__(self, stack: Columns, spacing: Floats):
         self._stack, self._levels, self._spacing = stack, stack.levels, spacing
         padded = np.pad(stack.thickness, 1, mode="edge")
         self._ringing = 0.25 * np.minimum(padded[1:], padded[:-1])
@@ -73,7 +73,7 @@ def jump_below(field: Floats, column: int, k: int) -> Block:
 
 
 @inline
-def lids_below(lids: Floats, column: int, k: int) -> Block:
+def interfaces_below(lids: Floats, column: int, k: int) -> Block:
     """From values on the top of each prism, those on its bottom."""
     # After the last block comes the surface again, where the value is zero as on the floor.
     following = k + LANES if k + LANES < lids.shape[1] else 0
@@ -106,7 +106,7 @@ def _couple(
 
 @kernel
 def _diffuse(
-    stack: Stack,
+    stack: Columns,
     coupling: Floats,
     ringing: Floats,
     less: float,
@@ -116,7 +116,7 @@ def _diffuse(
     for i in prange(stack.levels.size):
         shallower = uniform(0.0)
         for k in range(0, stack.levels[i], LANES):
-            lid = lids_below(coupling, i, k)
+            lid = interfaces_below(coupling, i, k)
             flux = (_centred(lid, load(ringing, k + 1)) - less * lid) * jump_below(field, i, k)
             net = above(shallower, flux) - flux
             store(net * per_height(stack, i, k), result, i, k)

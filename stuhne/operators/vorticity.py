@@ -3,10 +3,10 @@
 import numpy as np
 from numba import prange
 
-from lonlat.arrays import Floats, Integers
 from stuhne.grid import Grid
+from stuhne.kernels.lanes import LANES, kernel, load, store, uniform
 from stuhne.operators.differences import difference_matrix
-from stuhne.operators.lanes import LANES, kernel, load, store, uniform
+from stuhne_base.arrays import Floats, Integers
 
 
 class Vorticity:

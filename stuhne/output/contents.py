@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from lonlat import InputError
-from lonlat.arrays import Floats
 from lonlat.netcdf import add_variable
 from meshgen.files import add_mesh, add_sea_floor, located
 from stuhne.diagnostics.budgets import (
@@ -31,6 +29,8 @@ from stuhne.output.means import TimeMeans
 from stuhne.output.records import Entry, Record
 from stuhne.state import State
 from stuhne.stepping.timing import Plan
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
 
 #: UDUNITS reads "Sv" as sieverts.
 _SVERDRUPS = "sverdrup"

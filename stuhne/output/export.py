@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lonlat import InputError
-from lonlat.arrays import Floats
-from lonlat.netcdf import FORMAT_VERSION, add_variable, create, open_own, replacing
+from lonlat.netcdf import add_variable, create, open_own
 from meshgen import Mesh, PlanarMesh, read_mesh
-from meshgen.room import require_memory
+from meshgen.memory import require_memory
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+from stuhne_base.files import FORMAT_VERSION, replacing
 
 _KINDS = ("state", "means", "blow-up")
 _OF_THE_MESH = ("face_", "node_")

@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from forcing.calendar import Duration
-from lonlat import InputError
-from lonlat.netcdf import FORMAT_VERSION, replacing
-from lonlat.options import Options, option
 from stuhne.parallel.ranks import Ranks
+from stuhne_base.errors import InputError
+from stuhne_base.files import FORMAT_VERSION, write_text
+from stuhne_base.options import Options, option
 
 STATE, MEANS, DIAGNOSTICS, RESTART = "state.nc", "means.nc", "diagnostics.nc", "restart.nc"
 BLOW_UP, SUMMARY, SETTINGS, REPORT = "blow-up.nc", "summary.json", "run.toml", "report.html"
@@ -132,8 +132,3 @@ class Folder:
     def _restart_stamp(self) -> object:
         path = self.path / RESTART
         return path.exists() and (path.stat().st_ino, path.stat().st_mtime_ns)
-
-
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as partial:
-        partial.write_text(text, encoding="utf-8")

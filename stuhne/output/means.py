@@ -1,7 +1,7 @@
 """Means over time of the velocity, the tracers and any free surface."""
 
+from stuhne.kernels.arithmetic import combine
 from stuhne.model import Model
-from stuhne.operators.arithmetic import combine
 
 
 class TimeMeans:

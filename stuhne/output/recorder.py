@@ -5,10 +5,9 @@ from dataclasses import asdict, fields
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-from lonlat.arrays import Floats
 from stuhne.diagnostics.budgets import Ledger
 from stuhne.diagnostics.transports import Transports
-from stuhne.memory import release_heap
+from stuhne.grid.memory import release_heap
 from stuhne.model import Model
 from stuhne.output import contents
 from stuhne.output.folder import (
@@ -26,7 +25,12 @@ from stuhne.output.records import Record, RecordFile
 from stuhne.output.restart import Fields, read_restart, write_restart
 from stuhne.state import AXES
 from stuhne.stepping.timing import Plan
+from stuhne_base.arrays import Floats
 
+_IN_FILE = {
+    "pending_volume": "owed",
+    **{f"{each}_tendency": f"{each}_trend" for each in ("velocity", "tracer", "sea_level")},
+}
 _CLOCK = {"time": int, "steps": int, "tracer_lag": float}
 
 
@@ -156,7 +160,7 @@ class Recorder:
         if self._means:
             for name in "velocity", "tracers", "sea_level":
                 arrays[f"mean_{name}"] = getattr(self._means, name), AXES[name]
-        return {name: each for name, each in arrays.items() if each[0].size}
+        return {_IN_FILE.get(name, name): each for name, each in arrays.items() if each[0].size}
 
     def _save(self) -> None:
         for series in self._series:

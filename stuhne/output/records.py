@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forcing.calendar import CALENDAR, TIME_UNITS
-from lonlat import InputError
 from lonlat.netcdf import create, open_own, writing
 from stuhne.grid import Grid
 from stuhne.parallel.launch import world
 from stuhne.parallel.layout import Layout
+from stuhne_base.errors import InputError
 
 
 @dataclass(frozen=True)

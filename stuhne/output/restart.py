@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lonlat import InputError
-from lonlat.arrays import Floats
 from lonlat.netcdf import add_variable, create, open_own
 from stuhne.grid import Grid
 from stuhne.output.contents import describe_grid
 from stuhne.output.records import Entry, layout_of, write_record
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
 
 #: By name: an array of the model's, and what its axes are. The levels are last, as ``depth``.
 Fields = Mapping[str, tuple[Floats, tuple[str, ...]]]

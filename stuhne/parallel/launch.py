@@ -12,8 +12,8 @@ from typing import Any
 import numba
 from threadpoolctl import threadpool_limits
 
-from lonlat import InputError
 from stuhne.parallel.ranks import Ranks
+from stuhne_base.errors import InputError
 
 #: How launchers tell a process the number of ranks, and its own: MPICH, Open MPI and Slurm.
 _LAUNCHERS = {
@@ -50,7 +50,7 @@ def world() -> Ranks:
     try:
         from mpi4py import MPI
 
-        import stuhne.solvers.petsc  # noqa: F401
+        import stuhne.parallel.petsc  # noqa: F401
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"MPI or PETSc does not load ({error}). Build them again with scripts/install-petsc."

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lonlat.arrays import Flags, Floats
 from stuhne.parallel.partition import Share
 from stuhne.parallel.ranks import Ranks
+from stuhne_base.arrays import Flags, Floats
 
 
 class Layout:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lonlat import InputError
-from lonlat.arrays import Integers
 from lonlat.fill import adjacency
 from meshgen import Mesh
+from stuhne_base.arrays import Integers
+from stuhne_base.errors import InputError
 
 
 class Share(NamedTuple):

@@ -6,9 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lonlat import InputError
-from lonlat.arrays import Floats
-from stuhne.errors import RunError
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError, RunError
 
 Result = TypeVar("Result")
 

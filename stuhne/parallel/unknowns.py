@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lonlat.arrays import Integers
 from stuhne.parallel.layout import Layout
 from stuhne.parallel.ranks import Ranks
+from stuhne_base.arrays import Integers
 
 
 class Unknowns(NamedTuple):

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from lonlat import InputError
-from lonlat.arrays import Floats
-from lonlat.options import Options, Unit, option
 from lonlat.sphere import EARTH_ROTATION, to_xyz
 from meshgen import Mesh, PlanarMesh
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+from stuhne_base.options import Options, Unit, option
 
 Rate = Annotated[float, Unit("1/s")]
 

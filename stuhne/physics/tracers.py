@@ -3,9 +3,9 @@
 from typing import Literal
 
 from forcing.calendar import YEAR
-from lonlat.arrays import Floats
-from lonlat.options import Options, option
 from lonlat.sphere import Box
+from stuhne_base.arrays import Floats
+from stuhne_base.options import Options, option
 
 
 class Tracer(Options):

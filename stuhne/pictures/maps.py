@@ -12,11 +12,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize, to_rgba
 from pyproj import Proj
 
-from lonlat.arrays import Floats
 from lonlat.sphere import arc, normalised, to_lonlat
 from meshgen import Mesh, PlanarMesh
 from meshgen.locate import Located
 from stuhne.pictures.style import LAND, degrees
+from stuhne_base.arrays import Floats
 
 #: The edge of the world map runs through Africa, which leaves each ocean whole.
 _CENTRAL_LONGITUDE = 205

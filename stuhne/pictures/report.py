@@ -8,10 +8,10 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 
 from forcing.calendar import YEAR, format_date
-from lonlat.netcdf import FORMAT_VERSION
 from stuhne.diagnostics.budgets import ENERGY_TERMS
-from stuhne.output.folder import REPORT, SETTINGS, write_text
+from stuhne.output.folder import REPORT, SETTINGS
 from stuhne.pictures.snapshot import Variables
+from stuhne_base.files import FORMAT_VERSION, write_text
 
 _TEMPLATE = Path(__file__).parent / "data" / "report.html"
 

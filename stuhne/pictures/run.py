@@ -11,8 +11,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, PowerNorm
 
 from forcing.calendar import DAY, YEAR
-from lonlat import InputError
-from lonlat.arrays import Floats
 from lonlat.netcdf import open_own
 from meshgen import PlanarMesh, read_mesh
 from stuhne.output.folder import DIAGNOSTICS, STATE
@@ -20,6 +18,8 @@ from stuhne.pictures import series, snapshot
 from stuhne.pictures.maps import colour_bar, fitting_map
 from stuhne.pictures.report import write_report
 from stuhne.pictures.style import picture, round_levels
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
 
 
 def read_variables(path: Path, histories: bool) -> dict[str, Floats]:

@@ -8,13 +8,13 @@ from cmocean import cm
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, Normalize, PowerNorm
 
-from lonlat.arrays import Floats
 from lonlat.sphere import to_xyz
 from meshgen import Mesh
 from meshgen.locate import Located
-from stuhne.diagnostics.checkerboard import DEPTH, lid_near
+from stuhne.diagnostics.checkerboard import DEPTH, interface_near
 from stuhne.pictures.maps import Map, SphereMap
 from stuhne.pictures.style import LAND, degrees, picture, round_levels
+from stuhne_base.arrays import Floats
 
 Variables = Mapping[str, Floats]
 
@@ -71,7 +71,7 @@ def streamfunction(view: Map, state: Variables, when: str, path: Path) -> None:
 
 
 def fields(view: Map, state: Variables, when: str, path: Path) -> None:
-    lid = lid_near(state["interface"], DEPTH)
+    lid = interface_near(state["interface"], DEPTH)
     panels = [
         (state["temperature"][0], "Surface temperature", "°C", cm.thermal),
         (state["salinity"][0], "Surface salinity", "practical salinity", cm.haline),

@@ -12,9 +12,9 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lonlat import InputError
-from lonlat.arrays import Floats
-from lonlat.netcdf import replacing
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+from stuhne_base.files import replacing
 
 LAND = "#cfc9bd"
 DOTS_AN_INCH = 160

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lonlat.arrays import Floats
 from stuhne.grid import Grid
 from stuhne.operators.differences import difference_matrix
-from stuhne.operators.streamfunction import streamfunction_basis
 from stuhne.parallel.unknowns import deal_unknowns
+from stuhne.solvers.streamfunction import streamfunction_basis
 from stuhne.solvers.surface import SurfaceSolver, surface_solver
+from stuhne_base.arrays import Floats
 
 
 class Waves(NamedTuple):
@@ -25,7 +25,7 @@ def barotropic_solver(
     grid: Grid, mean: sparse.csr_array, method: str, waves: Waves | None
 ) -> tuple[SurfaceSolver, sparse.csr_array, sparse.csr_array, sparse.csr_array]:
     """The solver, the flow of its unknowns, its right side for a force, and the B̄ that it uses."""
-    mesh, depth = grid.mesh, grid.faces.depths()
+    mesh, depth = grid.mesh, grid.sides.depths()
     own = sparse.diags_array(1.0 * grid.edges.own)
     if waves is None:
         basis, unknowns = streamfunction_basis(grid, round_torus=True)
@@ -53,7 +53,7 @@ class _BySeaLevel:
         of_whole = None if whole is None else difference_matrix(whole.edges.links, len(whole))
         _, unknowns = deal_unknowns(grid.edges, of_whole, pinned=None)
         self._edges, self._gradient = grid.edges, waves.stiffness * waves.gradient
-        carried = grid.faces.depths() * grid.edges.own
+        carried = grid.sides.depths() * grid.edges.own
         self._inflow = sparse.csr_array(waves.convergence * mesh.area[:, None] * carried)
         matrix = sparse.diags_array(grid.cell_area) + self._inflow @ self._gradient
         self._helmholtz = surface_solver("surface", matrix, unknowns, "multigrid")

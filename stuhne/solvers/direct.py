@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from lonlat.arrays import Flags, Floats, Integers
-from stuhne.operators.lanes import kernel, serial
+from stuhne.kernels.lanes import kernel, serial
 from stuhne.parallel.ranks import Ranks
 from stuhne.solvers.rows import Rows, by_rows, parts_for, row_times
+from stuhne_base.arrays import Flags, Floats, Integers
 
 
 class PinnedSolver:

@@ -4,20 +4,10 @@ import numpy as np
 from numba import prange
 from scipy import sparse
 
-from lonlat.arrays import Floats, Integers
-from stuhne.operators.lanes import (
-    LANES,
-    if_wet,
-    inline,
-    kernel,
-    load,
-    serial,
-    store,
-    total,
-    uniform,
-)
-from stuhne.operators.stacks import Stack, height
+from stuhne.grid.columns import Columns, height
+from stuhne.kernels.lanes import LANES, if_wet, inline, kernel, load, serial, store, total, uniform
 from stuhne.solvers.rows import Rows
+from stuhne_base.arrays import Floats, Integers
 
 
 def with_fill(pattern: sparse.csr_array) -> sparse.csr_array:
@@ -60,7 +50,7 @@ class IncompleteLU:
             for part, turn in ((lower, rows[lower]), (upper, levels.size - 1 - rows[upper]))
         )
 
-    def solve(self, faces: Stack, offset: Floats, field: Floats, integral: Floats) -> None:
+    def solve(self, faces: Columns, offset: Floats, field: Floats, integral: Floats) -> None:
         """Solve in place for ``field`` plus an offset for each row, and integrate over depth."""
         where = self._order, self._bounds, self._levels
         _solve(self._lower, self._upper, *where, faces, offset, field, integral)
@@ -102,7 +92,7 @@ def _forward(lower: Rows, turn: int, row: int, levels: int, offset: float, x: Fl
 
 
 @inline
-def _backward(upper: Rows, turn: int, row: int, levels: int, faces: Stack, x: Floats) -> float:
+def _backward(upper: Rows, turn: int, row: int, levels: int, faces: Columns, x: Floats) -> float:
     start, stop = upper.starts[turn], upper.starts[turn + 1]
     partial = uniform(0.0)
     for k in range(0, levels, LANES):
@@ -122,7 +112,7 @@ def _solve(
     order: Integers,
     bounds: Integers,
     levels: Integers,
-    faces: Stack,
+    faces: Columns,
     offset: Floats,
     x: Floats,
     integral: Floats,

@@ -4,10 +4,10 @@ from typing import Any
 
 from scipy import sparse
 
-from lonlat.arrays import Floats
-from stuhne.errors import RunError
+from stuhne.parallel.petsc import PETSc, communicator
 from stuhne.parallel.unknowns import Unknowns
-from stuhne.solvers.petsc import PETSc, communicator
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import RunError
 
 #: For a symmetric matrix, to any accuracy.
 _EXACT = {

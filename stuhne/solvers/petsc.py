@@ -1,27 +1,14 @@
 """The PETSc back end. PETSc and the kernels work on the same memory."""
 
-import signal
-import threading
 import weakref
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
-from lonlat.arrays import Floats
 from stuhne.parallel.launch import world
-from stuhne.parallel.ranks import Ranks
-from stuhne.solvers.krylov import Krylov, Operator, Solver
-
-# PETSc would take over Python's signals, and answer a closed pipe by aborting.
-PETSc.Sys.popSignalHandler()
-if threading.current_thread() is threading.main_thread():
-    for _number in signal.SIGTERM, signal.SIGPIPE:  # that leaves them at the system's defaults
-        signal.signal(_number, signal.getsignal(_number) or signal.SIG_DFL)
-
-
-def communicator(ranks: Ranks) -> Any:
-    return PETSc.COMM_SELF if ranks.size == 1 else ranks.communicator
+from stuhne.parallel.petsc import PETSc, communicator
+from stuhne.solvers.krylov import Krylov, Operator
+from stuhne_base.arrays import Floats
 
 
 class _Shell:
@@ -37,8 +24,8 @@ class _Shell:
 
 
 class PetscKrylov(Krylov):
-    def __init__(self, name: str, operator: Operator, shape: tuple[int, ...], settings: Solver):
-        super().__init__(name, operator, shape, settings)
+    def __init__(self, name: str, operator: Operator, shape: tuple[int, ...], *limits: Any):
+        super().__init__(name, operator, shape, *limits)
         self._ranks, self._size = communicator(world()), (int(np.prod(shape)), PETSc.DETERMINE)
         self._matrix = PETSc.Mat().createPython([self._size] * 2, _Shell(self), comm=self._ranks)
         self._by_basis: dict[int, Any] = {}

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 
-from lonlat.arrays import Floats, Integers
 from stuhne.grid import Grid
 from stuhne.operators.differences import difference_matrix
 from stuhne.solvers.barotropic import Waves, barotropic_solver
@@ -11,6 +10,7 @@ from stuhne.solvers.incomplete import IncompleteLU, with_fill
 from stuhne.solvers.krylov import Operator
 from stuhne.solvers.probing import probe
 from stuhne.solvers.rows import Product, parts_for
+from stuhne_base.arrays import Floats, Integers
 
 
 class MomentumPreconditioner:
@@ -39,8 +39,8 @@ class MomentumPreconditioner:
         method: str,
         waves: Waves | None,
     ):
-        self._faces, self._edges = grid.faces, grid.edges
-        self._depth = depth = grid.faces.depths()
+        self._faces, self._edges = grid.sides, grid.edges
+        self._depth = depth = grid.sides.depths()
         self._levels, mean = _probe_and_factorise(grid, constant_terms, round_nodes)
         self._barotropic, flow, curl, mean = barotropic_solver(grid, mean, method, waves)
         own, per_depth = sparse.diags_array(1.0 * grid.edges.own), sparse.diags_array(1 / depth)
@@ -84,7 +84,7 @@ def _probe_and_factorise(
     grid: Grid, constant_terms: Operator, round_nodes: bool
 ) -> tuple[IncompleteLU, sparse.csr_array]:
     """The factors of B on the levels, and B̄."""
-    mesh, depth, heights = grid.mesh, grid.faces.depths(), grid.faces.heights()
+    mesh, depth, heights = grid.mesh, grid.sides.depths(), grid.sides.heights()
     touches = abs(difference_matrix(mesh.edges.links, len(mesh)))
     same_cell = (touches @ touches.T).tocsr()
     reach = same_cell @ same_cell
@@ -99,7 +99,7 @@ def _probe_and_factorise(
     number = sparse.csr_array((np.arange(1, kept.nnz + 1), kept.indices, kept.indptr))
     values = np.zeros((1 + kept.nnz, grid.width), dtype=np.float32)
     means = []
-    for rows, columns, entries in probe(constant_terms, reach, grid.wet_faces):
+    for rows, columns, entries in probe(constant_terms, reach, grid.wet_sides):
         values[number[place[rows], place[columns]]] = entries  # if not kept, to the spare first row
         means.append((np.einsum("ek,ek->e", entries, heights[rows]) / depth[rows], rows, columns))
     entries, rows, columns = map(np.concatenate, zip(*means, strict=True))

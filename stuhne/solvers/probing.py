@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from lonlat.arrays import Flags, Floats, Integers
-from stuhne.operators.lanes import serial
+from stuhne.kernels.lanes import serial
+from stuhne_base.arrays import Flags, Floats, Integers
 
 
 def probe(

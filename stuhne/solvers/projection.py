@@ -3,14 +3,14 @@
 import numpy as np
 from numba import prange
 
-from lonlat.arrays import Floats, Integers
 from stuhne.grid import Grid
+from stuhne.grid.columns import Columns, height
+from stuhne.kernels.lanes import LANES, if_wet, kernel, load, store, total, uniform
 from stuhne.operators.differences import difference_matrix
-from stuhne.operators.lanes import LANES, if_wet, kernel, load, store, total, uniform
-from stuhne.operators.stacks import Stack, height
 from stuhne.parallel.unknowns import deal_unknowns
 from stuhne.solvers.rows import Product
 from stuhne.solvers.surface import surface_solver
+from stuhne_base.arrays import Floats, Integers
 
 
 class Projection:
@@ -18,10 +18,10 @@ class Projection:
 
     def __init__(self, grid: Grid, method: str = "direct"):
         mesh, whole = grid.mesh, grid.whole
-        self._levels, self._faces = grid.stencil.edge_levels, grid.faces
+        self._levels, self._faces = grid.stencil.edge_levels, grid.sides
         of_whole = None if whole is None else difference_matrix(whole.edges.links, len(whole))
         difference, unknowns = deal_unknowns(grid.edges, of_whole, pinned=0)
-        depth = grid.faces.depths()
+        depth = grid.sides.depths()
         inflow = difference.T * (mesh.edge_length * grid.edges.own)
         gradient = difference / mesh.edge_distance[:, None]
         self._inflow, self._gradient = Product(inflow), Product(gradient)
@@ -38,7 +38,7 @@ class Projection:
 
 
 @kernel
-def _integrate(faces: Stack, u: Floats, integral: Floats) -> None:
+def _integrate(faces: Columns, u: Floats, integral: Floats) -> None:
     for e in prange(integral.size):
         partial = uniform(0.0)
         for k in range(0, faces.levels[e], LANES):

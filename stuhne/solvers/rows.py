@@ -7,8 +7,8 @@ from numba import prange
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from lonlat.arrays import Floats, Integers
-from stuhne.operators.lanes import inline, kernel
+from stuhne.kernels.lanes import inline, kernel
+from stuhne_base.arrays import Floats, Integers
 
 
 class Rows(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from lonlat.arrays import Floats
 from stuhne.parallel.unknowns import Unknowns
 from stuhne.solvers.direct import PinnedSolver
+from stuhne_base.arrays import Floats
 
 
 class SurfaceSolver(Protocol):

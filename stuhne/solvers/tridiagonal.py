@@ -3,8 +3,8 @@
 import numpy as np
 from numba import prange
 
-from lonlat.arrays import Floats, Integers
-from stuhne.operators.lanes import (
+from stuhne.grid.columns import Columns
+from stuhne.kernels.lanes import (
     BATCHES,
     LANES,
     Block,
@@ -17,8 +17,8 @@ from stuhne.operators.lanes import (
     transposed,
     uniform,
 )
-from stuhne.operators.stacks import Stack
-from stuhne.operators.vertical import lids_below
+from stuhne.operators.vertical import interfaces_below
+from stuhne_base.arrays import Floats, Integers
 
 
 class Tridiagonal:
@@ -28,7 +28,7 @@ class Tridiagonal:
     neighbouring columns. It is written in a form with no subtraction.
     """
 
-    def __init__(self, stack: Stack):
+    def __init__(self, stack: Columns):
         levels, self._stack = stack.levels, stack
         members = np.minimum(np.arange(-(-levels.size // LANES) * LANES), levels.size - 1)
         self._members = members.reshape(-1, LANES).astype(np.uint32)
@@ -78,10 +78,10 @@ def _factorise(
         from_above = uniform(0.0)
         for k in range(0, deepest[group], LANES):
             lids = transposed(
-                lids_below(coupling, members[group, 0], k),
-                lids_below(coupling, members[group, 1], k),
-                lids_below(coupling, members[group, 2], k),
-                lids_below(coupling, members[group, 3], k),
+                interfaces_below(coupling, members[group, 0], k),
+                interfaces_below(coupling, members[group, 1], k),
+                interfaces_below(coupling, members[group, 2], k),
+                interfaces_below(coupling, members[group, 3], k),
             )
             for lane in range(LANES):
                 lid = lids[lane] * load(strength, group, 0)

@@ -2,8 +2,9 @@
 
 from numba import prange
 
-from lonlat.arrays import Floats
-from stuhne.operators.lanes import (
+from stuhne.grid.columns import Columns, height, per_height
+from stuhne.grid.stencil import Stencil
+from stuhne.kernels.lanes import (
     LANES,
     above,
     ahead,
@@ -15,8 +16,6 @@ from stuhne.operators.lanes import (
     total,
     uniform,
 )
-from stuhne.operators.stacks import Stack, height, per_height
-from stuhne.operators.stencil import Stencil
 from stuhne.operators.transport import (
     Transport,
     prefetch_flow,
@@ -26,13 +25,14 @@ from stuhne.operators.transport import (
     transported,
 )
 from stuhne.operators.vectors import across_edge, along_arm
-from stuhne.operators.vertical import jump_below, lids_below
+from stuhne.operators.vertical import interfaces_below, jump_below
+from stuhne_base.arrays import Floats
 
 
 @kernel
 def resistance_on_sides(
     stencil: Stencil,
-    prisms: Stack,
+    prisms: Columns,
     flow: Transport,
     coriolis: Floats,
     damping: Floats,
@@ -70,7 +70,7 @@ def resistance_on_sides(
 @kernel
 def resistance_on_edges(
     stencil: Stencil,
-    faces: Stack,
+    faces: Columns,
     half_step: float,
     drag: Floats,
     coupling: Floats,
@@ -88,7 +88,7 @@ def resistance_on_edges(
             prefetch(on_sides, stencil.edge_sides[coming, 0], k)
             prefetch(on_sides, stencil.edge_sides[coming, 1], k)
             own = load(u, e, k)
-            flux = lids_below(coupling, e, k) * jump_below(u, e, k)
+            flux = interfaces_below(coupling, e, k) * jump_below(u, e, k)
             dragged = if_wet(k, levels - 1, 0.0, half_step * drag[e] * own)
             stress = above(shallower, flux) - flux + dragged
             value = (
@@ -104,7 +104,7 @@ def resistance_on_edges(
 @kernel
 def column_work(
     stencil: Stencil,
-    prisms: Stack,
+    prisms: Columns,
     flow: Transport,
     vectors: Floats,
     divergence: Floats,

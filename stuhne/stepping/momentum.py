@@ -5,25 +5,25 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from lonlat.arrays import Floats, Integers
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
+from stuhne.grid.columns import Columns, height
+from stuhne.kernels.arithmetic import combine, largest
+from stuhne.kernels.lanes import LANES, if_wet, kernel, load, store, total, uniform
 from stuhne.model import Model
-from stuhne.operators.arithmetic import combine, largest
 from stuhne.operators.differences import divergence
 from stuhne.operators.flow import cell_vectors, from_east_and_north, surface_to_edges
-from stuhne.operators.lanes import LANES, if_wet, kernel, load, store, total, uniform
-from stuhne.operators.stacks import Stack, height
 from stuhne.operators.vertical import VerticalDiffusion
-from stuhne.physics.friction import LinearDrag, QuadraticDrag
+from stuhne.physics.lateral.mixing import LinearDrag, QuadraticDrag
 from stuhne.solvers.barotropic import Waves
-from stuhne.solvers.krylov import Solver
 from stuhne.solvers.preconditioner import MomentumPreconditioner
 from stuhne.solvers.projection import Projection
 from stuhne.solvers.rows import Product
+from stuhne.solvers.settings import Solver
 from stuhne.solvers.tridiagonal import Tridiagonal
 from stuhne.stepping.forces import resistance_on_edges
-from stuhne.stepping.resistance import Resistance
+from stuhne.stepping.momentum_operator import MomentumOperator
 from stuhne.stepping.sea_level import SeaLevel
+from stuhne_base.arrays import Floats, Integers
 
 #: Vertical viscosity joins the preconditioner once g′/dz passes this. Below, it is not worth it.
 _STIFF = 2.0
@@ -52,7 +52,7 @@ class MomentumEquation:
         if surface is None:
             self.projection = Projection(grid, method)
         self._inertia = wave_speed**2 * half_step
-        self._resistance = Resistance(model, self._inertia)
+        self._resistance = MomentumOperator(model, self._inertia)
         drag = model.bottom_drag
         at_rest = (
             drag.velocity if isinstance(drag, LinearDrag) else drag.coefficient * drag.unresolved
@@ -61,9 +61,9 @@ class MomentumEquation:
         self._to_edges = Product(surface_to_edges(mesh) / REFERENCE_DENSITY)
         #: Forces on the edges that do not depend on v, by their line in the budget.
         self._forces: dict[str, Floats] = {}
-        self._vertical = VerticalDiffusion(grid.faces, grid.spacing)
+        self._vertical = VerticalDiffusion(grid.sides, grid.spacing)
 
-        self._to_energy = np.sqrt(grid.edge_area), np.sqrt(grid.faces.thickness)
+        self._to_energy = np.sqrt(grid.edge_area), np.sqrt(grid.sides.thickness)
         self._from_energy = (mesh.edge_length * mesh.edge_distance) ** -0.5, 1 / self._to_energy[1]
         self._old_divergence, self._potential = grid.cell_field(2)
         self._residual, self._correction, self._given, self._work = (
@@ -77,7 +77,7 @@ class MomentumEquation:
             grid, self._left_side, self._resistance.reaches_round_nodes, method, waves
         )
         self._integral = self._preconditioner.integral
-        self._columns = Tridiagonal(grid.faces)
+        self._columns = Tridiagonal(grid.sides)
         # Where rotation is strong it, not viscosity, sets the answer.
         self._viscous_share = 1 / np.hypot(1, half_step * model.coriolis[mesh.edges.links[:, 0]])
         self._stiff = False
@@ -94,7 +94,7 @@ class MomentumEquation:
         if self.surface:
             self.surface.begin(time)
 
-    def weigh(self, tracers: Floats) -> None:
+    def update_pressure(self, tracers: Floats) -> None:
         """Take the pressure of these tracers."""
         self._pressure = self._model.buoyancy.pressure(tracers)
 
@@ -108,7 +108,7 @@ class MomentumEquation:
         """Turn ``middle`` from a guess that obeys any lid into v. Return the iterations taken."""
         grid = self._grid
         self._prepare(advecting, viscosity)
-        stiffness = largest(self._vertical.coupling, grid.faces.inverse_thickness)
+        stiffness = largest(self._vertical.coupling, grid.sides.inverse_thickness)
         self._stiff = grid.ranks.max(stiffness) > _STIFF
         if self._stiff:
             self._columns.factorise(
@@ -138,12 +138,12 @@ class MomentumEquation:
         powers |= {
             "wind": edge_area @ (self._wind * middle[:, 0]),
             "vertical_viscosity": -edge_area @ in_edges / self._half_step,
-            "bottom_drag": -edge_area @ (self._drag * grid.faces.deepest(middle) ** 2),
+            "bottom_drag": -edge_area @ (self._drag * grid.sides.deepest(middle) ** 2),
         }
         if self.surface:
             powers |= self.surface.powers(middle)
         for name, force in self._forces.items():
-            powers[name] = powers.get(name, 0) + edge_area @ grid.faces.over_depth(force * middle)
+            powers[name] = powers.get(name, 0) + edge_area @ grid.sides.over_depth(force * middle)
         joules = 2 * self._half_step * REFERENCE_DENSITY * grid.ranks.sum([*powers.values()])
         return dict(zip(powers, joules.tolist(), strict=True))
 
@@ -171,7 +171,7 @@ class MomentumEquation:
         """The terms that hold v, but for a free surface's, and h∇p if it is given."""
         resistance_on_edges(
             self._grid.stencil,
-            self._grid.faces,
+            self._grid.sides,
             self._half_step,
             self._drag,
             self._vertical.coupling,
@@ -190,8 +190,8 @@ class MomentumEquation:
         self._vertical.excess(old, self._given)
         for force in self._forces.values():
             combine(1, self._given, -self._half_step, force, self._given)
-        push = self._half_step * self._wind / grid.faces.top()
-        _take_right_side(grid.faces, push, old, self._given, self._work, self._integral)
+        push = self._half_step * self._wind / grid.sides.top()
+        _take_right_side(grid.sides, push, old, self._given, self._work, self._integral)
 
     def _precondition(self, on_surface: Floats | None, result: Floats) -> None:
         """From the work array and its integral, to the energy's scaling."""
@@ -214,7 +214,7 @@ class MomentumEquation:
 
 @kernel
 def _take_right_side(
-    faces: Stack, push: Floats, old: Floats, viscous: Floats, result: Floats, integral: Floats
+    faces: Columns, push: Floats, old: Floats, viscous: Floats, result: Floats, integral: Floats
 ) -> None:
     for e in prange(push.size):
         partial = uniform(0.0)

@@ -6,13 +6,13 @@ Each adds to the line integrals of :func:`stuhne.stepping.forces.resistance_on_s
 import numpy as np
 from numba import prange
 
-from lonlat.arrays import Floats, Integers
 from stuhne.grid import Grid
-from stuhne.operators.lanes import LANES, kernel, load, store
-from stuhne.operators.stacks import Stack, per_height
-from stuhne.operators.stencil import Stencil
+from stuhne.grid.columns import Columns, per_height
+from stuhne.grid.stencil import Stencil
+from stuhne.kernels.lanes import LANES, kernel, load, store
 from stuhne.operators.vectors import along_arm, reconstruct
 from stuhne.operators.vorticity import Vorticity
+from stuhne_base.arrays import Floats, Integers
 
 
 class CurlViscosity:
@@ -28,10 +28,10 @@ class CurlViscosity:
         self._ends = mesh.edges.nodes[: mesh.edges.interior].astype(np.uint32)
         self._weights = mesh.edge_distance / mesh.edge_length
         # The stress on a node acts over the thinnest of the faces that meet there.
-        self._heights = np.tile(grid.faces.thickness, (len(mesh.nodes), 1))
-        if grid.faces.factors.size:
+        self._heights = np.tile(grid.sides.thickness, (len(mesh.nodes), 1))
+        if grid.sides.factors.size:
             thinnest = np.full_like(self._heights, np.inf)
-            heights = np.where(grid.wet_faces, grid.faces.heights(), np.inf)
+            heights = np.where(grid.wet_sides, grid.sides.heights(), np.inf)
             np.minimum.at(thinnest, self._ends, heights[:, None])
             self._heights = np.where(np.isinf(thinnest), 0, thinnest)
         self._heights *= self._of_nodes[:, None]
@@ -41,7 +41,7 @@ class CurlViscosity:
         grid, stress = self._grid, self._vorticity(u)
         stress *= self._heights
         stress *= factor
-        _add_curl(grid.stencil, grid.faces, self._ends, self._weights, stress, on_sides)
+        _add_curl(grid.stencil, grid.sides, self._ends, self._weights, stress, on_sides)
 
     def dissipation(self, u: Floats, factor: Floats | float = 1.0) -> float:
         """This rank's part of the volume integral of νζ²."""
@@ -75,7 +75,7 @@ class VortexForce:
 @kernel
 def _add_curl(
     stencil: Stencil,
-    faces: Stack,
+    faces: Columns,
     ends: Integers,
     weights: Floats,
     stress: Floats,

@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 
-from lonlat.arrays import Floats
-from stuhne.errors import RunError
+from stuhne.kernels.arithmetic import combine, scale
 from stuhne.model import Model
-from stuhne.operators.arithmetic import combine, scale
 from stuhne.operators.flow import kinetic_energy
-from stuhne.physics.vertical_mixing import Stirring
-from stuhne.solvers.krylov import Solver
+from stuhne.physics.vertical.pacanowski_philander import Stirring
+from stuhne.solvers.settings import Solver
 from stuhne.stepping.momentum import MomentumEquation
 from stuhne.stepping.timing import Plan, Scheme
-from stuhne.stepping.water import Water
+from stuhne.stepping.tracer_step import TracerStep
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import RunError
 
 
 class Stepper:
@@ -32,7 +32,7 @@ class Stepper:
         self._momentum = MomentumEquation(model, solver, plan.step / 2, plan.wave_speed)
         model.fit_levels()
         self._surface = self._momentum.surface
-        self._water = Water(model, solver, self._momentum.krylov.release, self._surface)
+        self._water = TracerStep(model, solver, self._momentum.krylov.release, self._surface)
         self._advecting, self._middle, self._new = (grid.edge_field() for _ in range(3))
 
     def advance(self) -> dict[str, float]:
@@ -49,7 +49,7 @@ class Stepper:
         self._viscosity, diffusivity = self._mixing(state.velocity, state.tracers, stirring)
         self._momentum.begin(state.time + step / 2)
         self._water.guess((step + state.tracer_lag - lag) / 2)
-        combine(1, state.velocity, step / 2, state.velocity_trend, self._middle)
+        combine(1, state.velocity, step / 2, state.velocity_tendency, self._middle)
         lagging = self._scheme == "first-order"
         scale(1, state.velocity if lagging else self._middle, self._advecting)
 
@@ -69,7 +69,7 @@ class Stepper:
             self._momentum.projection.apply(self._new, accuracy=0.1)
         model.grid.edges.exchange(self._new)
 
-        combine(1 / step, self._new, -1 / step, state.velocity, state.velocity_trend)
+        combine(1 / step, self._new, -1 / step, state.velocity, state.velocity_tendency)
         scale(1, self._new, state.velocity)
         self._water.commit()
         state.turbulence[:] = stirring.turbulence
@@ -83,7 +83,7 @@ class Stepper:
         if self._surface:
             return state.sea_level
         self._momentum.begin(state.time)
-        self._momentum.weigh(state.tracers)
+        self._momentum.update_pressure(state.tracers)
         return self._momentum.pressure_on_lid(state.velocity)
 
     def _book(self, entries: dict[str, float], share: float = 1.0) -> None:
@@ -96,7 +96,7 @@ class Stepper:
         if self._scheme != "staggered":
             old = self._model.state.tracers[:2]
             tracers = combine(0.5, old, 0.5, tracers, self._model.grid.scratch[:2])
-        self._momentum.weigh(tracers)
+        self._momentum.update_pressure(tracers)
 
     def _iterate(self, diffusivity: Floats) -> None:
         """Solve the two equations in turn, until the flow that carries both is the one found."""
@@ -122,7 +122,7 @@ class Stepper:
         model, surface = self._model, self._surface
         if surface and model.has_moving_levels:
             self._momentum.move_levels(
-                surface.level + self._plan.step / 2 * model.state.sea_level_trend
+                surface.level + self._plan.step / 2 * model.state.sea_level_tendency
             )
             self._solve_once(old, middle)
             self._momentum.move_levels(surface.half_way(middle))

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lonlat.arrays import Floats
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.model import Model
 from stuhne.operators.differences import difference_matrix
 from stuhne.operators.flow import kinetic_energy
-from stuhne.physics.surface import RigidLid
+from stuhne.physics.surface.free_surface import RigidLid
 from stuhne.solvers.rows import Product
+from stuhne_base.arrays import Floats
 
 
 class SeaLevel:
@@ -46,7 +46,7 @@ class SeaLevel:
 
     def _rise(self, v: Floats) -> Floats:
         """Over half a step, by the flow alone."""
-        return self._half_step * (self._convergence @ self._grid.faces.over_depth(v))
+        return self._half_step * (self._convergence @ self._grid.sides.over_depth(v))
 
     def half_way(self, v: Floats) -> Floats:
         level = self.level + self._rise(v) + self._half_step * self.rain
@@ -77,26 +77,29 @@ class SeaLevel:
     def advance(self, v: Floats, halves: int) -> float:
         """By a number of half steps. Return the volume of their rain."""
         self.level += halves * (self.half_way(v) - self.level)
-        self._moved += halves * self._half_step * self._grid.faces.over_depth(v)
+        self._moved += halves * self._half_step * self._grid.sides.over_depth(v)
         rain = self._grid.ranks.sum(np.sum(self._grid.cell_area * self.rain))
         return float(halves * self._half_step * rain)
 
     def commit(self) -> None:
         state = self._model.state
-        state.sea_level_trend[:] = (self.level - state.sea_level) / (2 * self._half_step)
+        state.sea_level_tendency[:] = (self.level - state.sea_level) / (2 * self._half_step)
         state.sea_level[:] = self.level
         if self._model.has_moving_levels:
-            state.tracer_level[:], state.owed[:] = self._tracer_level, self._owed + self._moved
-            self._grid.edges.exchange(state.owed)
+            state.tracer_level[:], state.pending_volume[:] = (
+                self._tracer_level,
+                self._pending_volume + self._moved,
+            )
+            self._grid.edges.exchange(state.pending_volume)
 
     def carry_tracers(self, u: Floats, rain: Floats | float, duration: float) -> Floats:
         """Put the levels half way through the tracers' step; return the flow that moves them."""
         grid, state = self._grid, self._model.state
         grid.stretch(state.sea_level)
-        flux = grid.faces.over_depth(u)
-        self._owed = (state.tracer_lag - duration) * flux
-        needed = (state.owed - self._owed) / duration
-        np.add(u, ((needed - flux) / grid.faces.depths())[:, None] * grid.wet_faces, self._carrying)
+        flux = grid.sides.over_depth(u)
+        self._pending_volume = (state.tracer_lag - duration) * flux
+        needed = (state.pending_volume - self._pending_volume) / duration
+        np.add(u, ((needed - flux) / grid.sides.depths())[:, None] * grid.wet_sides, self._carrying)
         self._tracer_level = state.tracer_level + duration * (self._convergence @ needed + rain)
         grid.cells.exchange(self._tracer_level)
         grid.stretch((state.tracer_level + self._tracer_level) / 2, state.sea_level)
@@ -118,4 +121,4 @@ class SeaLevel:
         lift = level[:, None] - strain * grid.pad(grid.depths)
         weight = GRAVITY / REFERENCE_DENSITY * density[grid.mesh.edges.links].mean(axis=1)
         force = self.gradient @ (strain * pressure) + weight * (self.gradient @ lift)
-        return np.where(grid.wet_faces, -force, 0)
+        return np.where(grid.wet_sides, -force, 0)

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field, NonNegativeInt
 
 from forcing.calendar import DAY, Duration, format_duration
-from lonlat import InputError
-from lonlat.options import Options, option
 from stuhne.model import Model
 from stuhne.operators.flow import speed
-from stuhne.physics.friction import Speed
-from stuhne.physics.waves import internal_wave_speed
+from stuhne.physics.density.waves import internal_wave_speed
+from stuhne.physics.lateral.mixing import Speed
+from stuhne_base.errors import InputError
+from stuhne_base.options import Options, option
 
 Scheme = Literal["staggered", "first-order", "total-energy"]
 

@@ -5,17 +5,17 @@ from collections.abc import Callable
 import numpy as np
 from numba import prange
 
-from lonlat.arrays import Floats, Integers
+from stuhne.grid.columns import Columns, height
+from stuhne.kernels.arithmetic import combine, norm, scale
+from stuhne.kernels.lanes import LANES, kernel, load, store, total, uniform
 from stuhne.model import Model
-from stuhne.operators.arithmetic import combine, norm, scale
-from stuhne.operators.lanes import LANES, kernel, load, store, total, uniform
-from stuhne.operators.stacks import Stack, height
 from stuhne.operators.transport import diffusion_rates, transport
 from stuhne.operators.vertical import VerticalDiffusion
-from stuhne.physics.advection import FluxCorrectedTransport
-from stuhne.solvers.krylov import Solver
+from stuhne.physics.advection.momentum import FluxCorrectedTransport
+from stuhne.solvers.settings import Solver
 from stuhne.solvers.tridiagonal import Tridiagonal
-from stuhne.stepping.carrier import Carrier
+from stuhne.stepping.advecting import AdvectingFlow
+from stuhne_base.arrays import Floats, Integers
 
 #: A tracer's value is far larger than the differences that drive the flow, so its residual is
 #: measured against this fraction of it.
@@ -41,7 +41,7 @@ class TracerEquation:
         self._rate = grid.pad(model.restoring.rates(grid.levels))
         _, diffusivity = model.horizontal_mixing.coefficients(grid.mesh, model.rotation)
         #: It is at rest until it is prepared.
-        self.carrier = Carrier(
+        self.carrier = AdvectingFlow(
             model, diffusion_rates(grid.mesh, diffusivity, no_slip=False), share=1
         )
         advected_apart = isinstance(model.tracer_advection, FluxCorrectedTransport)
@@ -164,7 +164,7 @@ def _restore(levels: Integers, rate: Floats, target: Floats, tracers: Floats, si
 
 @kernel
 def _misfit(
-    prisms: Stack, weights: Floats, target: Floats, tracers: Floats, result: Floats
+    prisms: Columns, weights: Floats, target: Floats, tracers: Floats, result: Floats
 ) -> None:
     for c in prange(prisms.levels.size):
         for which in range(tracers.shape[0]):

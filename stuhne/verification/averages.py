@@ -8,13 +8,13 @@ import numpy as np
 from numpy.linalg import norm
 
 from forcing.calendar import DAY
-from lonlat.arrays import Floats
 from stuhne.companions.averages import MethodOfAverages
 from stuhne.companions.base import Companion
 from stuhne.companions.pictures import draw_plane
 from stuhne.companions.problems import Monopole
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check
+from stuhne_base.arrays import Floats
 
 _RUNS: dict[str, dict[str, Any]] = {
     "explicit": {"scheme": "explicit"},

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from forcing.calendar import DAY
-from lonlat.arrays import Floats
 from stuhne import (
     Grid,
     GridMixing,
@@ -23,6 +22,7 @@ from stuhne.operators.differences import divergence
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check
 from stuhne.verification.tools import NO_BUOYANCY, bare_model, plain_steps
+from stuhne_base.arrays import Floats
 
 PAPERS_LEVELS = (0, 25, 50, 100, 200, 400, 800, 1600)
 PAPERS_STEP = 864

@@ -10,7 +10,6 @@ from matplotlib.colors import BoundaryNorm, Normalize
 from scipy.signal import find_peaks
 
 from forcing.calendar import DAY
-from lonlat.arrays import Floats
 from meshgen.locate import Located
 from stuhne import Grid, Model
 from stuhne.diagnostics.budgets import potential_energy, total_energy
@@ -18,6 +17,7 @@ from stuhne.pictures.maps import SphereMap, colour_bar
 from stuhne.pictures.style import LAND, picture, round_levels
 from stuhne.settings import read_settings
 from stuhne.verification.checks import Check
+from stuhne_base.arrays import Floats
 
 _SNAPSHOT_DAYS = (100.0, 104.5, 106.5, 108.5)
 

@@ -8,7 +8,6 @@ import numpy as np
 from cmocean import cm
 
 from forcing.calendar import DAY
-from lonlat.arrays import Floats
 from meshgen.locate import Located
 from stuhne import (
     ConstantHorizontalMixing,
@@ -25,8 +24,8 @@ from stuhne import (
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.diagnostics.budgets import potential_energy
 from stuhne.pictures.style import picture
-from stuhne.solvers.krylov import Solver
-from stuhne.stepping.water import Water
+from stuhne.solvers.settings import Solver
+from stuhne.stepping.tracer_step import TracerStep
 from stuhne.verification.checks import Check, near
 from stuhne.verification.tools import (
     EXPANSION,
@@ -35,11 +34,12 @@ from stuhne.verification.tools import (
     slice_of,
     temperature_of,
 )
+from stuhne_base.arrays import Floats
 
 
 def _mix_at_rest(model: Model, step: float) -> Iterator[dict[str, float]]:
     """Steps of the tracers alone, with the water held still."""
-    water = Water(model, Solver(tolerance=1e-12), lambda: None, None)
+    water = TracerStep(model, Solver(tolerance=1e-12), lambda: None, None)
     while True:
         water.guess(step / 2)
         entries = water.solve(model.grid.edge_field(), model.grid.cell_field())

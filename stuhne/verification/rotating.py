@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 
 from forcing.calendar import DAY
-from lonlat.arrays import Floats
 from stuhne import (
     BetaPlane,
     ConstantHorizontalMixing,
@@ -25,6 +24,7 @@ from stuhne.operators.flow import from_streamfunction
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near, order
 from stuhne.verification.tools import bare_model, draw_convergence, flow_error, plain_steps
+from stuhne_base.arrays import Floats
 
 _BETA = 2e-11
 _DEPTH = 1000.0

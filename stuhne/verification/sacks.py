@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import brentq
 
-from lonlat.arrays import Floats
 from stuhne.companions.problems import LayerWaves, Ridge, RossbyVortex
 from stuhne.companions.sacks import SlipperySacks
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near, order
 from stuhne.verification.tools import draw_convergence, runge_kutta
+from stuhne_base.arrays import Floats
 
 
 def _spread(time: float) -> tuple[float, float]:

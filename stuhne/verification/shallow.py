@@ -10,7 +10,6 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.special import eval_legendre
 
 from forcing.calendar import DAY
-from lonlat.arrays import Floats
 from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, to_xyz
 from meshgen.locate import Located
 from stuhne import (
@@ -36,6 +35,7 @@ from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near, order
 from stuhne.verification.spectral import SpectralLayer
 from stuhne.verification.tools import bare_model, degrees_of, draw_convergence, plain_steps
+from stuhne_base.arrays import Floats
 
 
 def _rms(model: Model, values: Floats) -> float:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from lonlat.arrays import Floats
 from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, to_xyz
 from stuhne.constants import GRAVITY
 from stuhne.verification.tools import runge_kutta
+from stuhne_base.arrays import Floats
 
 
 def _legendre(degree: int, sines: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from forcing.calendar import DAY
-from lonlat.arrays import Floats
 from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, to_xyz
 from meshgen.locate import to_nodes
 from stuhne import Grid, Model, Rotation, Solver, VectorInvariantAdvection, icosahedral_mesh
@@ -29,6 +28,7 @@ from stuhne.verification.tools import (
     flow_error,
     plain_steps,
 )
+from stuhne_base.arrays import Floats
 
 _DEPTH = 1000.0
 #: Once round in 12 days, as in the tests of Williamson et al. (1992).

@@ -9,15 +9,15 @@ from scipy import fft
 from scipy.optimize import curve_fit
 
 from forcing.calendar import DAY
-from lonlat.arrays import Floats
 from stuhne.companions.base import Companion
 from stuhne.companions.pictures import draw_plane
 from stuhne.companions.problems import Dipole, InternalWave, Merger, Section
 from stuhne.companions.splitting import Splitting
-from stuhne.operators.lanes import serial
+from stuhne.kernels.lanes import serial
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near
 from stuhne.verification.tools import runge_kutta
+from stuhne_base.arrays import Floats
 
 _SOLVERS = "Splitting", "Arakawa"
 

@@ -7,7 +7,6 @@ import numpy as np
 from cmocean import cm
 from matplotlib.colors import Normalize
 
-from lonlat.arrays import Floats
 from lonlat.sphere import arc, to_xyz
 from meshgen import Mesh
 from meshgen.locate import to_nodes
@@ -16,6 +15,7 @@ from stuhne.pictures.maps import SphereMap
 from stuhne.pictures.style import picture
 from stuhne.settings import read_settings
 from stuhne.verification.checks import Check
+from stuhne_base.arrays import Floats
 
 #: Well-known amphidromes, roughly placed: longitude, latitude, and 1 if the tide goes round
 #: anticlockwise.

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from lonlat.arrays import Floats
 from stuhne import Grid, LinearEquationOfState, Model, Simulation, Solver, rectangular_mesh
 from stuhne.constants import GRAVITY
 from stuhne.verification.checks import order
+from stuhne_base.arrays import Floats
 
 EXPANSION = 2e-4
 #: With this, temperature is passive.

@@ -8,17 +8,17 @@ from cmocean import cm
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from lonlat.arrays import Floats
 from lonlat.sphere import in_box
 from meshgen.locate import to_nodes
 from stuhne import DivergenceDamping, Grid, Model, Simulation, icosahedral_mesh
 from stuhne.constants import REFERENCE_DENSITY
-from stuhne.diagnostics.checkerboard import lid_near
+from stuhne.diagnostics.checkerboard import interface_near
 from stuhne.operators.differences import divergence
 from stuhne.operators.flow import from_east_and_north
 from stuhne.pictures.maps import SphereMap, colour_bar
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near
+from stuhne_base.arrays import Floats
 
 #: West, east, south and north of the open parts of the subtropical gyres.
 _GYRES = {
@@ -54,7 +54,7 @@ def checkerboard(full: bool, path: Path) -> Iterator[Check]:
     default = DivergenceDamping().velocity
     level, days, dampings = (5, 120, (0, 0.3, default, 3, 10)) if full else (4, 40, (0, default))
     grid = Grid(icosahedral_mesh(level))
-    mesh, lid = grid.mesh, lid_near(grid.interfaces, _EKMAN_DEPTH)
+    mesh, lid = grid.mesh, interface_near(grid.interfaces, _EKMAN_DEPTH)
     results, upward = {}, {}
     for velocity in dampings:
         model = Model(grid, divergence_damping=DivergenceDamping(velocity=velocity))

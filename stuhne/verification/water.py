@@ -9,7 +9,6 @@ import netCDF4
 import numpy as np
 
 from forcing.calendar import DAY, YEAR
-from lonlat.arrays import Floats
 from lonlat.netcdf import add_variable
 from lonlat.times import MONTH_MIDDLES
 from stuhne import (
@@ -31,6 +30,7 @@ from stuhne.verification.tools import (
     plain_steps,
     slice_of,
 )
+from stuhne_base.arrays import Floats
 
 
 def teos_10(full: bool, path: Path) -> Iterator[Check]:

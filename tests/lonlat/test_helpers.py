@@ -3,7 +3,7 @@ import pytest
 
 from lonlat.fill import fill_gaps
 from lonlat.sphere import crossings, to_xyz
-from lonlat.units import parse_quantity
+from stuhne_base.units import parse_quantity
 
 
 def test_gaps_fill_linearly_along_links_and_not_across_breaks():

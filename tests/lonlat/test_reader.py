@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from oceans import GLOBE, LAT, LON, shared, write_gridded
 
-from lonlat import InputError
 from lonlat.quantity import Quantity
 from lonlat.reader import Variable, find_variable
+from stuhne_base.errors import InputError
 
 STRESS = Quantity("stress", ("taux",), "N m-2", (-5, 5), "the")
 HEAT = Quantity("temperature", ("temp",), "degC", (-4, 45), "the", has_depth=True)

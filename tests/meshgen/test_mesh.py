@@ -2,11 +2,11 @@ import netCDF4
 import numpy as np
 import pytest
 
-from lonlat import InputError
 from lonlat.sphere import arc, normalised
 from meshgen import Mesh, PlanarMesh, icosahedral_mesh, read_mesh, rectangular_mesh, write_mesh
 from meshgen.curved import with_curved_edges
 from meshgen.locate import Located
+from stuhne_base.errors import InputError
 
 
 @pytest.mark.parametrize("level", [0, 1, 4])

@@ -8,10 +8,10 @@ from matplotlib.image import imread
 from oceans import BACKENDS, GLOBE, contents, write_gridded
 
 import stuhne
-from lonlat.toml import to_toml
 from stuhne.cli.run import read_any
 from stuhne.pictures.maps import SphereMap
 from stuhne.settings import RUNS, read_settings
+from stuhne_base.toml import to_toml
 
 SMALL = "run global-2deg --set mesh.level=3 --no-pictures"
 

@@ -14,10 +14,10 @@ import pytest
 import xarray
 from oceans import CHECKOUT, contents
 
-from stuhne.companions import compare
 from stuhne.companions.lattice import LatticeBoltzmann
 from stuhne.companions.mpdata import MARGIN, Mpdata
 from stuhne.companions.problems import DoubleGyre, Monopole
+from stuhne.verification import comparison as compare
 
 #: A small run of each method: its settings, and its duration half way and at the end.
 SMALL = {

@@ -143,7 +143,7 @@ def test_a_signal_in_the_middle_of_a_step_waits_for_the_restart(
 def test_loading_petsc_leaves_the_signal_to_the_run():
     script = (
         "import os, signal; signal.signal(signal.SIGTERM, lambda *_: print('noted'));"
-        "import stuhne.solvers.petsc; os.kill(os.getpid(), signal.SIGTERM)"
+        "import stuhne.parallel.petsc; os.kill(os.getpid(), signal.SIGTERM)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "noted\n"
 

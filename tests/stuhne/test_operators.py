@@ -31,10 +31,10 @@ from stuhne.operators.differences import divergence
 from stuhne.operators.transport import Transport, diffusion_rates, transport
 from stuhne.operators.vertical import VerticalDiffusion
 from stuhne.operators.vorticity import Vorticity
+from stuhne.physics.advection.flux_corrected import MonotoneAdvection
 from stuhne.solvers.projection import Projection
 from stuhne.solvers.tridiagonal import Tridiagonal
-from stuhne.stepping.monotone import MonotoneAdvection
-from stuhne.stepping.resistance import Resistance
+from stuhne.stepping.momentum_operator import MomentumOperator
 from stuhne.verification.tools import NO_BUOYANCY, bare_model, plain_steps
 
 ROUND_OFF = 1e-13
@@ -63,12 +63,12 @@ def on_random_oceans(identity):
 
 def across_edges(grid, on_sides):
     left, right = on_sides[grid.stencil.edge_sides.T]
-    return (left - right) * grid.stencil.inverse_distance[:, None] * grid.wet_faces
+    return (left - right) * grid.stencil.inverse_distance[:, None] * grid.wet_sides
 
 
 def grad(grid, field):
     """As the step takes it: the resistance of a pressure to water at rest."""
-    resistance = Resistance(bare_model(grid, rotation=None), inertia=0.0)
+    resistance = MomentumOperator(bare_model(grid, rotation=None), inertia=0.0)
     return across_edges(grid, resistance.on_sides(grid.edge_field(), field))
 
 
@@ -135,7 +135,7 @@ def test_the_projection_is_orthogonal_and_leaves_no_flow_through_the_lid(grid, r
     assert abs(grid.inner(allowed, u - allowed)) < ROUND_OFF * grid.inner(u, u)
     through_lid = grid.prisms.over_depth(div(grid, allowed))
     assert abs(through_lid).max() < 1e-12 * abs(flow.upward(grid, allowed)).max()
-    assert not allowed[~grid.wet_faces].any()
+    assert not allowed[~grid.wet_sides].any()
 
 
 @on_random_oceans
@@ -159,7 +159,7 @@ def test_the_tridiagonal_solver_inverts_vertical_diffusion(grid, rng):
 def resistances(grid, rng, **physics):
     """A random flow, and R of it under another, with the powers that are booked for it."""
     model = Model(grid, **INVISCID | {"rotation": BetaPlane(coriolis=1e-6)} | physics)
-    resistance, u = Resistance(model, inertia=0.0), random_flow(grid, rng)
+    resistance, u = MomentumOperator(model, inertia=0.0), random_flow(grid, rng)
     resistance.prepare(random_flow(grid, rng, under_lid=True))
     force = across_edges(grid, resistance.on_sides(u, None))
     return u, force, resistance.powers(u, div(grid, u), grid.cell_field())
@@ -260,7 +260,7 @@ def test_operators_converge_to_calculus_on_the_sphere():
         grid = aquaplanet(level)
         mesh, axis = grid.mesh, np.array([0.6, 0.0, 0.8])
         normal, middle = mesh.on_edges(mesh.side_normal), mesh.on_edges(mesh.side_midpoint)
-        u = dot(normal, np.cross(axis, middle))[:, None] * grid.wet_faces
+        u = dot(normal, np.cross(axis, middle))[:, None] * grid.wet_sides
         exact, height = np.cross(axis, mesh.centres), mesh.centres[:, 2:] * grid.wet
         misfits = [
             flow.cell_vectors(grid, u)[..., 0] - exact.T,

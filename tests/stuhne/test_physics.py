@@ -4,7 +4,7 @@ from oceans import INVISCID, aquaplanet
 
 import stuhne
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
-from stuhne.physics.waves import internal_wave_speed
+from stuhne.physics.density.waves import internal_wave_speed
 
 LINEAR = stuhne.LinearEquationOfState(thermal_expansion=2e-4)
 

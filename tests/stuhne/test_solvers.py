@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 import stuhne
-from stuhne.operators.arithmetic import largest
+from stuhne.kernels.arithmetic import largest
 from stuhne.operators.differences import difference_matrix
 from stuhne.solvers.direct import PinnedSolver
 from stuhne.solvers.probing import probe

@@ -16,7 +16,7 @@ from oceans import (
 
 import stuhne
 from stuhne import Model, RunError, Simulation, Solver
-from stuhne.stepping import resistance
+from stuhne.stepping import momentum_operator
 from stuhne.verification.tools import NO_BUOYANCY, bare_model, plain_steps
 
 
@@ -106,11 +106,11 @@ def test_a_step_of_a_day_takes_few_iterations_and_allocates_no_field(two_degree_
 
 
 def test_the_budget_exposes_advection_that_does_work(coarse_grid, monkeypatch):
-    class Flat(resistance.Carrier):
+    class Flat(momentum_operator.AdvectingFlow):
         def prepare(self, u, rain):
             self.flow = self.flow._replace(u=u)
 
-    monkeypatch.setattr(resistance, "Carrier", Flat)
+    monkeypatch.setattr(momentum_operator, "AdvectingFlow", Flat)
     _, summary = run(Model(coarse_grid), duration="20d", solver=Solver(tolerance=1e-10))
     assert summary["energy_budget_residual"] > 1e-6
 

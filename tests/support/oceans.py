@@ -57,7 +57,7 @@ def random_cells(grid, rng, *components):
 
 
 def random_flow(grid, rng, under_lid=False):
-    u = rng.normal(size=grid.wet_faces.shape) * grid.wet_faces
+    u = rng.normal(size=grid.wet_sides.shape) * grid.wet_sides
     if under_lid:
         Projection(grid).apply(u)
     return u

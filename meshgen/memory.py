@@ -1,0 +1,37 @@
+"""Refusing what cannot fit in memory, before any time is spent on it."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from stuhne_base.errors import InputError
+
+#: The most that making a mesh takes for each of its triangles, and Python with its libraries.
+BYTES_TO_MESH, BYTES_TO_START = 700, 3e8
+
+
+def memory_limit() -> float:
+    """The least of the machine's memory, its container's and this process's, in bytes."""
+    limits = [float("inf")]
+    with suppress(ImportError):
+        import resource
+
+        limits += [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+        limits += [resource.getrlimit(resource.RLIMIT_AS)[0]]
+    for name in "memory.max", "memory/memory.limit_in_bytes":
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text(encoding="ascii")))
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    if needed > (limit := memory_limit()):
+        raise InputError(
+            f"{what} would take about {needed / 1e9:,.1f} GB of memory, and this machine allows "
+            f"{limit / 1e9:.1f} GB. {remedy}"
+        )
+
+
+def require_room_to_mesh(triangles: float, remedy: str) -> None:
+    needed = BYTES_TO_START + BYTES_TO_MESH * triangles
+    require_memory(needed, f"A mesh of about {triangles:.2g} triangles", remedy)

@@ -1,0 +1,80 @@
+"""Columns of prisms, or of the faces between them, and how thick each one is.
+
+A level has a nominal thickness. The floor may cut the deepest one short, and a moving surface
+stretches them all, so two factors on the nominal thickness describe a whole column.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stuhne.kernels.lanes import Block, if_wet, inline, load
+from stuhne_base.arrays import Floats, Integers
+
+
+class Columns(NamedTuple):
+    """Levels added as padding are one metre thick. With whole levels the factors are empty."""
+
+    levels: Integers  # [column]
+    thickness: Floats  # [level]: nominal
+    inverse_thickness: Floats
+    factors: Floats  # [column, above the deepest level or on it]
+    inverse_factors: Floats
+
+    @classmethod
+    def of(cls, levels: Integers, thickness: Floats, uneven: bool) -> "Columns":
+        factors = np.ones((2, levels.size * uneven, 2))
+        return cls(levels.astype(np.uint32), thickness, 1 / thickness, factors[0], factors[1])
+
+    def set_factors(self, factors: Floats) -> None:
+        self.factors[:], self.inverse_factors[:] = factors, 1 / factors
+
+    def deepest(self, field: Floats) -> Floats:
+        """The values on the deepest level of ``[..., column, level]``."""
+        return field[..., np.arange(self.levels.size), self.levels - 1]
+
+    def over_depth(self, field: Floats) -> Floats:
+        """The integral down each column, of a field that is zero where dry."""
+        whole = field @ self.thickness
+        return (
+            whole * self.factors[:, 0] + self.cut() * self.deepest(field)
+            if self.factors.size
+            else whole
+        )
+
+    def cut(self) -> Floats:
+        """What the floor adds to the thickness of the deepest level: zero or less."""
+        return (self.factors[:, 1] - self.factors[:, 0]) * self.thickness[self.levels - 1]
+
+    def depths(self) -> Floats:
+        """Of the water in each column."""
+        nominal = np.cumsum(self.thickness)[self.levels - 1]
+        return nominal * self.factors[:, 0] + self.cut() if self.factors.size else nominal
+
+    def top(self) -> Floats:
+        """The thickness of each column's top level."""
+        if not self.factors.size:
+            return np.full(self.levels.size, self.thickness[0])
+        return self.thickness[0] * np.where(self.levels > 1, *self.factors.T)
+
+    def heights(self) -> Floats:
+        """The thickness as ``[column, level]``, zero where dry."""
+        level, deepest = np.arange(self.thickness.size), self.levels[:, None] - 1
+        factors = np.where(level < deepest, *self.factors.T[..., None]) if self.factors.size else 1
+        return np.asarray(self.thickness * factors * (level <= deepest))
+
+
+@inline
+def height(stack: Columns, column: int, k: int) -> Block:
+    nominal, factors = load(stack.thickness, k), stack.factors
+    if not factors.size:
+        return nominal
+    return nominal * if_wet(k, stack.levels[column] - 1, factors[column, 0], factors[column, 1])
+
+
+@inline
+def per_height(stack: Columns, column: int, k: int) -> Block:
+    nominal, factors = load(stack.inverse_thickness, k), stack.inverse_factors
+    if not factors.size:
+        return nominal
+    return nominal * if_wet(k, stack.levels[column] - 1, factors[column, 0], factors[column, 1])

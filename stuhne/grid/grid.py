@@ -1,0 +1,268 @@
+"""Levels on a mesh: which prisms are wet, and how big they are."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from scipy.sparse.csgraph import connected_components
+
+from bathymetry import Bathymetry
+from lonlat.fill import adjacency
+from lonlat.sphere import in_box
+from meshgen import Mesh, PlanarMesh
+from meshgen.curved import with_curved_edges
+from stuhne.grid.columns import Columns
+from stuhne.grid.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces, fit_floor
+from stuhne.grid.memory import aligned_zeros, require_memory_to_run
+from stuhne.grid.stencil import build_stencil
+from stuhne.kernels.arithmetic import inner
+from stuhne.kernels.lanes import LANES
+from stuhne.parallel.launch import world
+from stuhne.parallel.layout import Layout
+from stuhne.parallel.partition import partition, shares
+from stuhne_base.arrays import Flags, Floats, Integers
+from stuhne_base.errors import InputError, RunError
+from stuhne_base.tree import tree
+
+
+class Grid:
+    """The wet prisms of a mesh, between level interfaces given as depths in metres.
+
+    ``bathymetry`` is a :class:`Bathymetry` (by default the real ocean's), one depth, or a depth
+    for each triangle. A prism is wet if the floor lies below its centre, unless there are
+    ``partial_cells``. Land and lakes are
+    dropped, so ``grid.mesh`` is the largest connected sea of ``mesh``. ``curved_edges`` applies the
+    paper's adjustment for irregular meshes.
+
+    Under MPI ``grid.mesh`` is this rank's part of that sea, with a halo, and only the first rank's
+    arguments count. Give a function that makes the mesh, and only that rank calls it.
+
+    The model's own arrays are ``[cell or interior edge, level]``, zero where dry, with the levels
+    padded to ``width`` for the kernels. :meth:`pad` and :meth:`trim` convert.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh | Callable[[], Mesh],
+        interfaces: Sequence[float] | Floats = DEFAULT_INTERFACES,
+        bathymetry: Bathymetry | ArrayLike = Bathymetry(),
+        *,
+        curved_edges: bool = False,
+        partial_cells: PartialCells | None = None,
+    ):
+        self.interfaces: Floats = np.array(check_interfaces(list(interfaces)), dtype=float)
+        self.depths: Floats = 0.5 * (self.interfaces[1:] + self.interfaces[:-1])
+        self.levels = self.depths.size
+        self.width = -(-self.levels // LANES) * LANES
+
+        self.partial_cells, self.ranks = partial_cells, world()
+        sea = self.ranks.on_first(lambda: self._find_sea(mesh, bathymetry))
+        straight, floor = sea or (None, np.zeros(0))
+        self.whole_floor: Floats = floor
+        levels = np.searchsorted(self.interfaces, self.whole_floor)
+        self.mesh, self.cells, self.edges = self._share_out(straight, levels)
+        if curved_edges:
+            self.mesh = with_curved_edges(self.mesh)
+        #: The whole sea, on the first rank.
+        self.whole: Mesh | None = straight
+        if straight is not None and curved_edges:
+            self.whole = self.mesh if self.ranks.size == 1 else with_curved_edges(straight)
+
+        #: The depth of each column at rest.
+        self.floor: Floats = self.cells.deal(self.whole_floor)
+        self.cell_levels: Integers = self.cells.deal(levels)
+        self.edge_levels: Integers = self.cell_levels[self.mesh.edges.links].min(axis=1)
+        self.thickness: Floats = self.pad(np.diff(self.interfaces))
+        self._stack_up(uneven=partial_cells is not None)
+        #: dzc, from the centre above each lid (or the surface) to the centre below.
+        self.spacing = 0.5 * (self.prisms.thickness + np.append(0, self.prisms.thickness[:-1]))
+        #: Weights for sums over the ranks, and so zero in the halo. An edge's ℓd is the area over
+        #: which its normal velocity holds kinetic energy.
+        self.cell_area: Floats = self.mesh.area * self.cells.own
+        self.edge_area: Floats = self.mesh.edge_length * self.mesh.edge_distance * self.edges.own
+        self.wet_cells = int(self.ranks.sum(self.cell_levels @ self.cells.own))
+        self._size = self.ranks.sum(self.cell_area.sum()), self.integral(self.wet)
+
+    def _find_sea(
+        self, mesh: Mesh | Callable[[], Mesh], bathymetry: Bathymetry | ArrayLike
+    ) -> tuple[Mesh, Floats]:
+        mesh = mesh() if callable(mesh) else mesh
+        if isinstance(bathymetry, Bathymetry):
+            bathymetry = _sea_floor(mesh, bathymetry, self._least_depth)
+        floor = np.asarray(bathymetry, dtype=float)
+        if floor.shape not in ((), (len(mesh),)) or not np.isfinite(floor).all():
+            raise InputError(f"The bathymetry should be one finite depth or {len(mesh)} of them.")
+        floor = fit_floor(np.broadcast_to(floor, len(mesh)), self.interfaces, self.partial_cells)
+        in_sea = _largest_sea(mesh, floor > 0)
+        require_memory_to_run(in_sea.sum(), self.levels)
+        sea = mesh.subset(in_sea)
+        _check_circumcentres(sea)
+        return sea, floor[in_sea]
+
+    @property
+    def _least_depth(self) -> float:
+        top = float(self.interfaces[1])
+        return min(top, self.partial_cells.least_thickness) if self.partial_cells else top
+
+    def _share_out(self, sea: Any, levels: Any) -> tuple[Mesh, Layout, Layout]:
+        ranks = self.ranks
+        if ranks.size == 1:
+            return sea, Layout.whole(len(sea)), Layout.whole(sea.edges.interior)
+        parts = ranks.on_first(lambda: shares(sea, partition(sea, levels, ranks.size))) or []
+        cells, edges = [part[0] for part in parts], [part[1] for part in parts]
+        mesh = ranks.one_each([sea.subset(share.numbers) for share in cells])
+        return mesh, Layout(ranks, cells), Layout(ranks, edges)
+
+    def _stack_up(self, uneven: bool) -> None:
+        """A face is as thick as the harmonic mean of the two prisms beside it."""
+        thickness = np.where(self.thickness > 0, self.thickness, 1)
+        self.stencil = build_stencil(self.mesh, self.cell_levels, self.edge_levels, uneven)
+        self.prisms = Columns.of(self.cell_levels, thickness, uneven)
+        self.sides = Columns.of(self.edge_levels, thickness, uneven)
+        if uneven:
+            deepest, links = self.cell_levels - 1, self.mesh.edges.links
+            of_prisms = (self.floor - self.interfaces[deepest]) / thickness[deepest]
+            ends_here = self.cell_levels[links] == self.edge_levels[:, None]
+            of_faces = 2 / np.where(ends_here, 1 / of_prisms[links], 1).sum(axis=1)
+            self._at_rest = [
+                np.column_stack([0 * each + 1, each]) for each in (of_prisms, of_faces)
+            ]
+            self.sides.set_factors(self._at_rest[1])
+            self._face_floor = self.sides.depths()
+            self.stretch(0 * self.floor)
+
+    def movable(self) -> "Grid":
+        """A copy whose levels may be stretched."""
+        grid = copy(self)
+        grid._stack_up(uneven=True)
+        return grid
+
+    def stretch(self, sea_level: Floats, on_faces: Floats | None = None) -> None:
+        """Thicken each column's levels in proportion. The faces may follow another sea level."""
+        stencil = self.stencil
+        left, right = (sea_level if on_faces is None else on_faces)[stencil.edge_cells.T]
+        of_prisms, of_faces = (
+            1 + sea_level / self.floor,
+            1 + (left + right) / (2 * self._face_floor),
+        )
+        if not self.ranks.max(-min(of_prisms.min(), of_faces.min())) < 0:
+            worst = int(np.argmin(of_prisms))
+            _, place = min(self.ranks.from_all((of_prisms[worst], self.mesh.describe_place(worst))))
+            raise RunError(
+                f"the sea level has reached the floor near {place}. Shorten time.step, deepen the "
+                "top level, or raise physics.free_surface.off_centring."
+            )
+        self.prisms.set_factors(self._at_rest[0] * of_prisms[:, None])
+        self.sides.set_factors(self._at_rest[1] * of_faces[:, None])
+        per_prism = self.prisms.inverse_factors[:, None]
+        ends_too = stencil.side_levels == stencil.cell_levels[:, None]
+        stencil.shares[:] = self.sides.factors[stencil.side_edge]
+        stencil.shares[..., 0] *= per_prism[..., 0]
+        stencil.shares[..., 1] *= np.where(ends_too, per_prism[..., 1], per_prism[..., 0])
+
+    def __repr__(self) -> str:
+        area, volume = self._size
+        return tree(
+            f"Grid: {self.wet_cells:,} wet prisms"
+            + f" on {self.ranks.size} ranks" * (self.ranks.size > 1),
+            {
+                "mesh": self.whole or self.mesh,
+                "levels": f"{self.levels}, down to {self.interfaces[-1]:g} m"
+                + ", with partial cells" * bool(self.partial_cells),
+                "ocean": f"{area:.3g} m², {volume:.3g} m³",
+            },
+        )
+
+    @cached_property
+    def wet(self) -> Flags:
+        return np.arange(self.width) < self.cell_levels[:, None]
+
+    @cached_property
+    def wet_sides(self) -> Flags:
+        return np.arange(self.width) < self.edge_levels[:, None]
+
+    @cached_property
+    def scratch(self) -> Floats:
+        """Four cell fields for use within one call. Whoever writes them leaves dry prisms zero."""
+        return self.cell_field(4)
+
+    def cell_field(self, *components: int) -> Floats:
+        return aligned_zeros(*components, self.cell_levels.size, self.width)
+
+    def edge_field(self) -> Floats:
+        return aligned_zeros(self.edge_levels.size, self.width)
+
+    def pad(self, field: Floats) -> Floats:
+        return np.pad(field, [(0, 0)] * (field.ndim - 1) + [(0, self.width - self.levels)])
+
+    def trim(self, field: Floats, precision: DTypeLike = float) -> Floats:
+        """A copy of a cell field with only the real levels, and NaN where dry."""
+        trimmed = field[..., : self.levels].astype(precision)
+        trimmed[..., ~self.wet[:, : self.levels]] = np.nan
+        return trimmed
+
+    def integral(self, field: Floats | Flags) -> float:
+        """The volume integral of a cell field."""
+        return float(
+            self.ranks.sum(
+                np.sum(self.cell_area * self.prisms.over_depth(np.asarray(field, float)))
+            )
+        )
+
+    def inner(self, u: Floats, v: Floats) -> float:
+        """Σ ℓ d dz u v: the volume integral of the dot product of two flows."""
+        u, v = np.ascontiguousarray(u), np.ascontiguousarray(v)
+        faces, area = self.sides, self.edge_area
+        if not faces.factors.size:
+            return float(self.ranks.sum(inner(u, v, area, self.thickness)))
+        cut = area * faces.cut() @ (faces.deepest(u) * faces.deepest(v))
+        return float(self.ranks.sum(inner(u, v, area * faces.factors[:, 0], self.thickness) + cut))
+
+    def extremes(self, field: Floats) -> tuple[float, float]:
+        """The least and the greatest value of a cell field in the wet prisms."""
+        among: Any = {"where": self.wet & self.cells.own[:, None]}
+        low, high = field.min(initial=np.inf, **among), field.max(initial=-np.inf, **among)
+        low, high = self.ranks.max([-low, high])
+        return -float(low), float(high)
+
+    def from_whole(self, values: Callable[[Mesh], ArrayLike]) -> Floats:
+        """This rank's part of ``[..., triangle]`` values that are made for the whole sea."""
+        whole: Any = self.whole
+        found = self.ranks.on_first(lambda: np.asarray(values(whole), dtype=float).T)
+        return np.ascontiguousarray(self.cells.deal(found).T)
+
+
+def _sea_floor(mesh: Mesh, bathymetry: Bathymetry, least: float) -> Floats:
+    """A mesh with a coast keeps it, by a ``least`` depth. One with depths uses them."""
+    if isinstance(mesh, PlanarMesh) and (bathymetry.depth is None or bathymetry.box):
+        raise InputError("A flat mesh needs bathymetry.depth, and no bathymetry.box.")
+    if mesh.depth is not None and bathymetry.file is None and bathymetry.depth is None:
+        inside = bathymetry.box is None or in_box(bathymetry.box, *mesh.lonlat)
+        return np.maximum(mesh.depth, least) * ((mesh.depth > 0) & inside)
+    return bathymetry(mesh.corners, least if mesh.edges.interior < len(mesh.edges.nodes) else None)
+
+
+def _largest_sea(mesh: Mesh, wet: Flags) -> Flags:
+    links = mesh.edges.links[wet[mesh.edges.links].all(axis=1)]
+    if not links.size:
+        raise InputError(
+            "No two neighbouring triangles are deeper than the middle of the top level, so there "
+            "is no sea. Check the sign of the bathymetry, or use a finer mesh."
+        )
+    _, sea = connected_components(adjacency(links, len(mesh)), directed=False)
+    joined = np.isin(np.arange(len(mesh)), links)
+    return sea == np.bincount(sea, mesh.area * joined).argmax()
+
+
+def _check_circumcentres(mesh: Mesh) -> None:
+    bad = np.flatnonzero(~(mesh.edge_distance > 0))
+    if bad.size:
+        cell = mesh.edges.links[bad[0], 0]
+        raise InputError(
+            f"The mesh has {bad.size} edges whose two circumcentres coincide or are in the wrong "
+            f"order, one near {mesh.describe_place(cell)}, so kinetic "
+            "energy would not be positive. Repair it with stuhne mesh import."
+        )

@@ -1,0 +1,39 @@
+"""How much memory a run takes, how its fields are allocated, and how it is given back."""
+
+import ctypes
+import math
+import sys
+
+import numpy as np
+
+from meshgen.memory import BYTES_TO_START, require_memory
+from stuhne.parallel.launch import world
+from stuhne_base.arrays import Floats
+
+_CACHE_LINE = 64
+#: Measured on the real ocean: for each triangle, and for each of its levels, wet or dry.
+_BYTES_A_TRIANGLE, _BYTES_A_PRISM = 2400, 640
+
+
+def require_memory_to_run(triangles: float, levels: int) -> None:
+    ranks = world()
+    in_all = float(triangles) * (_BYTES_A_TRIANGLE + _BYTES_A_PRISM * levels)
+    require_memory(
+        ranks.on_this_machine * (BYTES_TO_START + in_all / ranks.size),
+        f"A run on about {triangles:.2g} triangles and {levels:,} levels",
+        "Take a coarser mesh or fewer levels.interfaces, or use more machines by mpiexec.",
+    )
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Starting on a cache line, so that no block of a kernel lies across two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + _CACHE_LINE // 8)
+    start = -spare.ctypes.data % _CACHE_LINE // 8
+    return spare[start : start + size].reshape(shape)
+
+
+def release_heap() -> None:
+    """The C library keeps what set-up has freed, which is a seventh of a large run's memory."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

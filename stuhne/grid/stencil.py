@@ -1,0 +1,54 @@
+"""The grid's connections and weights, laid out for the kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meshgen import Mesh
+from stuhne_base.arrays import Floats, Integers
+
+
+class Stencil(NamedTuple):
+    """A side on the coast has no levels and no outflow, and its neighbour is its own cell."""
+
+    cell_levels: Integers  # [cell]
+    side_edge: Integers  # [cell, side]
+    side_neighbour: Integers  # [cell, side]
+    side_levels: Integers  # [cell, side]
+    outflow: Floats  # [cell, side]: ±ℓ/A, which turns normal velocity into divergence
+    arm: Floats  # [cell, side, xyz]: x − X
+    edge_levels: Integers  # [edge]
+    edge_cells: Integers  # [edge, left or right]
+    edge_sides: Integers  # [edge, left or right]: 3 * cell + side
+    inverse_distance: Floats  # [edge]: 1/d
+    #: [cell, side, above its deepest face or on it]: the face's thickness over the prism's.
+    #: It is empty with whole levels.
+    shares: Floats
+
+
+def build_stencil(
+    mesh: Mesh, cell_levels: Integers, edge_levels: Integers, uneven: bool
+) -> Stencil:
+    edges = mesh.edges
+    own = np.arange(len(mesh))[:, None]
+    inside = edges.of_triangle < edges.interior
+    edge = np.where(inside, edges.of_triangle, edges.of_triangle.min(axis=1, keepdims=True))
+    left, right = np.moveaxis(edges.links[edge], -1, 0)
+    sign = np.where(left == own, 1.0, -1.0) * inside
+
+    def unsigned(indices: Integers) -> Integers:  # spares the kernels a test for negative indices
+        return np.ascontiguousarray(indices, dtype=np.uint32)
+
+    return Stencil(
+        cell_levels=unsigned(cell_levels),
+        side_edge=unsigned(edge),
+        side_neighbour=unsigned(np.where(inside, left + right - own, own)),
+        side_levels=unsigned(edge_levels[edge] * inside),
+        outflow=sign * mesh.edge_length[edge] / mesh.area[:, None],
+        arm=np.ascontiguousarray(mesh.side_arm),
+        edge_levels=unsigned(edge_levels),
+        edge_cells=unsigned(edges.links),
+        edge_sides=unsigned(edges.sides[: edges.interior]),
+        inverse_distance=1 / mesh.edge_distance,
+        shares=np.ones((len(mesh) * uneven, 3, 2)),
+    )

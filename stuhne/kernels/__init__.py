@@ -1,0 +1,1 @@
+"""The tools with which kernels are written, and arithmetic on whole fields."""

@@ -1,0 +1,1 @@
+"""The forms of advection, for momentum and for tracers."""

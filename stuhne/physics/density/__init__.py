@@ -1,0 +1,1 @@
+"""Density, and the pressure, stratification and internal waves that follow from it."""

@@ -1,0 +1,102 @@
+"""Hydrostatic pressure and stratification."""
+
+from functools import cached_property
+
+import numpy as np
+from numba import prange
+
+from stuhne.constants import GRAVITY, REFERENCE_DENSITY
+from stuhne.grid import Grid
+from stuhne.kernels.arithmetic import combine, scale
+from stuhne.kernels.lanes import LANES, above, if_wet, kernel, load, store, uniform
+from stuhne.physics.density.equation_of_state import EquationOfState
+from stuhne_base.arrays import Floats, Integers
+
+_DECIBARS_PER_METRE = REFERENCE_DENSITY * GRAVITY / 1e4
+_NUDGE = 1 / 16
+
+
+class Buoyancy:
+    """What the equation of state implies on a grid. Each result is overwritten by the next call."""
+
+    def __init__(self, grid: Grid, equation_of_state: EquationOfState):
+        self._grid, self._equation = grid, equation_of_state
+        self._levels = grid.stencil.cell_levels
+        lids = np.stack([grid.interfaces[:-1], grid.interfaces[1:]])
+        self._at_centres = _DECIBARS_PER_METRE * grid.pad(grid.depths[None])
+        self._at_lids = _DECIBARS_PER_METRE * grid.pad(lids)
+        self._per_density = GRAVITY / REFERENCE_DENSITY * grid.spacing
+        self._density = grid.cell_field(2)
+        self._pressure, self._stratification = grid.cell_field(2)
+
+    def density_anomaly(self, tracers: Floats) -> Floats:
+        """ρ − ρ₀, in situ. Values in dry prisms mean nothing."""
+        self._equation.anomaly(self._levels, tracers, self._at_centres, self._density[:1])
+        return self._density[0]
+
+    @property
+    def latest_density(self) -> Floats:
+        """The anomaly that :meth:`pressure` has just weighed."""
+        return self._density[0]
+
+    def pressure(self, tracers: Floats) -> Floats:
+        """The weight of the density anomaly above each centre, over ρ₀."""
+        _weigh(self._levels, self._per_density, self.density_anomaly(tracers), self._pressure)
+        return self._pressure
+
+    def density_derivatives(self, tracers: Floats) -> Floats:
+        """∂ρ/∂T and ∂ρ/∂S, by differences."""
+        slopes, moved, here = self._slopes, self._grid.scratch[:2], self.density_anomaly(tracers)
+        for which in range(2):
+            combine(1, tracers[which], _NUDGE, self._ones, moved[which])
+            scale(1, tracers[1 - which], moved[1 - which])
+            self._equation.anomaly(self._levels, moved, self._at_centres, slopes[which : which + 1])
+            combine(1 / _NUDGE, slopes[which], -1 / _NUDGE, here, slopes[which])
+        return slopes
+
+    def energy_of(self, change: Floats) -> float:
+        """The potential energy that a small change of T and S adds, by the latest slopes."""
+        denser = np.einsum("ick,ick,k->ck", self._slopes, change, self._grid.pad(self._grid.depths))
+        return -GRAVITY * self._grid.integral(denser)
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        return self._grid.cell_field(2)
+
+    @cached_property
+    def _ones(self) -> Floats:
+        return 1.0 * self._grid.wet
+
+    def stratification(self, tracers: Floats) -> Floats:
+        """N² on the top of each prism.
+
+        Both densities are taken at the lid's own pressure, or compression would hide every
+        instability.
+        """
+        self._equation.anomaly(self._levels, tracers, self._at_lids, self._density)
+        per_jump = GRAVITY / REFERENCE_DENSITY / self._grid.spacing
+        per_jump[0] = 0
+        _compare(self._levels, per_jump, self._density, self._stratification)
+        return self._stratification
+
+
+@kernel
+def _weigh(levels: Integers, per_density: Floats, density: Floats, pressure: Floats) -> None:
+    """The plain mean of two densities, not one weighted by thickness, is what conserves K + P."""
+    for c in prange(levels.size):
+        upper, weight = density[c, 0], 0.0
+        for k in range(levels[c]):
+            weight += 0.5 * (upper + density[c, k]) * per_density[k]
+            pressure[c, k] = weight
+            upper = density[c, k]
+
+
+@kernel
+def _compare(levels: Integers, per_jump: Floats, at_lids: Floats, result: Floats) -> None:
+    for c in prange(levels.size):
+        shallower = uniform(0.0)
+        for k in range(0, levels[c], LANES):
+            at_top, at_bottom = load(at_lids, 0, c, k), load(at_lids, 1, c, k)
+            squared = (at_top - above(shallower, at_bottom)) * load(per_jump, k)
+            store(if_wet(k, levels[c], squared, 0.0), result, c, k)
+            shallower = at_bottom

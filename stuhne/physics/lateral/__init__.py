@@ -1,0 +1,1 @@
+"""Closures that act along the levels: viscosities, diffusion and eddies."""

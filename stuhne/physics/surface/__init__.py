@@ -1,0 +1,1 @@
+"""The sea surface, and the forcing that acts through it."""

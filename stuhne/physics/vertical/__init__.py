@@ -1,0 +1,1 @@
+"""Closures that act within a column: mixing, convection and bottom drag."""

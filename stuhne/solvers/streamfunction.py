@@ -1,0 +1,51 @@
+"""Transports without divergence, as differences of a streamfunction on the nodes."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from lonlat.fill import adjacency
+from meshgen import Mesh
+from stuhne.grid import Grid
+from stuhne.operators.differences import difference_matrix
+from stuhne.parallel.unknowns import Unknowns, deal_unknowns
+from stuhne.solvers.direct import PinnedSolver
+from stuhne_base.arrays import Integers
+
+
+def streamfunction_basis(grid: Grid, round_torus: bool) -> tuple[sparse.csr_array, Unknowns]:
+    """The matrix from values of ψ to the transport through each interior edge.
+
+    ψ is zero on the longest coast and higher to the right of the flow, so clockwise gyres are
+    maxima. With ``round_torus`` more unknowns stand for the transports that no ψ gives.
+    """
+    matrix, coast = None, None
+    if (mesh := grid.whole) is not None:
+        of_node = unknown_of_nodes(mesh)
+        ends, count = mesh.edges.nodes[: mesh.edges.interior], of_node.max() + 1
+        matrix, coast = -difference_matrix(of_node[ends], count), int(np.bincount(of_node).argmax())
+        if round_torus:
+            matrix = sparse.hstack([matrix, _flows_round_a_torus(mesh, count - 1)]).tocsr()
+    return deal_unknowns(grid.edges, matrix, coast)
+
+
+def unknown_of_nodes(mesh: Mesh) -> Integers:
+    """All the nodes of a coast share one value of ψ."""
+    coast = mesh.edges.nodes[mesh.edges.interior :]
+    return np.asarray(connected_components(adjacency(coast, len(mesh.nodes)))[1])
+
+
+def _flows_round_a_torus(mesh: Mesh, known: int) -> sparse.csr_array:
+    """The transports without divergence that remain when a streamfunction has given ``known``.
+
+    There are none, unless the sea is periodic both ways: then uniform flows along x and along y,
+    turned aside by any islands.
+    """
+    length, links = mesh.edge_length, mesh.edges.links
+    if known == len(links) - (len(mesh) - 1):
+        return sparse.csr_array((len(links), 0))
+    difference = difference_matrix(links, len(mesh))
+    poisson = PinnedSolver(difference.T @ difference)
+    uniform = length * mesh.on_edges(mesh.side_normal)[:, :2].T
+    turned = [each - difference @ poisson.solve(difference.T @ each) for each in uniform]
+    return sparse.csr_array(np.transpose(turned) / length.sum())

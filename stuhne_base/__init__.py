@@ -1,0 +1,1 @@
+"""What every package of the project needs: errors, arrays, options, TOML and units."""
