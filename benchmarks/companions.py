@@ -3,7 +3,7 @@
 import json
 from time import perf_counter
 
-from stuhne.companions.averages import MethodOfAverages
+from stuhne.companions.averages.method import MethodOfAverages
 from stuhne.companions.base import Companion
 from stuhne.companions.problems import Monopole, RossbyVortex
 from stuhne.companions.sacks import SlipperySacks

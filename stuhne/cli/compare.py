@@ -36,7 +36,7 @@ def compare(problems: tuple[str, ...], full: bool, out: Path) -> None:
 
 
 def _tabulate(name: str, full: bool, out: Path) -> dict[str, list[float]]:
-    from stuhne.verification import comparison as comparing  # Matplotlib is slow to load
+    from stuhne.verification.companions import comparison as comparing  # Matplotlib is slow to load
 
     comparison, differences = comparing.COMPARISONS[name], defaultdict(list)
     click.echo(f"\n{name}\n")

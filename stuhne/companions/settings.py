@@ -3,12 +3,12 @@
 from pydantic import Field
 
 from forcing.calendar import Duration
-from stuhne.companions.averages import MethodOfAverages
+from stuhne.companions.averages.method import MethodOfAverages
 from stuhne.companions.base import Companion
 from stuhne.companions.lattice import LatticeBoltzmann
 from stuhne.companions.problems import AnyProblem, DoubleGyre
 from stuhne.companions.sacks import SlipperySacks
-from stuhne.companions.splitting import Splitting
+from stuhne.companions.splitting.method import Splitting
 from stuhne_base.errors import InputError
 from stuhne_base.options import Options, option
 from stuhne_base.toml import models_in

@@ -7,7 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from stuhne import Grid, LinearEquationOfState, Model, Simulation, Solver, rectangular_mesh
+from stuhne import (
+    Grid,
+    LinearEquationOfState,
+    Model,
+    Simulation,
+    Solver,
+    VectorInvariantAdvection,
+    icosahedral_mesh,
+    rectangular_mesh,
+)
 from stuhne.constants import GRAVITY
 from stuhne.verification.checks import order
 from stuhne_base.arrays import Floats
@@ -15,6 +24,12 @@ from stuhne_base.arrays import Floats
 EXPANSION = 2e-4
 #: With this, temperature is passive.
 NO_BUOYANCY = LinearEquationOfState(thermal_expansion=0, haline_contraction=0)
+#: The arguments of a model for each form of momentum advection.
+ADVECTION_FORMS: dict[str, dict[str, Any]] = {
+    "flux form": {},
+    "vector-invariant": {"advection": VectorInvariantAdvection()},
+}
+AQUAPLANET_DEPTH = 1000.0
 
 
 def bare_model(grid: Grid, **physics: Any) -> Model:
@@ -41,6 +56,12 @@ def slice_of(length: float, count: int, depth: float, levels: int, periodic: boo
     spacing = length / count
     mesh = rectangular_mesh(length, 2 * np.sqrt(3) * spacing, spacing, "xy" if periodic else "y")
     return Grid(mesh, np.linspace(0, depth, levels + 1), depth)
+
+
+def aquaplanet(level: int, curved_edges: bool = False) -> Grid:
+    """A grid of one level that covers the whole sphere, on an icosahedral mesh."""
+    depth = AQUAPLANET_DEPTH
+    return Grid(icosahedral_mesh(level), (0, depth), depth, curved_edges=curved_edges)
 
 
 def degrees_of(levels: range) -> list[float]:

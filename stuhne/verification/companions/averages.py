@@ -8,7 +8,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from forcing.calendar import DAY
-from stuhne.companions.averages import MethodOfAverages
+from stuhne.companions.averages.method import MethodOfAverages
 from stuhne.companions.base import Companion
 from stuhne.companions.pictures import draw_plane
 from stuhne.companions.problems import Monopole

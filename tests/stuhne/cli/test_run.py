@@ -1,3 +1,5 @@
+"""`stuhne run`: its folder, resuming, and its refusals."""
+
 import json
 from pathlib import Path
 
@@ -7,9 +9,7 @@ import xarray
 from matplotlib.image import imread
 from oceans import BACKENDS, GLOBE, contents, write_gridded
 
-import stuhne
 from stuhne.cli.run import read_any
-from stuhne.pictures.maps import SphereMap
 from stuhne.settings import RUNS, read_settings
 from stuhne_base.toml import to_toml
 
@@ -69,14 +69,6 @@ def test_a_box_makes_a_channel_on_the_sphere():
         .grid.mesh
     )
     assert mesh.area.sum() == pytest.approx(np.pi * (np.sqrt(3) - 1) * mesh.radius**2, rel=0.03)
-
-
-def test_maps_are_whole_across_the_date_line_and_the_poles():
-    mesh = stuhne.icosahedral_mesh(3)
-    for view in SphereMap.world(mesh, 300), SphereMap.around(mesh, 0, 90, 40, 100):
-        image = view.pixels.linear(mesh.nodes[:, 0])
-        assert np.isfinite(image).mean() > 0.8
-        assert np.nanmax(abs(np.diff(image, axis=1))) < 0.05
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

@@ -1,18 +1,13 @@
-"""Cases for the eddies, and for the mixing that advection does by itself."""
+"""The eddy closures: Gent–McWilliams transport and Redi diffusion."""
 
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from cmocean import cm
 
 from forcing.calendar import DAY
-from meshgen.locate import Located
 from stuhne import (
-    ConstantHorizontalMixing,
-    ConstantVerticalMixing,
-    FluxCorrectedTransport,
     GentMcWilliamsRedi,
     Grid,
     LinearEquationOfState,
@@ -21,20 +16,16 @@ from stuhne import (
     Tracer,
     icosahedral_mesh,
 )
-from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.diagnostics.budgets import potential_energy
 from stuhne.pictures.style import picture
 from stuhne.solvers.settings import Solver
 from stuhne.stepping.tracer_step import TracerStep
 from stuhne.verification.checks import Check, near
 from stuhne.verification.tools import (
-    EXPANSION,
     bare_model,
-    plain_steps,
     slice_of,
     temperature_of,
 )
-from stuhne_base.arrays import Floats
 
 
 def _mix_at_rest(model: Model, step: float) -> Iterator[dict[str, float]]:
@@ -107,63 +98,3 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
         axes = figure.subplots()
         axes.plot(-changes / DAY / 1e12)
         axes.set(title="Potential energy that GM takes from Levitus", xlabel="days", ylabel="TW")
-
-
-def _sorted_energy(model: Model) -> float:
-    """Potential energy per volume, once the water is laid out by density. Only mixing raises it."""
-    grid = model.grid
-    volume = (grid.mesh.area[:, None] * grid.thickness * grid.wet)[grid.wet]
-    density = REFERENCE_DENSITY * (1 - EXPANSION * model.state.tracers[0][grid.wet])
-    order = np.argsort(-density)
-    height = (np.cumsum(volume[order]) - volume[order] / 2) / grid.mesh.area.sum()
-    return float(GRAVITY * np.average(density[order] * height, weights=volume[order]))
-
-
-def monotone(full: bool, path: Path) -> Iterator[Check]:
-    """The lock exchange of Ilıcak et al. (2012), with no diffusivity: all mixing is spurious."""
-    length, count, hours, step = (64e3, 128, 17, 60) if full else (32e3, 32, 4, 240)
-    grid = slice_of(length, count, 20, 20, periodic=False)
-    sections: dict[str, Floats] = {}
-    x = np.linspace(0.005, 0.995, 1000) * length
-    line = Located(grid.mesh, grid.mesh.points(x, 0.4 * grid.mesh.nodes[:, 1].max()))
-    for viscosity in (200, 10, 1) if full else (100,):
-        for name, transport in (
-            ("flux-corrected", {"tracer_advection": FluxCorrectedTransport()}),
-            ("centred", {}),
-        ):
-            if name == "centred" and sections.keys() & {"centred"}:
-                continue
-            model = bare_model(
-                grid,
-                rotation=None,
-                horizontal_mixing=ConstantHorizontalMixing(viscosity=viscosity, diffusivity=0),
-                vertical_mixing=ConstantVerticalMixing(viscosity=1e-4, diffusivity=0),
-                **transport,
-            )
-            model.set(temperature=lambda x, y, z: np.where(x < length / 2, 5, 30))
-            simulation, before, beyond = plain_steps(model, step, 1e-6), _sorted_energy(model), 0.0
-            for _ in range(hours * 3600 // step):
-                simulation.advance()
-                beyond = max(beyond, np.nanmax(abs(model.temperature - 17.5)) - 12.5)
-            label = name if name == "centred" else f"{name}, ν = {viscosity}"
-            sections[label] = np.array([line.flat(level) for level in model.temperature.T])
-            limits = (1, np.inf) if name == "centred" else (-np.inf, 1e-10)
-            yield Check(f"{label}: largest new extreme (°C)", beyond, *limits)
-            if name != "centred":
-                yield Check(
-                    f"{label}: rise of the sorted energy (1e-5)",
-                    1e5 * (_sorted_energy(model) / before - 1),
-                )
-                yield Check(
-                    f"{label}: residual of the heat budget",
-                    simulation.diagnostics()["heat_budget_residual"],
-                    high=1e-13,
-                )
-    with picture(path, 8, 0.6 + 1.7 * len(sections)) as figure:
-        for axes, (label, section) in zip(
-            figure.subplots(len(sections), sharex=True), sorted(sections.items()), strict=True
-        ):
-            image = axes.pcolormesh(x / 1e3, grid.depths, section, cmap=cm.thermal, vmin=5, vmax=30)
-            axes.set(title=f"After {hours} h: {label}", ylabel="depth (m)", ylim=(20, 0))
-        axes.set_xlabel("x (km)")
-        figure.colorbar(image, ax=figure.axes, label="°C", extend="both", aspect=40)

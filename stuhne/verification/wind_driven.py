@@ -1,7 +1,6 @@
-"""Exact linear solutions on the f-plane and the β-plane, with flows weak enough to be linear."""
+"""Steady wind-driven flow against exact linear solutions: Munk's gyre and Ekman's spiral."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -30,49 +29,16 @@ _BETA = 2e-11
 _DEPTH = 1000.0
 
 
-def _settle(model: Model, step: float, steps: int) -> None:
-    """Go to the steady state by long steps of backward Euler."""
-    plain_steps(model, step, 1e-7, damped_steps=steps).advance(steps)
-
-
-def rossby_mode(full: bool, path: Path) -> Iterator[Check]:
-    """The gravest mode of a periodic channel, for a period and a quarter."""
-    length, width = 2e6, np.sqrt(3) / 2 * 1e6
-    along, across = 2 * np.pi / length, np.pi / width
-    frequency = _BETA * along / (along**2 + across**2)
-
-    def mode(phase: float, x: Floats, y: Floats) -> Floats:
-        return np.sin(across * y) * np.cos(along * x + phase)
-
-    counts = (32, 64, 128) if full else (16, 32, 64)
-    errors: dict[str, list[float]] = {"frequency": [], "velocity": []}
-    for count in counts:
-        grid = Grid(rectangular_mesh(length, width, length / count, "x"), (0, _DEPTH), _DEPTH)
-        model = bare_model(grid, rotation=BetaPlane(beta=_BETA))
-        model.set(streamfunction=partial(mode, 0))
-        plain_steps(model, np.pi / frequency / count).advance(5 * count // 2)
-        u, turned = model.state.velocity, frequency * model.state.time
-        now, ahead = (
-            from_streamfunction(grid, partial(mode, turned + lead)) for lead in (0, np.pi / 2)
-        )
-        ratio = 1 + np.arctan2(grid.inner(u, ahead), grid.inner(u, now)) / turned
-        errors["frequency"].append(abs(ratio - 1))
-        errors["velocity"].append(flow_error(grid, u, now))
-    spacings = [length / count / 1e3 for count in counts]
-    yield near("frequency over βk/(k² + l²), finest", ratio, 1, 0.005)
-    for name, values in errors.items():
-        yield Check(f"order of {name}", order(spacings, values), low=1.8)
-    with picture(path, 6, 4) as figure:
-        axes = figure.subplots()
-        draw_convergence(axes, spacings, errors, "spacing (km)")
-        axes.set_title("A Rossby mode in a channel, after 1¼ periods")
-
-
 _BASIN = 1.2e6
 _VISCOSITY = _BETA * 1e5**3  # a Munk layer of 100 km
 _WEAK_STRESS = 1e-5
 
 Walls = Literal["no-slip", "free-slip"]
+
+
+def _settle(model: Model, step: float, steps: int) -> None:
+    """Go to the steady state by long steps of backward Euler."""
+    plain_steps(model, step, 1e-7, damped_steps=steps).advance(steps)
 
 
 def _munk_profile(walls: Walls) -> Callable[[Floats], Floats]:

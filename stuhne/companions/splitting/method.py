@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from meshgen.memory import require_memory
-from stuhne.companions import splits
 from stuhne.companions.base import Companion, Method
 from stuhne.companions.problems import DoubleGyre, Flow, Speed, Volume
+from stuhne.companions.splitting import splits
 from stuhne.kernels.lanes import LANES
 from stuhne_base.arrays import Flags, Floats
 from stuhne_base.errors import InputError

@@ -12,7 +12,7 @@ from forcing.calendar import DAY
 from stuhne.companions.base import Companion
 from stuhne.companions.pictures import draw_plane
 from stuhne.companions.problems import Dipole, InternalWave, Merger, Section
-from stuhne.companions.splitting import Splitting
+from stuhne.companions.splitting.method import Splitting
 from stuhne.kernels.lanes import serial
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near

@@ -11,13 +11,13 @@ import numpy as np
 from forcing.calendar import DAY
 from meshgen.locate import Located
 from stuhne import BetaPlane, ConstantHorizontalMixing, Model, rectangular_mesh, shallow_water
-from stuhne.companions.averages import MethodOfAverages
+from stuhne.companions.averages.method import MethodOfAverages
 from stuhne.companions.base import Method
 from stuhne.companions.lattice import LatticeBoltzmann
 from stuhne.companions.pictures import draw_plane
 from stuhne.companions.problems import Basin, DoubleGyre, InternalWave, Monopole
 from stuhne.companions.sacks import SlipperySacks
-from stuhne.companions.splitting import Splitting
+from stuhne.companions.splitting.method import Splitting
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.diagnostics.budgets import total_energy
 from stuhne.pictures.style import picture

@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from meshgen.memory import require_memory
+from stuhne.companions.averages.mpdata import MARGIN, Mpdata, donor_cell, upstream
 from stuhne.companions.base import Companion, Method, layer_totals
-from stuhne.companions.mpdata import MARGIN, Mpdata, donor_cell, upstream
 from stuhne.companions.problems import Basin
 from stuhne.kernels.lanes import inline, serial
 from stuhne_base.arrays import Floats

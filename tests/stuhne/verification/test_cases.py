@@ -1,3 +1,5 @@
+"""`stuhne verify`: every quick case holds, and a wrong model misses."""
+
 import re
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The case for partial cells."""
+"""Topography: a stratified ocean stays at rest over it, and partial cells resolve its slopes."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,16 +13,43 @@ from stuhne import (
     Grid,
     Model,
     PartialCells,
+    Simulation,
     Thermocline,
+    icosahedral_mesh,
     rectangular_mesh,
 )
-from stuhne.operators.flow import top_speed
+from stuhne.operators.flow import speed, top_speed
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near
 from stuhne.verification.tools import (
     bare_model,
     plain_steps,
 )
+
+
+def rest(full: bool, path: Path) -> Iterator[Check]:
+    """Level isotherms over the real floor, with UNESCO density and no vertical diffusion."""
+    level, days = (5, 100) if full else (3, 20)
+    grid = Grid(icosahedral_mesh(level))
+    speeds: dict[str, list[float]] = {}
+    for name, warming in ("level", 0.0), ("with a nudge of 1e-6 °C", 1e-6):
+        mixing = ConstantVerticalMixing(diffusivity=0)
+        model = Model(
+            grid, vertical_mixing=mixing, wind=None, hydrography=Thermocline(), restoring=None
+        )
+        model.set(temperature=model.temperature + warming * grid.mesh.centres[:, :1])
+        simulation = Simulation(model, damped_steps=0)
+        for _ in range(days // 5):
+            simulation.advance(5)
+            speeds.setdefault(name, []).append(speed(grid, model.state.velocity).max())
+        limits = (1e-10, 1e-5) if warming else (0, 1e-11)
+        yield Check(f"top speed in {days} days (m/s), {name}", max(speeds[name]), *limits)
+    with picture(path, 6, 3.6) as figure:
+        axes = figure.subplots()
+        for name, values in speeds.items():
+            axes.plot(5 * np.arange(1, len(values) + 1), values, label=name)
+        axes.set(title="A stratified ocean at rest", xlabel="days", ylabel="top speed (m/s)")
+        axes.legend()
 
 
 def seamount(full: bool, path: Path) -> Iterator[Check]:

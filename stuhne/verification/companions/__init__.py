@@ -1,0 +1,1 @@
+"""The companions against their papers, and against the main model."""

@@ -1,0 +1,131 @@
+"""The lock exchange: the speed of its fronts, and the spurious mixing of tracer advection."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from cmocean import cm
+
+from meshgen.locate import Located
+from stuhne import (
+    ConstantHorizontalMixing,
+    ConstantVerticalMixing,
+    FluxCorrectedTransport,
+    Model,
+)
+from stuhne.constants import GRAVITY, REFERENCE_DENSITY
+from stuhne.pictures.style import picture
+from stuhne.verification.checks import Check, near, order
+from stuhne.verification.tools import (
+    EXPANSION,
+    bare_model,
+    draw_convergence,
+    plain_steps,
+    slice_of,
+    temperature_of,
+)
+from stuhne_base.arrays import Floats
+
+
+def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
+    """Dense and light water side by side in a flume, with fixed mixing as the mesh is refined."""
+    length, depth, reduced_gravity = 64e3, 20.0, 0.05
+    counts, hours = ((64, 128, 256, 512), 12) if full else ((32, 64, 128), 6)
+    exact = 0.5 * np.sqrt(reduced_gravity * depth)
+    x = np.linspace(0.01, 0.99, 2000) * length
+    flows = []
+    for count in counts:
+        grid = slice_of(length, count, depth, 20, periodic=False)
+        model = bare_model(
+            grid,
+            rotation=None,
+            horizontal_mixing=ConstantHorizontalMixing(viscosity=200, diffusivity=100),
+            vertical_mixing=ConstantVerticalMixing(viscosity=1e-4, diffusivity=0),
+        )
+        model.set(
+            temperature=lambda x, y, z: temperature_of(reduced_gravity / 2 * np.tanh(x / 1e3 - 32))
+        )
+        line = Located(grid.mesh, grid.mesh.points(x, 0.4 * grid.mesh.nodes[:, 1].max()))
+        simulation, fronts = plain_steps(model, 3840 * 2 / count, 1e-5), []
+        for _ in range(2):
+            simulation.advance(hours * 1800 // simulation.plan.step)
+            section = np.array([line.smooth(level) for level in model.temperature.T])
+            fronts.append(x[section[-1] < 0].max())
+        flows.append(np.array([line.smooth(level) for level in model.velocity[0].T]))
+        front_speed = (fronts[1] - fronts[0]) / (hours * 1800)
+        quantity = f"speed of the front over ½√(g′H), at {length / count:g} m"
+        if count > counts[0]:
+            yield near(quantity, front_speed / exact, 1, 0.1)
+    changes = [float(np.linalg.norm(a - b) / np.linalg.norm(b)) for a, b in pairwise(flows)]
+    spacings = [length / count for count in counts[:-1]]
+    yield Check("order of velocity, from one mesh to the next", order(spacings, changes), low=1)
+    with picture(path, 11, 3.6) as figure:
+        axes, lines = figure.subplots(1, 2, width_ratios=[2, 1])
+        image = axes.pcolormesh(x / 1e3, grid.depths, section, cmap=cm.thermal)
+        for side in -1, 1:
+            axes.axvline((length / 2 + side * exact * hours * 3600) / 1e3, color="w", linestyle=":")
+        title = f"Lock exchange after {hours} h; dotted, ½√(g′H)"
+        axes.set(title=title, xlabel="x (km)", ylabel="depth (m)", ylim=(depth, 0))
+        figure.colorbar(image, label="°C", pad=0.01)
+        draw_convergence(lines, spacings, {"velocity": changes}, "spacing (m)")
+
+
+def _sorted_energy(model: Model) -> float:
+    """Potential energy per volume, once the water is laid out by density. Only mixing raises it."""
+    grid = model.grid
+    volume = (grid.mesh.area[:, None] * grid.thickness * grid.wet)[grid.wet]
+    density = REFERENCE_DENSITY * (1 - EXPANSION * model.state.tracers[0][grid.wet])
+    by_density = np.argsort(-density)
+    height = (np.cumsum(volume[by_density]) - volume[by_density] / 2) / grid.mesh.area.sum()
+    return float(GRAVITY * np.average(density[by_density] * height, weights=volume[by_density]))
+
+
+def monotone(full: bool, path: Path) -> Iterator[Check]:
+    """The lock exchange of Ilıcak et al. (2012), with no diffusivity: all mixing is spurious."""
+    length, count, hours, step = (64e3, 128, 17, 60) if full else (32e3, 32, 4, 240)
+    grid = slice_of(length, count, 20, 20, periodic=False)
+    sections: dict[str, Floats] = {}
+    x = np.linspace(0.005, 0.995, 1000) * length
+    line = Located(grid.mesh, grid.mesh.points(x, 0.4 * grid.mesh.nodes[:, 1].max()))
+    for viscosity in (200, 10, 1) if full else (100,):
+        for name, transport in (
+            ("flux-corrected", {"tracer_advection": FluxCorrectedTransport()}),
+            ("centred", {}),
+        ):
+            if name == "centred" and sections.keys() & {"centred"}:
+                continue
+            model = bare_model(
+                grid,
+                rotation=None,
+                horizontal_mixing=ConstantHorizontalMixing(viscosity=viscosity, diffusivity=0),
+                vertical_mixing=ConstantVerticalMixing(viscosity=1e-4, diffusivity=0),
+                **transport,
+            )
+            model.set(temperature=lambda x, y, z: np.where(x < length / 2, 5, 30))
+            simulation, before, beyond = plain_steps(model, step, 1e-6), _sorted_energy(model), 0.0
+            for _ in range(hours * 3600 // step):
+                simulation.advance()
+                beyond = max(beyond, float(np.nanmax(abs(model.temperature - 17.5))) - 12.5)
+            label = name if name == "centred" else f"{name}, ν = {viscosity}"
+            sections[label] = np.array([line.flat(level) for level in model.temperature.T])
+            limits = (1, np.inf) if name == "centred" else (-np.inf, 1e-10)
+            yield Check(f"{label}: largest new extreme (°C)", beyond, *limits)
+            if name != "centred":
+                yield Check(
+                    f"{label}: rise of the sorted energy (1e-5)",
+                    1e5 * (_sorted_energy(model) / before - 1),
+                )
+                yield Check(
+                    f"{label}: residual of the heat budget",
+                    simulation.diagnostics()["heat_budget_residual"],
+                    high=1e-13,
+                )
+    with picture(path, 8, 0.6 + 1.7 * len(sections)) as figure:
+        for axes, (label, section) in zip(
+            figure.subplots(len(sections), sharex=True), sorted(sections.items()), strict=True
+        ):
+            image = axes.pcolormesh(x / 1e3, grid.depths, section, cmap=cm.thermal, vmin=5, vmax=30)
+            axes.set(title=f"After {hours} h: {label}", ylabel="depth (m)", ylim=(20, 0))
+        axes.set_xlabel("x (km)")
+        figure.colorbar(image, ax=figure.axes, label="°C", extend="both", aspect=40)
