@@ -3,6 +3,9 @@
 The names below are the whole public interface.
 """
 
+from stuhne import shadowing  # noqa: F401
+
+# isort: split
 from bathymetry import Bathymetry
 from forcing import (
     Front,
