@@ -1,7 +1,8 @@
-"""Columns of prisms, or of the faces between them, and how thick each one is.
+"""The thickness of the levels in columns of prisms, or of the sides between them.
 
 A level has a nominal thickness. The floor may cut the deepest one short, and a moving surface
-stretches them all, so two factors on the nominal thickness describe a whole column.
+stretches them all, so two factors on the nominal thickness describe a whole column. In Stuhne and
+Peltier (2006), eq. (21), dz is always the nominal one: the distance between two interfaces.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,10 @@ from stuhne_base.arrays import Floats, Integers
 
 
 class Columns(NamedTuple):
-    """Levels added as padding are one metre thick. With whole levels the factors are empty."""
+    """The number of wet levels in each column, and their thickness dz in metres.
+
+    With whole levels the factors are empty. Levels added as padding are one metre thick.
+    """
 
     levels: Integers  # [column]
     thickness: Floats  # [level]: nominal
@@ -23,10 +27,12 @@ class Columns(NamedTuple):
 
     @classmethod
     def of(cls, levels: Integers, thickness: Floats, uneven: bool) -> "Columns":
+        """Columns of the nominal thickness. Only ``uneven`` ones have factors that can be set."""
         factors = np.ones((2, levels.size * uneven, 2))
         return cls(levels.astype(np.uint32), thickness, 1 / thickness, factors[0], factors[1])
 
     def set_factors(self, factors: Floats) -> None:
+        """Set the two thickness factors of each column, and their inverses, in place."""
         self.factors[:], self.inverse_factors[:] = factors, 1 / factors
 
     def deepest(self, field: Floats) -> Floats:
@@ -34,7 +40,10 @@ class Columns(NamedTuple):
         return field[..., np.arange(self.levels.size), self.levels - 1]
 
     def over_depth(self, field: Floats) -> Floats:
-        """The integral down each column, of a field that is zero where dry."""
+        """The integral Σ dz Φ down each column, of a field that is zero where dry.
+
+        It is the inner sum of the volume integral ∫Φ = Σ A Σ dz Φ, eq. (30).
+        """
         whole = field @ self.thickness
         return (
             whole * self.factors[:, 0] + self.cut() * self.deepest(field)
@@ -43,11 +52,11 @@ class Columns(NamedTuple):
         )
 
     def cut(self) -> Floats:
-        """What the floor adds to the thickness of the deepest level: zero or less."""
+        """The change that the floor makes to each deepest level's thickness, in m: zero or less."""
         return (self.factors[:, 1] - self.factors[:, 0]) * self.thickness[self.levels - 1]
 
     def depths(self) -> Floats:
-        """Of the water in each column."""
+        """The depth of the water in each column, in m."""
         nominal = np.cumsum(self.thickness)[self.levels - 1]
         return nominal * self.factors[:, 0] + self.cut() if self.factors.size else nominal
 
@@ -65,16 +74,18 @@ class Columns(NamedTuple):
 
 
 @inline
-def height(stack: Columns, column: int, k: int) -> Block:
-    nominal, factors = load(stack.thickness, k), stack.factors
+def height(columns: Columns, column: int, k: int) -> Block:
+    """The thickness dz of a block of levels in one column, in m."""
+    nominal, factors = load(columns.thickness, k), columns.factors
     if not factors.size:
         return nominal
-    return nominal * if_wet(k, stack.levels[column] - 1, factors[column, 0], factors[column, 1])
+    return nominal * if_wet(k, columns.levels[column] - 1, factors[column, 0], factors[column, 1])
 
 
 @inline
-def per_height(stack: Columns, column: int, k: int) -> Block:
-    nominal, factors = load(stack.inverse_thickness, k), stack.inverse_factors
+def per_height(columns: Columns, column: int, k: int) -> Block:
+    """1/dz of a block of levels in one column."""
+    nominal, factors = load(columns.inverse_thickness, k), columns.inverse_factors
     if not factors.size:
         return nominal
-    return nominal * if_wet(k, stack.levels[column] - 1, factors[column, 0], factors[column, 1])
+    return nominal * if_wet(k, columns.levels[column] - 1, factors[column, 0], factors[column, 1])

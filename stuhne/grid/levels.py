@@ -16,20 +16,39 @@ DEFAULT_INTERFACES = (
 
 
 def check_interfaces(interfaces: Sequence[float]) -> Sequence[float]:
+    """Return the depths of the interfaces, or refuse them unless they increase from zero."""
     if len(interfaces) < 2 or interfaces[0] != 0 or not (np.diff(interfaces) > 0).all():
         raise InputError("the interfaces should be two or more depths that increase from 0")
     return interfaces
 
 
 class PartialCells(Options):
-    """Each column's deepest prism ends at the floor. Its values stand for its level's centre."""
+    """Partial bottom cells: each column's deepest prism ends at the sea floor.
 
-    least_fraction: float = option(0.2, "Of its level, for a prism under the top one.", gt=0, le=1)
-    least_thickness: Length = option(50.0, "That is enough, whatever the fraction.", gt=0)
+    Its values still stand for the centre of the whole level.
+    """
+
+    least_fraction: float = option(
+        0.2,
+        "The thinnest that a partial cell may be, as a fraction of its level. It does not apply to "
+        "the top level.",
+        gt=0,
+        le=1,
+    )
+    least_thickness: Length = option(
+        50.0,
+        "A partial cell this thick is always allowed, even if that is less than least_fraction of "
+        "its level.",
+        gt=0,
+    )
 
 
 def fit_floor(depth: Floats, interfaces: Floats, partial_cells: PartialCells | None) -> Floats:
-    """The nearest depth that the levels allow; zero on land."""
+    """The depth nearest to each ``depth`` that the levels allow, in m; zero on land.
+
+    With whole levels that is an interface. With partial cells it is the depth itself, unless that
+    leaves too thin a prism or lies below the last interface.
+    """
     least = np.diff(interfaces)
     if partial_cells:
         least[1:] *= partial_cells.least_fraction

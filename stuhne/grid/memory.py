@@ -16,6 +16,7 @@ _BYTES_A_TRIANGLE, _BYTES_A_PRISM = 2400, 640
 
 
 def require_memory_to_run(triangles: float, levels: int) -> None:
+    """Refuse a run whose ranks on this machine would need more memory than it allows."""
     ranks = world()
     in_all = float(triangles) * (_BYTES_A_TRIANGLE + _BYTES_A_PRISM * levels)
     require_memory(
@@ -26,7 +27,7 @@ def require_memory_to_run(triangles: float, levels: int) -> None:
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """Starting on a cache line, so that no block of a kernel lies across two."""
+    """An array of zeros that starts on a cache line, so that no block lies across two."""
     size = math.prod(shape)
     spare = np.zeros(size + _CACHE_LINE // 8)
     start = -spare.ctypes.data % _CACHE_LINE // 8
@@ -34,6 +35,9 @@ def aligned_zeros(*shape: int) -> Floats:
 
 
 def release_heap() -> None:
-    """The C library keeps what set-up has freed, which is a seventh of a large run's memory."""
+    """Return freed memory to the operating system, where the C library is glibc.
+
+    Otherwise it keeps what set-up has freed, which is a seventh of a large run's memory.
+    """
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

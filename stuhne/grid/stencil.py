@@ -1,4 +1,7 @@
-"""The grid's connections and weights, laid out for the kernels."""
+"""The grid's connections and weights, laid out for the kernels.
+
+Equation numbers are those of Stuhne and Peltier (2006).
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +12,13 @@ from stuhne_base.arrays import Floats, Integers
 
 
 class Stencil(NamedTuple):
-    """A side on the coast has no levels and no outflow, and its neighbour is its own cell."""
+    """The indices and geometric weights of the horizontal operators, as plain arrays.
+
+    The sign of ``outflow`` is −δ(e, c) of eq. (10). The counts of wet levels stand for the mask of
+    eq. (20), by which Δ and Δᵀ on level k see only the triangles that have more than k levels.
+
+    A side on the coast has no levels and no outflow, and its neighbour is its own cell.
+    """
 
     cell_levels: Integers  # [cell]
     side_edge: Integers  # [cell, side]
@@ -21,7 +30,7 @@ class Stencil(NamedTuple):
     edge_cells: Integers  # [edge, left or right]
     edge_sides: Integers  # [edge, left or right]: 3 * cell + side
     inverse_distance: Floats  # [edge]: 1/d
-    #: [cell, side, above its deepest face or on it]: the face's thickness over the prism's.
+    #: [cell, side, above its deepest level or on it]: the side's thickness over the prism's.
     #: It is empty with whole levels.
     shares: Floats
 
@@ -29,6 +38,7 @@ class Stencil(NamedTuple):
 def build_stencil(
     mesh: Mesh, cell_levels: Integers, edge_levels: Integers, uneven: bool
 ) -> Stencil:
+    """The stencil of a mesh with these wet levels. Only an ``uneven`` one has ``shares``."""
     edges = mesh.edges
     own = np.arange(len(mesh))[:, None]
     inside = edges.of_triangle < edges.interior

@@ -1,4 +1,7 @@
-"""Δ and Δᵀ: differences, divergence, and the vertical velocity that continuity implies."""
+"""Horizontal differences, the divergence, and the vertical velocity that continuity implies.
+
+After Stuhne and Peltier (2006), eqs. (9)–(11), (20), (21), (25) and (26).
+"""
 
 import numpy as np
 from numba import prange
@@ -11,7 +14,15 @@ from stuhne_base.arrays import Floats, Integers
 
 
 def difference_matrix(pairs: Integers, size: int) -> sparse.csr_array:
-    """Δ: the second value of each pair less the first."""
+    """The sparse difference operator Δ, with one row for each pair of indices.
+
+    For the pairs of triangles beside the edges it is the Δ of eqs. (9) and (10),
+
+        (ΔΦ)ₑ = Σ δ(e, c) Φ(c) = Φ(right) − Φ(left),        (Δᵀu)(c) = Σ δ(e, c) uₑ = −Σ ±u,
+
+    and ΔΦ / d is the normal gradient of eq. (11). The paper takes left less right, and its normal
+    points to the left. Here both are reversed, so Δ is still the difference along the normal.
+    """
     rows = np.repeat(np.arange(len(pairs)), 2)
     signs = np.tile([-1.0, 1.0], len(pairs))
     return sparse.csr_array((signs, (rows, pairs.ravel())), shape=(len(pairs), size))
@@ -19,7 +30,7 @@ def difference_matrix(pairs: Integers, size: int) -> sparse.csr_array:
 
 @inline
 def side_share(stencil: Stencil, c: int, side: int, k: int) -> Block:
-    """The thickness of the faces on a side over that of the prisms."""
+    """The thickness of a prism's side divided by that of the prism; 1 with whole levels."""
     shares = stencil.shares
     if not shares.size:
         return uniform(1.0)
@@ -28,7 +39,11 @@ def side_share(stencil: Stencil, c: int, side: int, k: int) -> Block:
 
 @inline
 def outflows(stencil: Stencil, u: Floats, c: int, k: int) -> tuple[Block, Block, Block]:
-    """The volume that leaves through each side, per second and per volume of the prism."""
+    """The outflow through each of a prism's three sides, per unit of its volume, in 1/s.
+
+    Each is ±ℓu / A, times :func:`side_share`. The mask of eq. (20), which takes dry prisms out of Δ
+    and Δᵀ, needs no factor here: u is zero on every side that touches one.
+    """
     first = stencil.outflow[c, 0] * load(u, stencil.side_edge[c, 0], k)
     second = stencil.outflow[c, 1] * load(u, stencil.side_edge[c, 1], k)
     third = stencil.outflow[c, 2] * load(u, stencil.side_edge[c, 2], k)
@@ -43,7 +58,13 @@ def outflows(stencil: Stencil, u: Floats, c: int, k: int) -> tuple[Block, Block,
 
 @kernel
 def divergence(stencil: Stencil, u: Floats, result: Floats) -> None:
-    """−Δᵀ(ℓu) / A: the negative adjoint of the gradient."""
+    """The horizontal divergence of u in each prism, in 1/s, written to ``result``.
+
+        ∇·u = −Δᵀ(ℓu) / A = Σ ±ℓu / A        eq. (11)
+
+    It is the negative adjoint of the gradient Δp / d. The paper has whole levels only; with partial
+    cells or z* each term also has the factor :func:`side_share`.
+    """
     for c in prange(result.shape[0]):
         for k in range(0, stencil.cell_levels[c], LANES):
             first, second, third = outflows(stencil, u, c, k)
@@ -52,10 +73,17 @@ def divergence(stencil: Stencil, u: Floats, result: Floats) -> None:
 
 @kernel
 def vertical_velocity(stencil: Stencil, prisms: Columns, u: Floats, w: Floats, top: Floats) -> None:
-    """Upward velocity on the top of each prism (25), integrated from the floor.
+    """The upward velocity on the top of each prism, in m/s, written to ``w``.
 
-    What is left at the surface goes to ``top``, and w gets zero there. Under a rigid lid the solver
-    holds it at round-off.
+    Continuity, the second of eqs. (23), with the vertical difference of eq. (21), is
+    ∇·u + (wₖ − wₖ₊₁) / dzₖ = 0. Summed over the levels m from k down to the floor it gives
+
+        wₖ = −Σ dzₘ (∇·u)ₘ        eq. (25)
+
+    Eq. (26) asks for w = 0 at the floor and at the surface. The paper leaves the error of its
+    solver at the floor; here the sum starts there, so that condition is exact. The value that
+    reaches the surface goes to ``top``, and ``w`` gets zero there. Under the rigid lid ``top`` is
+    round-off.
     """
     for c in prange(w.shape[0]):
         levels = stencil.cell_levels[c]

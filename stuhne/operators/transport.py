@@ -1,7 +1,10 @@
-"""L (23): centred advection in flux form, and diffusion along the levels.
+"""The transport operator L: centred advection in flux form, and diffusion along the levels.
 
-Every face takes the plain mean of the prisms beside it, which makes advection by a non-divergent
-flow skew. The vertical diffusion of L is in :mod:`stuhne.operators.vertical`.
+After Stuhne and Peltier (2006), eqs. (22)–(24). For a velocity v without divergence,
+
+    LΦ = ∇·(vΦ − κ∇ₕΦ − r̂ κᵥ ∂Φ/∂z)        eq. (22)
+
+and a tracer obeys ∂Φ/∂t = −LΦ. The term in κᵥ is in :mod:`stuhne.operators.vertical`.
 """
 
 from typing import NamedTuple
@@ -32,26 +35,32 @@ from stuhne_base.arrays import Floats
 
 
 class Transport(NamedTuple):
-    """A flow, and rates of diffusion through each ``[cell, side]`` in 1/s."""
+    """The coefficients of L: the advecting velocity, and the rates of horizontal diffusion.
+
+    ``u`` and ``w`` are in m/s. ``through_water`` and ``into_wall`` are the two results of
+    :func:`diffusion_rates`, as ``[cell, side]`` in 1/s.
+    """
 
     u: Floats
     w: Floats
     through_water: Floats
     into_wall: Floats
-    #: Added to each prism's own weight, as ``[cell, top level or the rest]``. Empty under a lid.
+    #: What a free surface adds to each prism's own weight, in 1/s, as ``[cell, top level or the
+    #: rest]``. Empty under the rigid lid.
     dilution: Floats = np.zeros((0, 2))
 
 
 def conductance(mesh: Mesh, coefficient: Floats) -> Floats:
-    """κℓ/d on each interior edge, from κ on each side."""
+    """The diffusive conductance κℓ/d of each interior edge, from κ as ``[cell, side]``; m²/s."""
     return mesh.on_edges(coefficient) * mesh.edge_length / mesh.edge_distance
 
 
 def diffusion_rates(mesh: Mesh, coefficient: Floats, no_slip: bool) -> tuple[Floats, Floats]:
-    """Rates for :class:`Transport`, from a diffusivity or viscosity on each side.
+    """The rates of diffusion through each ``[cell, side]``, to a neighbour and into a wall, in 1/s.
 
-    A no-slip wall is at rest. It is taken to be as far away as the centroid is, since a
-    circumcentre may lie on the wall or beyond it.
+    ``coefficient`` is a diffusivity or a viscosity κ on each side, in m²/s. The first rate is the
+    κℓ / (dA) of eq. (23). The second is zero unless ``no_slip``. Then the wall is at rest, and d is
+    its distance from the centroid, 2A / 3ℓ, since a circumcentre may lie on the wall or beyond it.
     """
     edges = mesh.edges
     inside = edges.of_triangle < edges.interior
@@ -65,7 +74,7 @@ def diffusion_rates(mesh: Mesh, coefficient: Floats, no_slip: bool) -> tuple[Flo
 
 
 class Side(NamedTuple):
-    """What a kernel needs of one side, read once for the whole column."""
+    """The indices and weights of one side of a column, read once for all its levels."""
 
     edge: int
     neighbour: int
@@ -96,11 +105,13 @@ def _side(stencil: Stencil, flow: Transport, c: int, side: int) -> Side:
 
 @inline
 def sides_of(stencil: Stencil, flow: Transport, c: int) -> tuple[Side, Side, Side]:
+    """The three sides of column ``c``."""
     return _side(stencil, flow, c, 0), _side(stencil, flow, c, 1), _side(stencil, flow, c, 2)
 
 
 @inline
 def prefetch_flow(stencil: Stencil, flow: Transport, c: int, k: int) -> None:
+    """Ask the processor to fetch the velocities of a column that the kernel will reach soon."""
     prefetch(flow.w, c, k)
     for side in range(3):
         prefetch(flow.u, stencil.side_edge[c, side], k)
@@ -108,6 +119,7 @@ def prefetch_flow(stencil: Stencil, flow: Transport, c: int, k: int) -> None:
 
 @inline
 def _by_share(side: Side, block: Block, k: int) -> Block:
+    """A block times the thickness of the side over that of the prism."""
     if not side.uneven:
         return block
     return block * if_wet(k, side.levels - 1, side.share_above, side.share_deepest)
@@ -122,7 +134,7 @@ def side_rates(side: Side, k: int) -> tuple[Block, Block]:
 
 @inline
 def _through(side: Side, u: Floats, k: int) -> tuple[Block, Block]:
-    """What a side adds to the weight of the prism, and the weight of its neighbour."""
+    """One side's terms in a row of L: the weights on the prism itself and on its neighbour."""
     out = _by_share(side, side.half_outflow * load(u, side.edge, k), k)
     drain, feed = side_rates(side, k)
     return out + drain, out - feed
@@ -132,7 +144,18 @@ def _through(side: Side, u: Floats, k: int) -> tuple[Block, Block]:
 def transport_weights(
     sides: tuple[Side, Side, Side], prisms: Columns, flow: Transport, c: int, k: int
 ) -> tuple[Block, ...]:
-    """A row of L: the weights on a prism, its three neighbours, and the prisms above and below."""
+    """A row of L in 1/s: the weights on a prism, its three neighbours, and those above and below.
+
+    With Φ′ the value beyond a side, and wₖ the upward velocity on the top of level k,
+
+        LΦ = Σ ℓ [±u⟨Φ⟩ − κ(Φ′ − Φ)/d] / A + [wₖ⟨Φ⟩ₖ − wₖ₊₁⟨Φ⟩ₖ₊₁] / dz        eq. (23)
+        ⟨Φ⟩ = ½(Φ + Φ′),        ⟨Φ⟩ₖ = ½(Φₖ₋₁ + Φₖ)                            eq. (24)
+
+    The means are plain ones however unequal the prisms are. That makes advection by a flow without
+    divergence skew, so it conserves variance. The vertical diffusion of eq. (23) is left out. Added
+    to the paper's form are the thickness of the side over that of the prism, as a factor on each
+    term of the sum, and ``flow.dilution``.
+    """
     own_0, beyond_0 = _through(sides[0], flow.u, k)
     own_1, beyond_1 = _through(sides[1], flow.u, k)
     own_2, beyond_2 = _through(sides[2], flow.u, k)
@@ -152,7 +175,7 @@ def transported(
     c: int,
     k: int,
 ) -> Block:
-    """Apply a row of L to one of the cell fields."""
+    """LΦ for one block of ``fields[which]``, given its row of :func:`transport_weights`."""
     own = load(fields, which, c, k)
     # At the ends of the column any value will do, for its weight is zero.
     shallower = spread(fields, which, c, max(k - 1, 0))
@@ -177,9 +200,10 @@ def transport(
     less: Floats,
     result: Floats,
 ) -> None:
-    """``factor`` times L on a pair of fields ``[which, cell, level]``, less ``less`` if any.
+    """``result = factor × LΦ − less``, by eq. (23), for a pair of fields ``[which, cell, level]``.
 
-    A loop over any number of fields takes twice as long.
+    ``less`` may be empty. The kernel takes exactly two fields, because a loop over any number of
+    them takes twice as long.
     """
     for c in prange(result.shape[1]):
         sides, coming = sides_of(stencil, flow, c), ahead(c, result.shape[1])

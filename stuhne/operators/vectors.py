@@ -1,7 +1,8 @@
-"""Γ and Γ⁻¹: from normal velocities to a Cartesian vector in each prism, and back (13).
+"""Γ and Γ⁻¹: from normal velocities to a Cartesian vector in each prism, and back.
 
-Γ⁻¹ is the adjoint of Γ (17), not its inverse. It comes in two halves, so that a kernel that has
-just made a vector can do the first half before it stores anything.
+After Stuhne and Peltier (2006), eqs. (13)–(17). Despite its name, Γ⁻¹ is the adjoint of Γ and not
+its inverse. It comes in two halves, :func:`along_arm` and :func:`across_edge`, so that a kernel
+that has just made a vector can apply the first half before it stores anything.
 """
 
 from numba import prange
@@ -14,7 +15,13 @@ from stuhne_base.arrays import Floats
 
 @kernel
 def reconstruct(stencil: Stencil, u: Floats, vectors: Floats, divergence: Floats) -> None:
-    """Γu = Σ ±ℓ u (x − X) / A as ``[xyz, cell, level]``, and the divergence, which comes free."""
+    """Γu: the velocity vector of each prism in m/s, written to ``vectors[xyz, cell, level]``.
+
+        Γu = [X Δᵀ(ℓu) − Δᵀ(ℓxu)] / A = Σ ±ℓu (x − X) / A        eqs. (13) and (14)
+
+    The same terms give ∇·u, which is written to ``divergence``. With partial cells or z*, which the
+    paper has not, each term is weighted by the thickness of its side over that of the prism.
+    """
     for c in prange(vectors.shape[1]):
         for k in range(0, stencil.cell_levels[c], LANES):
             first, second, third = outflows(stencil, u, c, k)
@@ -30,13 +37,17 @@ def reconstruct(stencil: Stencil, u: Floats, vectors: Floats, divergence: Floats
 
 @inline
 def along_arm(stencil: Stencil, c: int, side: int, x: Block, y: Block, z: Block) -> Block:
-    """The first half of Γ⁻¹: a vector's line integral from the circumcentre to a side."""
+    """The first half of Γ⁻¹: (x − X)·F, the integral of F from the circumcentre to a side."""
     return stencil.arm[c, side, 0] * x + stencil.arm[c, side, 1] * y + stencil.arm[c, side, 2] * z
 
 
 @inline
 def across_edge(stencil: Stencil, on_sides: Floats, e: int, k: int) -> Block:
-    """The second half: the two integrals that meet at an edge, over the distance that they span."""
+    """The second half of Γ⁻¹: (left − right) / d, of the two values that meet at an edge.
+
+    If each side holds −p of its prism, this is the normal gradient Δp / d of eq. (11). It is zero
+    below the edge's deepest wet level, which is the mask of eq. (20).
+    """
     left, right = stencil.edge_sides[e, 0], stencil.edge_sides[e, 1]
     mean = (load(on_sides, left, k) - load(on_sides, right, k)) * stencil.inverse_distance[e]
     return if_wet(k, stencil.edge_levels[e], mean, 0.0)
@@ -44,7 +55,19 @@ def across_edge(stencil: Stencil, on_sides: Floats, e: int, k: int) -> Block:
 
 @kernel
 def to_normals(stencil: Stencil, vectors: Floats, on_sides: Floats, u: Floats) -> None:
-    """Γ⁻¹, with ``on_sides`` as work space of three rows for each cell."""
+    """Γ⁻¹F: the normal component on each edge of a vector F in the prisms, written to ``u``.
+
+    With 1 for the prism on the left of the edge and 2 for that on its right,
+
+        Γ⁻¹F = [Δ(X·F) − x·ΔF] / d = [(x − X₁)·F₁ − (x − X₂)·F₂] / d        eqs. (13) and (14)
+
+    It is the adjoint of Γ, which is why advection and Coriolis do no work. On each level
+
+        Σ ℓ d u Γ⁻¹F = Σ A F·Γu        eq. (15)
+        Γ⁻¹F = Γᵀ(AF) / (ℓd)           eq. (17)
+
+    ``on_sides`` is work space, with three rows for each cell.
+    """
     for c in prange(vectors.shape[1]):
         for k in range(0, stencil.cell_levels[c], LANES):
             x, y, z = load(vectors, 0, c, k), load(vectors, 1, c, k), load(vectors, 2, c, k)

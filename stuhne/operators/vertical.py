@@ -1,9 +1,17 @@
-"""Implicit vertical diffusion, in the columns of cells or of edges.
+"""Implicit vertical diffusion, in columns of prisms or of the sides between them.
 
-With h half the step and κ on the lids, let g = hκ/dzc and D[g]x = −δ(g δx)/dz. The midpoint rule
-changes x by 2y, where y + D[g](x + y) = 0. It rings once g passes a quarter of the thinner
-level, so there the weight on y grows to g′ = 2g − dz/4: the least off-centring at which no mode
-changes sign. Then y + D[g′]y + D[g]x = 0.
+It is the last term of L in Stuhne and Peltier (2006), eq. (23), times half the time step h. With
+the vertical differences of eq. (21),
+
+    (D[g]x)ₖ = [gₖ(xₖ − xₖ₋₁) − gₖ₊₁(xₖ₊₁ − xₖ)] / dzₖ,        g = hκ / dzc,
+
+where κ in m²/s and g in m lie on the interface above level k, and dzc is the distance between the
+centres of the levels beside it. g is zero at the surface and the floor.
+
+The midpoint rule, which the paper uses, changes x by 2y, where y + D[g](x + y) = 0. Its shortest
+mode changes sign at each step once g passes a quarter of the thinner level. There, unlike in the
+paper, the weight on y grows to g′ = 2g − dz/4, the least off-centring at which no mode changes
+sign; elsewhere g′ = g. Then y + D[g′]y + D[g]x = 0.
 """
 
 import numpy as np
@@ -30,58 +38,71 @@ from stuhne_base.arrays import Floats, Integers
 
 
 class VerticalDiffusion:
-    """D[g] and D[g′] for a stack, given the nominal distance dzc across each lid."""
+    """The operators D[g] and D[g′] on a set of columns.
 
-    def __init__(self, stack: Columns, spacing: Floats):
-        self._stack, self._levels, self._spacing = stack, stack.levels, spacing
-        padded = np.pad(stack.thickness, 1, mode="edge")
+    ``spacing`` is the nominal dzc of each interface, in m. Call :meth:`prepare` before the rest.
+    """
+
+    def __init__(self, columns: Columns, spacing: Floats):
+        self._columns, self._levels, self._spacing = columns, columns.levels, spacing
+        padded = np.pad(columns.thickness, 1, mode="edge")
         self._ringing = 0.25 * np.minimum(padded[1:], padded[:-1])
-        #: g′ on each lid; zero on the surface, on the floor and where dry.
-        self.coupling = aligned_zeros(stack.levels.size, stack.thickness.size)
+        #: g′ on the top of each level, in m; zero on the surface, on the floor and where dry.
+        self.coupling = aligned_zeros(columns.levels.size, columns.thickness.size)
 
     def prepare(self, coefficient: Floats, pairs: Integers, half_step: float) -> None:
-        """Take κ as the mean of a pair of the columns of ``coefficient``."""
+        """Set g′ from a diffusivity or viscosity on the top of each prism, in m²/s.
+
+        Column ``i`` takes the mean of the two columns ``pairs[i]`` of ``coefficient``.
+        """
         per_spacing = half_step / self._spacing
         per_spacing[0] = 0
         _couple(self._levels, pairs, coefficient, per_spacing, self._ringing, self.coupling)
 
     def centred(self, field: Floats, result: Floats) -> None:
-        """D[g] of a field."""
-        _diffuse(self._stack, self.coupling, self._ringing, 0.0, field, result)
+        """Write D[g] of a field to ``result``: h times the vertical diffusion of eq. (23)."""
+        _diffuse(self._columns, self.coupling, self._ringing, 0.0, field, result)
 
     def excess(self, field: Floats, result: Floats) -> None:
-        """D[g] − D[g′] of a field."""
-        _diffuse(self._stack, self.coupling, self._ringing, 1.0, field, result)
+        """Write D[g] − D[g′] of a field to ``result``. It is zero where nothing is off-centred."""
+        _diffuse(self._columns, self.coupling, self._ringing, 1.0, field, result)
 
     def loss(self, old: Floats, middle: Floats, result: Floats) -> None:
-        """For each column, the integral of (x + y)(D[g]x + D[g′]y): a quarter of what x² loses."""
+        """Write to ``result`` a quarter of what each column's ∫x² dz loses in a step.
+
+        That is ∫(x + y)(D[g]x + D[g′]y) dz, with x ``old`` and x + y ``middle``.
+        """
         _loss(self._levels, self.coupling, self._ringing, old, middle, result)
 
 
 @inline
 def jump(field: Floats, column: int, k: int) -> Block:
-    """Each value less the one above it; zero at the surface."""
+    """The difference xₖ − xₖ₋₁ across the interface above each level; zero at the surface."""
     values = load(field, column, k)
     return values - above(spread(field, column, max(k - 1, 0)), values)
 
 
 @inline
 def jump_below(field: Floats, column: int, k: int) -> Block:
-    """The value under each one, less that one. It means nothing at the floor."""
+    """The difference xₖ₊₁ − xₖ across the interface below each level; undefined at the floor."""
     values = load(field, column, k)
     return below(values, spread(field, column, min(k + LANES, field.shape[1] - 1))) - values
 
 
 @inline
-def interfaces_below(lids: Floats, column: int, k: int) -> Block:
-    """From values on the top of each prism, those on its bottom."""
+def interfaces_below(field: Floats, column: int, k: int) -> Block:
+    """The values on the bottom of each level, of a field that is stored on the top of each.
+
+    The field must be zero at the surface and on the floor.
+    """
     # After the last block comes the surface again, where the value is zero as on the floor.
-    following = k + LANES if k + LANES < lids.shape[1] else 0
-    return below(load(lids, column, k), spread(lids, column, following))
+    following = k + LANES if k + LANES < field.shape[1] else 0
+    return below(load(field, column, k), spread(field, column, following))
 
 
 @inline
 def _centred(off_centred: Block, ringing: Block) -> Block:
+    """g, recovered from g′ and dz/4."""
     return choose(off_centred, ringing, off_centred, 0.5 * (off_centred + ringing))
 
 
@@ -106,20 +127,22 @@ def _couple(
 
 @kernel
 def _diffuse(
-    stack: Columns,
+    columns: Columns,
     coupling: Floats,
     ringing: Floats,
     less: float,
     field: Floats,
     result: Floats,
 ) -> None:
-    for i in prange(stack.levels.size):
+    for i in prange(columns.levels.size):
         shallower = uniform(0.0)
-        for k in range(0, stack.levels[i], LANES):
-            lid = interfaces_below(coupling, i, k)
-            flux = (_centred(lid, load(ringing, k + 1)) - less * lid) * jump_below(field, i, k)
+        for k in range(0, columns.levels[i], LANES):
+            off_centred = interfaces_below(coupling, i, k)
+            flux = (_centred(off_centred, load(ringing, k + 1)) - less * off_centred) * jump_below(
+                field, i, k
+            )
             net = above(shallower, flux) - flux
-            store(net * per_height(stack, i, k), result, i, k)
+            store(net * per_height(columns, i, k), result, i, k)
             shallower = flux
 
 
@@ -130,8 +153,10 @@ def _loss(
     for i in prange(levels.size):
         lost = uniform(0.0)
         for k in range(0, levels[i], LANES):
-            lid = load(coupling, i, k)
+            off_centred = load(coupling, i, k)
             before, during = jump(old, i, k), jump(middle, i, k)
-            flux = _centred(lid, load(ringing, k)) * before + lid * (during - before)
+            flux = _centred(off_centred, load(ringing, k)) * before + off_centred * (
+                during - before
+            )
             lost = lost + during * flux
         result[i] = total(lost)

@@ -1,4 +1,4 @@
-"""Vorticity on the nodes: the circulation round each, through the centres of its triangles."""
+"""Relative vorticity on the nodes of the mesh."""
 
 import numpy as np
 from numba import prange
@@ -10,9 +10,12 @@ from stuhne_base.arrays import Floats, Integers
 
 
 class Vorticity:
-    """ζ = Δᵀ(d u) / area, where Δ now runs along the edges and the area is the wet part.
+    """The vertical component of the curl of a flow, on the nodes, in 1/s.
 
-    Along a no-slip wall the circulation gains nothing. On a free-slip wall ζ is zero.
+    ζ = Δᵀ(d u) / area is the circulation round a node, through the circumcentres of its triangles,
+    over the wet part of the area that they enclose. Here Δ is the difference along each edge.
+
+    A no-slip wall adds nothing to the circulation. On a free-slip wall ζ is zero.
     """
 
     def __init__(self, grid: Grid, no_slip: bool):
@@ -30,13 +33,13 @@ class Vorticity:
         np.add.at(least, mesh.triangles, sixths[..., None] * wet)
         np.add.at(dry, mesh.triangles, 1.0 * ~wet)
         dry[edges.nodes[edges.interior :]] = 1
-        #: Of the wet part of each node's cell; zero where ζ is held at zero.
+        #: The wet area round each ``[node, level]``, in m²; zero where ζ is held at zero.
         self.area: Floats = np.maximum(area, least) * (no_slip | (dry == 0))
         self._inverse_area = np.divide(1, self.area, out=0 * area, where=self.area > 0)
         self._values = np.zeros_like(area)
 
     def __call__(self, u: Floats) -> Floats:
-        """As ``[node, level]``, until the next call."""
+        """ζ as ``[node, level]``, in an array that the next call overwrites."""
         _circulate(*self._loops, self._inverse_area, u, self._values)
         return self._values
 

@@ -1,4 +1,4 @@
-"""Joining the other ranks at the start, and ending them all after a failure."""
+"""The start of an MPI run, and its orderly end after a failure."""
 
 import os
 import sys
@@ -36,6 +36,11 @@ def launched() -> tuple[int, int]:
 
 @cache
 def world() -> Ranks:
+    """All the ranks of this run. The first call starts MPI, if a launcher started several.
+
+    It also shares each machine's cores among its ranks, and makes an uncaught exception end them
+    all.
+    """
     size, _ = launched()
     if size == 1:
         return Ranks()
@@ -70,7 +75,7 @@ def world() -> Ranks:
 
 
 def threads_for(own_cores: set[int], cores_of_all: list[set[int]]) -> int:
-    """A rank's share of the cores that it may run on."""
+    """The number of threads for a rank: its cores, each divided among the ranks that may use it."""
     users = Counter(core for cores in cores_of_all for core in cores)
     return max(int(sum(1 / users[core] for core in own_cores) + 1e-9), 1)
 
@@ -84,9 +89,9 @@ def _share_the_cores(nearby: Ranks) -> None:
 
 
 def end_together(report: Callable[[], Any], status: int) -> None:
-    """After a failure, let one rank ``report`` it, and leave no rank waiting.
+    """End a failed run: one rank calls ``report``, and no rank is left waiting.
 
-    It returns if all the ranks have failed, and otherwise aborts them with the ``status``.
+    It returns if all the ranks have failed, and otherwise aborts them with the exit ``status``.
     """
     if launched()[0] == 1 or not world.cache_info().currsize:
         if launched()[1] == 0:

@@ -1,4 +1,4 @@
-"""A rank's triangles, or its edges, among those of the whole mesh."""
+"""The distribution of triangles or edges over the ranks: scatter, gather and halo exchange."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,30 +12,34 @@ from stuhne_base.arrays import Flags, Floats
 
 
 class Layout:
-    """Made from every rank's share, which only the first rank need have."""
+    """The place of this rank's triangles, or its edges, among those of the whole mesh.
+
+    ``shares`` has one entry for each rank. Only the first rank need give them.
+    """
 
     def __init__(self, ranks: Ranks, shares: Sequence[Share]):
         self.ranks, self._shares = ranks, shares
         self._share = ranks.one_each(shares)
-        #: Which are not halo.
+        #: Whether each row is this rank's own, and not halo.
         self.own: Flags = self._share.owners == ranks.number
-        #: How many the whole mesh has.
+        #: The number of rows in the whole mesh.
         self.total = int(ranks.sum(self.own.sum()))
         self._units: dict[int, Any] = {}
 
     @classmethod
     def whole(cls, size: int) -> "Layout":
+        """The layout of a run on one rank, which owns all ``size`` rows and has no halo."""
         numbers = np.arange(size, dtype=np.int32)
         return cls(Ranks(), [Share(numbers, np.zeros(size, dtype=np.int8), numbers)])
 
     def deal(self, values: Any) -> Any:
-        """This rank's rows of what the first rank has for the whole mesh."""
+        """Scatter the first rank's array for the whole mesh; return this rank's rows, with halo."""
         if self.ranks.size == 1:
             return values
         return self.ranks.one_each([values[share.numbers] for share in self._shares])
 
     def collect(self, values: Any) -> Any:
-        """The reverse of :meth:`deal`. The other ranks get nothing."""
+        """Gather the ranks' own rows into a whole array on the first. The others get no rows."""
         if self.ranks.size == 1:
             return values
         pieces = self.ranks.to_first(values[self.own])
@@ -46,6 +50,7 @@ class Layout:
 
     @property
     def owners(self) -> Any:
+        """The rank that owns each of this rank's rows."""
         return self._share.owners
 
     def exchange(self, *fields: Floats) -> None:

@@ -1,4 +1,4 @@
-"""Cutting a mesh into parts with equal work, each with its halo."""
+"""The partition of a mesh into parts with equal work, each with its halo."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from stuhne_base.errors import InputError
 
 
 class Share(NamedTuple):
-    """Of the triangles or the interior edges that a rank holds."""
+    """The triangles, or the interior edges, that one rank holds: its own and its halo."""
 
     numbers: Integers  # in the whole mesh, ascending
     owners: Integers
@@ -20,7 +20,7 @@ class Share(NamedTuple):
 
 
 def partition(mesh: Mesh, weights: Integers, parts: int) -> Integers:
-    """The owner of each triangle, by METIS."""
+    """The rank that owns each triangle, chosen by METIS to balance the sums of ``weights``."""
     import pymetis
 
     graph = adjacency(mesh.edges.links, len(mesh))

@@ -18,4 +18,5 @@ if threading.current_thread() is threading.main_thread():
 
 
 def communicator(ranks: Ranks) -> Any:
+    """The communicator to give PETSc for these ranks."""
     return PETSc.COMM_SELF if ranks.size == 1 else ranks.communicator

@@ -1,4 +1,4 @@
-"""The processes of a run, and what they do together. With one process MPI is never loaded."""
+"""The processes of a run and their collective operations. One process never loads MPI."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -13,7 +13,10 @@ Result = TypeVar("Result")
 
 
 class Ranks:
-    """Every rank must call these methods, and in the same order."""
+    """An MPI communicator's collective operations; with no communicator, a run on one process.
+
+    Every rank must call these methods, and in the same order.
+    """
 
     def __init__(self, communicator: Any = None):
         self.communicator = communicator
@@ -31,10 +34,11 @@ class Ranks:
         return values
 
     def sum(self, values: Any) -> Any:
+        """The sum over the ranks of a number or an array, entry by entry."""
         return self.add_up(np.array(values, dtype=float))[()]
 
     def max(self, values: ArrayLike) -> Any:
-        """NaN counts as infinite."""
+        """The maximum over the ranks, entry by entry. NaN counts as infinite."""
         most = np.where(np.isnan(values), np.inf, values)
         if self.size > 1:
             from mpi4py import MPI
@@ -43,22 +47,27 @@ class Ranks:
         return most[()]
 
     def from_first(self, value: Result | None) -> Result:
+        """Broadcast: the first rank's value, on every rank."""
         shared: Any = self.communicator.bcast(value) if self.size > 1 else value
         return shared
 
     def from_all(self, value: Result) -> list[Result]:
+        """All-gather: the list of every rank's value, on every rank."""
         return self.communicator.allgather(value) if self.size > 1 else [value]
 
     def to_first(self, value: Result) -> list[Result]:
-        """The other ranks get an empty list."""
+        """Gather: the list of every rank's value on the first, and an empty list on the others."""
         return (self.communicator.gather(value) or []) if self.size > 1 else [value]
 
     def one_each(self, values: Sequence[Result]) -> Result:
-        """Out of the first rank's values."""
+        """Scatter: this rank's entry of the first rank's ``values``."""
         return self.communicator.scatter(values) if self.size > 1 else values[0]
 
     def on_first(self, work: Callable[[], Result]) -> Result | None:
-        """The first rank works while the others wait. If it fails for a known cause, all do."""
+        """Call ``work`` on the first rank and return its result there; the others wait for None.
+
+        An error of input, of the run, of a file or of memory is raised on every rank.
+        """
         if self.size == 1:
             return work()
         result = None
@@ -73,5 +82,5 @@ class Ranks:
         return result
 
     def by_first(self, work: Callable[[], Result]) -> Result:
-        """Like :meth:`on_first`, with the result for all."""
+        """Call ``work`` as :meth:`on_first` does, and return its result on every rank."""
         return self.from_first(self.on_first(work))

@@ -11,7 +11,7 @@ from stuhne_base.arrays import Integers
 
 
 class Unknowns(NamedTuple):
-    """Those that a rank's edges touch."""
+    """The unknowns of a surface equation that one rank's edges touch, and their numbering."""
 
     ranks: Ranks
     numbers: Integers  # among all, ascending
@@ -24,7 +24,10 @@ class Unknowns(NamedTuple):
 def deal_unknowns(
     edges: Layout, matrix: sparse.csr_array | None, pinned: int | None
 ) -> tuple[sparse.csr_array, Unknowns]:
-    """From a matrix ``[edge, unknown]`` on the first rank: each rank's block, and its unknowns."""
+    """Scatter a matrix ``[edge, unknown]`` from the first rank; return a block and its unknowns.
+
+    The block has this rank's edges as its rows, and the unknowns that they touch as its columns.
+    """
     ranks, edge_owners = edges.ranks, edges.collect(edges.owners)
     rows = edges.deal(matrix)
     total = rows.shape[1]

@@ -1,1 +1,1 @@
-"""Linear solvers: GMRES with two back ends, and the projection that the rigid lid asks for."""
+"""Linear solvers: GMRES, its preconditioner, and the equations on the sea surface."""

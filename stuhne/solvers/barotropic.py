@@ -1,4 +1,7 @@
-"""The depth mean of the momentum equation, for the preconditioner."""
+"""The barotropic (depth-mean) part of the momentum preconditioner.
+
+B̄ is the depth mean of the operator B of :mod:`stuhne.solvers.preconditioner`.
+"""
 
 from typing import NamedTuple
 
@@ -14,7 +17,11 @@ from stuhne_base.arrays import Floats
 
 
 class Waves(NamedTuple):
-    """A free surface adds the product of these three, applied to the depth integral of the flow."""
+    """The surface gravity waves' term in the momentum equation of a free surface.
+
+    The left side gains ``stiffness * gradient @ convergence`` of ∫v dz. The stiffness is about gh²
+    for a half step h, in m.
+    """
 
     stiffness: float
     gradient: sparse.csr_array
@@ -24,7 +31,14 @@ class Waves(NamedTuple):
 def barotropic_solver(
     grid: Grid, mean: sparse.csr_array, method: str, waves: Waves | None
 ) -> tuple[SurfaceSolver, sparse.csr_array, sparse.csr_array, sparse.csr_array]:
-    """The solver, the flow of its unknowns, its right side for a force, and the B̄ that it uses."""
+    """A solver for the depth-mean flow, and the three matrices that go with it.
+
+    ``mean`` is B̄. The matrices are: from the solver's unknowns to the depth-mean velocity; from a
+    depth-mean force to its right side; and the B̄ that it inverts, which may be the identity.
+
+    Under the rigid lid (no ``waves``) the unknowns are a streamfunction, and the equation is the
+    curl of B̄ū = force, which has no surface pressure. Under a free surface they are ū itself.
+    """
     mesh, depth = grid.mesh, grid.sides.depths()
     own = sparse.diags_array(1.0 * grid.edges.own)
     if waves is None:
@@ -46,7 +60,11 @@ def barotropic_solver(
 
 
 class _BySeaLevel:
-    """Multigrid cannot do the equation for the flow. With B̄ as 1 there is one for the sea level."""
+    """The barotropic solver of a free surface, by a Helmholtz equation for the sea level.
+
+    Multigrid does not converge on the equation for the flow. Taking B̄ as the identity reduces that
+    to one for the sea level, on which it does.
+    """
 
     def __init__(self, grid: Grid, waves: Waves):
         mesh, whole = grid.mesh, grid.whole

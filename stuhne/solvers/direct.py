@@ -1,4 +1,4 @@
-"""Sparse matrices that are factored once and solved with many times."""
+"""A sparse direct solver, for matrices that are factored once and solved with many times."""
 
 import numpy as np
 from numba import prange
@@ -14,11 +14,13 @@ from stuhne_base.arrays import Flags, Floats, Integers
 
 
 class PinnedSolver:
-    """For a matrix that is singular by a constant: holds the unknown ``pinned``, if any, at zero.
+    """LU factors of a sparse matrix, with the unknown ``pinned``, if any, held at zero.
 
-    The symmetric part must be positive otherwise, since there is no pivoting. SuperLU makes the
-    factors, which a preconditioner may keep in single precision. The branches of their elimination
-    tree are solved side by side, by threads and by ``ranks``, and only its trunk in order.
+    Pinning fixes the free constant of a matrix such as the Laplacian. SuperLU makes the factors,
+    which a preconditioner may keep in single ``precision``. The branches of their elimination tree
+    are solved side by side, by threads and by ``ranks``, and only its trunk in order.
+
+    There is no pivoting, so the symmetric part of what is not pinned must be positive definite.
     """
 
     def __init__(
@@ -57,7 +59,7 @@ class PinnedSolver:
         self._ranks, self._work = ranks, np.zeros(order.size)
 
     def solve(self, rhs: Floats, solution: Floats | None = None) -> Floats:
-        """Every rank gives the whole right side, and gets the whole solution."""
+        """Solve for a right side. Every rank gives the whole of it, and gets the whole result."""
         solution = np.zeros_like(rhs) if solution is None else solution
         ranks, trunk = self._ranks, self._bounds[-1]
         _forward(self._on_branches, self._bounds, self._rows, rhs, self._work)
@@ -115,6 +117,7 @@ def _forward(on_branches: Rows, bounds: Integers, place: Integers, rhs: Floats, 
 
 @serial
 def _trunk(on_trunk: Rows, first: int, place: Integers, rhs: Floats, x: Floats) -> None:
+    """Forward substitution in the trunk, once :func:`_forward` has done the branches."""
     for row in range(first, x.size):
         x[row] = rhs[place[row]] - x[row] - row_times(on_trunk, row, x)
 
@@ -128,6 +131,7 @@ def _backward(
     x: Floats,
     result: Floats,
 ) -> None:
+    """Back substitution: the trunk in order, and then the branches side by side."""
     last = x.size - 1
     for row in range(last, bounds[-1] - 1, -1):
         result[place[row]] = x[row] = x[row] * inverse_pivots[row] - row_times(upper, last - row, x)

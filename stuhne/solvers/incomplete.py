@@ -11,19 +11,21 @@ from stuhne_base.arrays import Floats, Integers
 
 
 def with_fill(pattern: sparse.csr_array) -> sparse.csr_array:
-    """A pattern with the entries that one round of elimination would add."""
+    """A sparsity pattern, plus the entries that one round of elimination would add to it."""
     filled = (sparse.tril(pattern) @ sparse.triu(pattern)).tocsr()
     filled.sort_indices()
     return filled
 
 
 class IncompleteLU:
-    """Factors ``values[entry, level]`` without going outside ``pattern``.
+    """Incomplete LU factors of ``values[entry, level]``, with no entry outside ``pattern``.
 
-    The rows of the pattern are those of the fields in the order ``order``, and row ``i`` of the
-    fields exists in the top ``levels[i]`` matrices only. The parts between ``bounds`` share no
-    entry, so they are solved side by side; the rows after the last bound join them. Single
-    precision halves the memory that a solve reads, and the arithmetic is in double.
+    Row ``i`` of the pattern stands for row ``order[i]`` of a field, and row ``j`` of a field exists
+    in the top ``levels[j]`` matrices only. The parts between ``bounds`` share no entry, so they are
+    solved side by side; the rows after the last bound join them.
+
+    ``values`` is overwritten. It may be in single precision, which halves the memory that a solve
+    reads; the arithmetic is in double.
     """
 
     def __init__(
@@ -50,17 +52,21 @@ class IncompleteLU:
             for part, turn in ((lower, rows[lower]), (upper, levels.size - 1 - rows[upper]))
         )
 
-    def solve(self, faces: Columns, offset: Floats, field: Floats, integral: Floats) -> None:
-        """Solve in place for ``field`` plus an offset for each row, and integrate over depth."""
+    def solve(self, sides: Columns, offset: Floats, field: Floats, integral: Floats) -> None:
+        """Solve every level in place, and write the solution's depth integral to ``integral``.
+
+        The right side is ``field`` plus ``offset``, which has one value for all the levels of a
+        row.
+        """
         where = self._order, self._bounds, self._levels
-        _solve(self._lower, self._upper, *where, faces, offset, field, integral)
+        _solve(self._lower, self._upper, *where, sides, offset, field, integral)
 
 
 @serial
 def _factorise(
     starts: Integers, columns: Integers, diagonals: Integers, levels: Integers, values: Floats
 ) -> None:
-    """The diagonal is left inverted. Dry entries are zero, and stay so."""
+    """Overwrite ``values`` with L and U, the diagonal inverted. Dry entries stay zero."""
     place = np.full(levels.size, -1)
     for row in range(levels.size):
         for entry in range(starts[row], starts[row + 1]):
@@ -92,7 +98,7 @@ def _forward(lower: Rows, turn: int, row: int, levels: int, offset: float, x: Fl
 
 
 @inline
-def _backward(upper: Rows, turn: int, row: int, levels: int, faces: Columns, x: Floats) -> float:
+def _backward(upper: Rows, turn: int, row: int, levels: int, sides: Columns, x: Floats) -> float:
     start, stop = upper.starts[turn], upper.starts[turn + 1]
     partial = uniform(0.0)
     for k in range(0, levels, LANES):
@@ -101,7 +107,7 @@ def _backward(upper: Rows, turn: int, row: int, levels: int, faces: Columns, x: 
             rest = rest - load(upper.values, entry, k) * load(x, upper.columns[np.uint64(entry)], k)
         solved = rest * load(upper.values, start, k)
         store(solved, x, row, k)
-        partial = partial + solved * height(faces, row, k)
+        partial = partial + solved * height(sides, row, k)
     return total(partial)
 
 
@@ -112,7 +118,7 @@ def _solve(
     order: Integers,
     bounds: Integers,
     levels: Integers,
-    faces: Columns,
+    sides: Columns,
     offset: Floats,
     x: Floats,
     integral: Floats,
@@ -124,7 +130,7 @@ def _solve(
     for i in range(bounds[-1], order.size):
         _forward(lower, i, order[i], levels[order[i]], offset[order[i]], x)
     for i in range(last, bounds[-1] - 1, -1):
-        integral[order[i]] = _backward(upper, last - i, order[i], levels[order[i]], faces, x)
+        integral[order[i]] = _backward(upper, last - i, order[i], levels[order[i]], sides, x)
     for part in prange(bounds.size - 1):
         for i in range(bounds[part + 1] - 1, bounds[part] - 1, -1):
-            integral[order[i]] = _backward(upper, last - i, order[i], levels[order[i]], faces, x)
+            integral[order[i]] = _backward(upper, last - i, order[i], levels[order[i]], sides, x)

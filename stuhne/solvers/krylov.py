@@ -1,4 +1,4 @@
-"""One small interface to GMRES, and the back end that SciPy gives."""
+"""The interface to GMRES that the model uses, and its back end in SciPy."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,8 +12,8 @@ from stuhne.parallel.launch import world
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import RunError
 
-#: Writes the product with its first argument into its second, but for the dry entries, which are
-#: zero in both. The preconditioner is part of it, on the left.
+#: A linear operator, with its left preconditioner, that writes its product with the first argument
+#: into the second. It need not write the dry entries, which are zero in both.
 Operator = Callable[[Floats, Floats], None]
 
 #: The sizes of GMRES's basis. The small one, which saves memory, is given a few cycles first.
@@ -21,7 +21,10 @@ _SMALL_BASIS, _LARGE_BASIS, _CYCLES = 6, 40, 4
 
 
 class Krylov(ABC):
-    """GMRES for one operator on arrays of one shape."""
+    """Restarted GMRES for one matrix-free operator, on arrays of one shape.
+
+    ``name`` is the equation's, for error messages. A back end supplies the iteration itself.
+    """
 
     def __init__(
         self,
@@ -38,14 +41,22 @@ class Krylov(ABC):
     def _iterate(
         self, rhs: Floats, solution: Floats, target: float, basis: int, most: int, afresh: bool
     ) -> tuple[int, float]:
-        """Aim for a residual below ``target``, from zero if ``afresh``. Return count and size."""
+        """Run GMRES, and return the number of iterations and the norm of the residual.
+
+        It stops below ``target``, or after ``most`` iterations. GMRES restarts after ``basis``
+        iterations. It starts from zero if ``afresh``, and else from ``solution``.
+        """
 
     @abstractmethod
     def release(self) -> None:
-        """Give up the basis, which is the largest thing in a run, until the next solve."""
+        """Free the Krylov basis, the largest array of a run, until the next solve."""
 
     def solve(self, rhs: Floats, solution: Floats, scale: float) -> int:
-        """Solve to the tolerance, relative to ``scale`` or to the right side if that is larger."""
+        """Solve from a guess of zero into ``solution``, and return the number of iterations.
+
+        The residual ends below the tolerance times ``scale``, or times the norm of the right side
+        if that is larger. If it does not, this raises :class:`RunError`.
+        """
         size = norm(rhs, world())
         scale = max(scale, size)
         if not np.isfinite(size + scale):
@@ -75,7 +86,7 @@ class Krylov(ABC):
 
 
 class ScipyKrylov(Krylov):
-    """The embedded back end."""
+    """GMRES by SciPy, which needs nothing more installed but works on one rank only."""
 
     def __init__(self, name: str, operator: Operator, shape: tuple[int, ...], *limits: Any):
         super().__init__(name, operator, shape, *limits)
@@ -83,7 +94,7 @@ class ScipyKrylov(Krylov):
         self._matrix = LinearOperator((self._product.size,) * 2, self._multiply, dtype=float)
 
     def release(self) -> None:
-        """SciPy keeps no basis."""
+        """Do nothing, since SciPy keeps no basis between solves."""
 
     def _multiply(self, vector: Floats) -> Floats:
         self.operator(vector.reshape(self.shape), self._product)

@@ -1,4 +1,4 @@
-"""Equations on the sea surface by PETSc's algebraic multigrid."""
+"""PETSc's algebraic multigrid, for the equations on the sea surface."""
 
 from typing import Any
 
@@ -35,7 +35,11 @@ _ROUGH = {
 
 
 class Multigrid:
-    """PETSc's options reach it with its name as their prefix: ``-surface_ksp_monitor``, say."""
+    """A :class:`stuhne.solvers.surface.SurfaceSolver` that uses PETSc's GAMG.
+
+    It runs conjugate gradients to the accuracy asked for, or if ``rough`` just two cycles. PETSc's
+    options reach it with ``name`` as their prefix, as in ``-surface_ksp_monitor``.
+    """
 
     def __init__(self, name: str, matrix: sparse.sparray, unknowns: Unknowns, rough: bool):
         self._name, self._rough = name, rough
@@ -75,7 +79,7 @@ class Multigrid:
 
     @property
     def iterations(self) -> int:
-        """Of the last solve."""
+        """The number of iterations that the last solve took."""
         return int(self._ksp.getIterationNumber())
 
     def solve(self, rhs: Floats, solution: Floats, accuracy: float = 1e-13) -> Floats:

@@ -1,4 +1,4 @@
-"""The PETSc back end. PETSc and the kernels work on the same memory."""
+"""The back end of GMRES in PETSc."""
 
 import weakref
 from typing import Any
@@ -12,7 +12,7 @@ from stuhne_base.arrays import Floats
 
 
 class _Shell:
-    """What PETSc calls to multiply by a matrix that is never formed."""
+    """The object that PETSc calls to multiply by a matrix that is never formed."""
 
     def __init__(self, owner: Krylov):
         # Weakly, for Python cannot collect a cycle that passes through PETSc.
@@ -24,6 +24,8 @@ class _Shell:
 
 
 class PetscKrylov(Krylov):
+    """GMRES by PETSc, on any number of ranks. Its vectors are the model's arrays, not copies."""
+
     def __init__(self, name: str, operator: Operator, shape: tuple[int, ...], *limits: Any):
         super().__init__(name, operator, shape, *limits)
         self._ranks, self._size = communicator(world()), (int(np.prod(shape)), PETSc.DETERMINE)

@@ -1,4 +1,14 @@
-"""An approximate inverse of the momentum equation."""
+"""The preconditioner of the momentum equation, which also enforces the rigid lid.
+
+Stuhne and Peltier (2006), eqs. (46)–(48), give GMRES one system for the velocity and the surface
+pressure pₛ together. For the velocity v half a step h on, and a right side b, it is
+
+    v + h Γ⁻¹(L + f×)Γv + h Δpₛ/d = b,        Δᵀ(ℓ Σ dz v) = 0.
+
+Here pₛ is not an unknown. The preconditioner M turns every Δpₛ/d into zero, and returns only flows
+that obey the second equation. So GMRES solves M(v + h Γ⁻¹(L + f×)Γv) = Mb, which has the same v,
+and the rigid lid holds to round-off where the paper's holds to its tolerance.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -14,21 +24,22 @@ from stuhne_base.arrays import Floats, Integers
 
 
 class MomentumPreconditioner:
-    """Inverts B, the terms that are constant in time and act along the levels.
+    """An approximate inverse of B, the momentum terms that are constant and act along the levels.
 
     B holds Coriolis and the grad-div terms, which are what make long steps hard. Its depth mean B̄
-    is inverted exactly, on the flows of a streamfunction, and each level by incomplete factors:
+    is inverted on the flows of a streamfunction, and each level by incomplete factors:
 
     1. Solve B̄ for the depth mean of the residual. What that leaves is the gradient of a surface
-       pressure: take it off the residual.
+       pressure, the Δpₛ/d of eqs. (46)–(48): take it off the residual.
     2. Solve the levels.
     3. Solve B̄ again, for the change of the depth mean that removes its divergence.
 
-    Over a flat floor the first step is the whole answer for the depth mean. Every result obeys
-    the rigid lid, and the gradient of a surface field gives zero, however roughly B̄ is solved.
-    Under a free surface the same steps solve B̄ together with the surface waves, on all flows.
+    Over a flat floor the first step is the whole answer for the depth mean. Every result obeys the
+    rigid lid, and the gradient of a surface field gives zero, however roughly B̄ is solved. Under a
+    free surface the same steps solve B̄ together with the surface ``waves``, on all flows.
 
-    A rank solves the levels on its halo too, and keeps what is its own: restricted Schwarz.
+    ``constant_terms`` applies B, and ``round_nodes`` says whether it couples all the edges at a
+    node. A rank solves the levels on its halo too, and keeps what is its own: restricted Schwarz.
     """
 
     def __init__(
@@ -39,7 +50,7 @@ class MomentumPreconditioner:
         method: str,
         waves: Waves | None,
     ):
-        self._faces, self._edges = grid.sides, grid.edges
+        self._sides, self._edges = grid.sides, grid.edges
         self._depth = depth = grid.sides.depths()
         self._levels, mean = _probe_and_factorise(grid, constant_terms, round_nodes)
         self._barotropic, flow, curl, mean = barotropic_solver(grid, mean, method, waves)
@@ -56,14 +67,15 @@ class MomentumPreconditioner:
         self._flat = method == "direct" and (deepest == -shallowest or grid.levels == 1)
 
     def apply(self, residual: Floats, on_surface: Floats | None = None) -> Floats:
-        """Given a residual whose depth integral is in ``integral``. Both are overwritten.
+        """Precondition a residual in place, and return a depth-independent part to add to it.
 
-        A free surface's part of the residual, the same on every level, is given apart. The result
-        is what ``residual`` then holds, plus the returned value for each edge.
+        The caller first puts the residual's depth integral in ``self.integral``, which is
+        overwritten too. ``on_surface`` is a free surface's part of the residual, with one value for
+        each edge.
         """
         self._psi[:] = 0
         # Levels that move have left the depth that the matrices divide by.
-        to_first_depth = 1.0 if on_surface is None else self._depth / self._faces.depths()
+        to_first_depth = 1.0 if on_surface is None else self._depth / self._sides.depths()
         self.integral *= to_first_depth
         rhs = self._curl @ self.integral
         if on_surface is not None:
@@ -71,7 +83,7 @@ class MomentumPreconditioner:
         self._barotropic.solve(rhs, self._psi)
         offset = self._pressure_gradient @ self._both
         self._edges.exchange(offset, residual)
-        self._levels.solve(self._faces, offset, residual, self.integral)
+        self._levels.solve(self._sides, offset, residual, self.integral)
         self.integral *= to_first_depth
         if not self._flat:
             rhs = self._curl_of_force @ self.integral
@@ -83,7 +95,7 @@ class MomentumPreconditioner:
 def _probe_and_factorise(
     grid: Grid, constant_terms: Operator, round_nodes: bool
 ) -> tuple[IncompleteLU, sparse.csr_array]:
-    """The factors of B on the levels, and B̄."""
+    """The incomplete factors of B on each level, and the matrix of its depth mean B̄."""
     mesh, depth, heights = grid.mesh, grid.sides.depths(), grid.sides.heights()
     touches = abs(difference_matrix(mesh.edges.links, len(mesh)))
     same_cell = (touches @ touches.T).tocsr()
@@ -110,7 +122,11 @@ def _probe_and_factorise(
 
 
 def _elimination_order(grid: Grid) -> tuple[Integers, Integers]:
-    """Edges by runs of cells with equal shares of the work, then the edges between the runs."""
+    """An order of the edges for threaded elimination, and the bounds of its independent parts.
+
+    Each part has the edges inside a run of cells, and an equal share of the work. The edges between
+    the runs come last.
+    """
     parts, work = parts_for(grid.edge_levels.size), np.cumsum(grid.cell_levels + 4)
     left, right = (parts * (work - 1) // work[-1])[grid.mesh.edges.links.T]
     part = np.where(left == right, left, parts)

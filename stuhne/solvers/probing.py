@@ -1,4 +1,4 @@
-"""The entries of a matrix-free operator, found by applying it to a few combs of ones."""
+"""Probing: the entries of a matrix-free operator, from its products with a few vectors."""
 
 from collections.abc import Callable, Iterator
 
@@ -12,10 +12,10 @@ from stuhne_base.arrays import Flags, Floats, Integers
 def probe(
     operator: Callable[[Floats, Floats], None], pattern: sparse.csr_array, wet: Flags
 ) -> Iterator[tuple[Integers, Integers, Floats]]:
-    """Batches of (row, column, values by level) of an operator that keeps the levels apart.
+    """The entries of an operator on ``[row, level]``, in batches of (rows, columns, values).
 
-    Columns that share no row of the symmetric ``pattern`` have one colour, and one product
-    reveals them all.
+    Columns that share no row of ``pattern`` have one colour, and one product reveals them all. The
+    pattern must be symmetric and hold every entry, and the operator must not couple the levels.
     """
     colours = _colour(pattern.indptr, pattern.indices)
     rows, columns = pattern.nonzero()
@@ -28,6 +28,7 @@ def probe(
 
 @serial
 def _colour(starts: Integers, columns: Integers) -> Integers:
+    """A greedy colouring in which two columns that share a row never have one colour."""
     size = starts.size - 1
     colours, taken_for = np.full(size, -1), np.full(size + 1, -1)
     for i in range(size):

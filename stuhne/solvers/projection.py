@@ -1,4 +1,8 @@
-"""The rigid lid: projection on the flows whose depth integral has no divergence."""
+"""The rigid lid's constraint: projection on the flows whose depth integral has no divergence.
+
+That is the constraint in Stuhne and Peltier (2006), eqs. (46)–(48): Δᵀ(ℓ Σ dz u) = 0, so that w
+vanishes at both the surface and the floor, eq. (26).
+"""
 
 import numpy as np
 from numba import prange
@@ -14,11 +18,20 @@ from stuhne_base.arrays import Floats, Integers
 
 
 class Projection:
-    """Takes away the gradient of a surface field. It is orthogonal in the energy norm."""
+    """The operator that takes from a flow the surface gradient that the rigid lid forbids.
+
+    With H = Σ dz the depth of each edge, it solves a Poisson equation for a surface field φ:
+
+        Δᵀ(ℓH Δφ/d) = Δᵀ(ℓ Σ dz u),        u ← u − Δφ/d.
+
+    The projection is orthogonal in the norm of the kinetic energy, eq. (35). It is not a corrector
+    after a predictor step, which would lose energy: in a step, the constraint of eqs. (46)–(48) is
+    kept by :mod:`stuhne.solvers.preconditioner`.
+    """
 
     def __init__(self, grid: Grid, method: str = "direct"):
         mesh, whole = grid.mesh, grid.whole
-        self._levels, self._faces = grid.stencil.edge_levels, grid.sides
+        self._levels, self._sides = grid.stencil.edge_levels, grid.sides
         of_whole = None if whole is None else difference_matrix(whole.edges.links, len(whole))
         difference, unknowns = deal_unknowns(grid.edges, of_whole, pinned=0)
         depth = grid.sides.depths()
@@ -29,20 +42,21 @@ class Projection:
         self._integral, self._potential = np.zeros(self._levels.size), np.zeros(len(mesh))
 
     def potential(self, u: Floats, accuracy: float = 1e-13) -> Floats:
-        """The surface field whose gradient carries the divergence of the depth integral of u."""
-        _integrate(self._faces, u, self._integral)
+        """φ of each triangle, in m²/s for u in m/s, in an array that the next call overwrites."""
+        _integrate(self._sides, u, self._integral)
         return self.poisson.solve(self._inflow @ self._integral, self._potential, accuracy)
 
     def apply(self, u: Floats, accuracy: float = 1e-13) -> None:
+        """Project u in place. Multigrid cuts the divergence by the factor ``accuracy``."""
         _subtract(self._levels, self._gradient @ self.potential(u, accuracy), u)
 
 
 @kernel
-def _integrate(faces: Columns, u: Floats, integral: Floats) -> None:
+def _integrate(sides: Columns, u: Floats, integral: Floats) -> None:
     for e in prange(integral.size):
         partial = uniform(0.0)
-        for k in range(0, faces.levels[e], LANES):
-            partial = partial + height(faces, e, k) * load(u, e, k)
+        for k in range(0, sides.levels[e], LANES):
+            partial = partial + height(sides, e, k) * load(u, e, k)
         integral[e] = total(partial)
 
 

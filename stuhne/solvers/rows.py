@@ -1,4 +1,4 @@
-"""Sparse matrices by rows, for threaded kernels."""
+"""Sparse matrices in compressed-row form, for threaded kernels."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from stuhne_base.arrays import Floats, Integers
 
 
 class Rows(NamedTuple):
-    """The compressed-row form, with unsigned indices."""
+    """A matrix in compressed sparse row form, with unsigned indices."""
 
     starts: Integers
     columns: Integers
@@ -20,6 +20,7 @@ class Rows(NamedTuple):
 
 
 def by_rows(matrix: sparse.sparray, precision: DTypeLike = float) -> Rows:
+    """A SciPy matrix as :class:`Rows`, with values of the given precision."""
     rows = sparse.csr_array(matrix)
     return Rows(
         rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data.astype(precision)
@@ -28,7 +29,7 @@ def by_rows(matrix: sparse.sparray, precision: DTypeLike = float) -> Rows:
 
 @inline
 def row_times(matrix: Rows, row: int, x: Floats) -> float:
-    """Four sums side by side, so that none waits for the one before."""
+    """The product of one row with x, in four partial sums so that none waits for another."""
     values, columns = matrix.values, matrix.columns
     start, stop = matrix.starts[row], matrix.starts[row + 1]
     first = second = third = fourth = 0.0
@@ -44,7 +45,7 @@ def row_times(matrix: Rows, row: int, x: Floats) -> float:
 
 
 class Product:
-    """A matrix that multiplies into an array of its own."""
+    """A sparse matrix with a threaded ``@``. Each product overwrites the one before."""
 
     def __init__(self, matrix: sparse.sparray):
         self._rows, self._result = by_rows(matrix), np.zeros(matrix.shape[0])
@@ -61,5 +62,8 @@ def _multiply(matrix: Rows, x: Floats, result: Floats) -> None:
 
 
 def parts_for(size: int) -> int:
-    """Into how many independent parts to cut a solve: a power of two that ignores the threads."""
+    """The number of independent parts into which to cut a solve with ``size`` unknowns.
+
+    It is a power of two, at most 64. It ignores the number of threads, so that results do too.
+    """
     return int(2 ** np.clip(np.log2(size / 2000) // 2 + 1, 0, 6))

@@ -18,11 +18,18 @@ class Solver(Options):
     """How the implicit equations of each step are solved."""
 
     tolerance: float = option(
-        1e-5, "The residual at which a solve ends, relative to the flow.", ge=1e-15, le=0.1
+        1e-5,
+        "The residual at which a momentum solve ends, as a fraction of the size of the flow.",
+        ge=1e-15,
+        le=0.1,
     )
-    max_iterations: int = option(300, "A solve that needs more stops the run.", ge=1)
+    max_iterations: int = option(
+        300,
+        "The most iterations that one solve may take. A solve that needs more stops the run.",
+        ge=1,
+    )
     backend: Literal["auto", "petsc", "scipy"] = option(
-        "auto", "Whose GMRES to use; auto takes PETSc if it is installed."
+        "auto", "The library whose GMRES is used; auto takes PETSc if it is installed."
     )
     surface: Literal["auto", "direct", "multigrid"] = option(
         "auto",
@@ -31,6 +38,7 @@ class Solver(Options):
     )
 
     def chosen_surface(self, triangles: int) -> str:
+        """``direct`` or ``multigrid``: the surface solver for a sea of so many triangles."""
         petsc = self.chosen_backend() == "petsc"
         if self.surface == "multigrid" and not petsc:
             raise InputError(
@@ -42,6 +50,7 @@ class Solver(Options):
         return automatic if self.surface == "auto" else self.surface
 
     def chosen_backend(self) -> str:
+        """``petsc`` or ``scipy``: the back end of GMRES. One that cannot run here is refused."""
         if self.backend == "scipy" and world().size > 1:
             raise InputError(
                 "solver.backend is scipy, which works on one rank only. "
@@ -56,6 +65,7 @@ class Solver(Options):
         return "petsc" if installed and self.backend != "scipy" else "scipy"
 
     def krylov(self, name: str, operator: Operator, shape: tuple[int, ...]) -> Krylov:
+        """GMRES for an operator on arrays of ``shape``, with these limits and this back end."""
         if self.chosen_backend() == "scipy":
             return ScipyKrylov(name, operator, shape, self.tolerance, self.max_iterations)
         try:

@@ -14,10 +14,11 @@ from stuhne_base.arrays import Integers
 
 
 def streamfunction_basis(grid: Grid, round_torus: bool) -> tuple[sparse.csr_array, Unknowns]:
-    """The matrix from values of ψ to the transport through each interior edge.
+    """The matrix from ψ to the volume transport through each interior edge, and its unknowns.
 
-    ψ is zero on the longest coast and higher to the right of the flow, so clockwise gyres are
-    maxima. With ``round_torus`` more unknowns stand for the transports that no ψ gives.
+    The transport is ψ(start) − ψ(end), in m³/s. ψ is zero on the longest coast and higher to the
+    right of the flow, so clockwise gyres are maxima. With ``round_torus`` more unknowns stand for
+    the transports round a doubly periodic sea, which no ψ gives.
     """
     matrix, coast = None, None
     if (mesh := grid.whole) is not None:
@@ -30,7 +31,7 @@ def streamfunction_basis(grid: Grid, round_torus: bool) -> tuple[sparse.csr_arra
 
 
 def unknown_of_nodes(mesh: Mesh) -> Integers:
-    """All the nodes of a coast share one value of ψ."""
+    """The index of each node's value of ψ. All the nodes of one coast share one."""
     coast = mesh.edges.nodes[mesh.edges.interior :]
     return np.asarray(connected_components(adjacency(coast, len(mesh.nodes)))[1])
 

@@ -1,4 +1,4 @@
-"""Equations with unknowns on the sea surface: factored while small, by multigrid when large."""
+"""Solvers of two-dimensional equations on the sea surface: direct, or by multigrid."""
 
 from typing import Protocol
 
@@ -11,18 +11,23 @@ from stuhne_base.arrays import Floats
 
 
 class SurfaceSolver(Protocol):
-    def solve(self, rhs: Floats, solution: Floats, accuracy: float = ...) -> Floats:
-        """Given this rank's terms of the right side, find all the unknowns that it touches.
+    """A solver of one sparse equation whose unknowns are shared among the ranks."""
 
-        An iterative solver starts from what ``solution`` holds, and cuts the residual by the
-        factor ``accuracy``.
+    def solve(self, rhs: Floats, solution: Floats, accuracy: float = ...) -> Floats:
+        """Solve for all the unknowns that this rank touches, given its terms of the right side.
+
+        An iterative solver cuts the residual by the factor ``accuracy``. A rough one starts from
+        what ``solution`` holds.
         """
 
 
 def surface_solver(
     name: str, matrix: sparse.sparray, unknowns: Unknowns, method: str, rough: bool = False
 ) -> SurfaceSolver:
-    """The ranks' matrices add up to the equation's. A ``rough`` solver is for a preconditioner."""
+    """A solver, by ``method``, of the equation whose matrix is the sum of the ranks' matrices.
+
+    A ``rough`` solver is cheaper and inexact, for use in a preconditioner.
+    """
     if method == "multigrid":
         from stuhne.solvers.multigrid import Multigrid
 
@@ -31,7 +36,7 @@ def surface_solver(
 
 
 class _Direct:
-    """Every rank makes the same factors, and keeps its share of them."""
+    """A surface solver by LU factors. Every rank makes them all, and keeps its share."""
 
     def __init__(self, matrix: sparse.sparray, unknowns: Unknowns, rough: bool):
         self._ranks, self._numbers = ranks, numbers = unknowns.ranks, unknowns.numbers

@@ -1,4 +1,4 @@
-"""The equations of vertical diffusion, solved in every column."""
+"""The tridiagonal solver of implicit vertical diffusion."""
 
 import numpy as np
 from numba import prange
@@ -22,41 +22,43 @@ from stuhne_base.arrays import Floats, Integers
 
 
 class Tridiagonal:
-    """Divides by a diagonal plus D[g], as :mod:`stuhne.operators.vertical` defines it.
+    """A solver of (a + D[g])x = b in every column, by the Thomas algorithm.
 
-    Elimination is sequential in the vertical, so here the lanes of a block are a group of
-    neighbouring columns. It is written in a form with no subtraction.
+    a is a diagonal, and D[g] the vertical diffusion of :mod:`stuhne.operators.vertical`. The
+    elimination is written with no subtraction, so it loses no digits however large g is. It is
+    sequential in the vertical, so here the lanes of a block are neighbouring columns, not levels.
     """
 
-    def __init__(self, stack: Columns):
-        levels, self._stack = stack.levels, stack
+    def __init__(self, columns: Columns):
+        levels, self._columns = columns.levels, columns
         members = np.minimum(np.arange(-(-levels.size // LANES) * LANES), levels.size - 1)
         self._members = members.reshape(-1, LANES).astype(np.uint32)
         self._deepest = levels[self._members].max(axis=1)
         # For each level, its inverse pivot and its share of the level below.
-        self._factors = np.zeros((len(self._members), stack.thickness.size, 2, LANES))
-        self._work = np.zeros((BATCHES, stack.thickness.size, LANES))
-        # For each group, its columns' deepest levels and the stack's two factors.
-        self._shapes = np.zeros((len(self._members) * (stack.factors.size > 0), 3, LANES))
+        self._factors = np.zeros((len(self._members), columns.thickness.size, 2, LANES))
+        self._work = np.zeros((BATCHES, columns.thickness.size, LANES))
+        # For each group, its columns' deepest levels and their two thickness factors.
+        self._shapes = np.zeros((len(self._members) * (columns.factors.size > 0), 3, LANES))
 
     def factorise(self, diagonal: Floats, coupling: Floats, strength: Floats) -> None:
-        """With a diagonal for each level, and g times a strength for each column."""
-        stack, members = self._stack, self._members
+        """Factor a + D[g], with a given by level, and g as ``coupling`` × ``strength[column]``."""
+        columns, members = self._columns, self._members
         if self._shapes.size:
-            self._shapes[:] = np.column_stack([stack.levels - 1, stack.factors])[members].swapaxes(
-                1, 2
-            )
-        mass, columns = diagonal * stack.thickness, (members, self._deepest, self._shapes)
-        _factorise(*columns, mass, coupling, strength[members], self._factors)
+            self._shapes[:] = np.column_stack([columns.levels - 1, columns.factors])[
+                members
+            ].swapaxes(1, 2)
+        mass, groups = diagonal * columns.thickness, (members, self._deepest, self._shapes)
+        _factorise(*groups, mass, coupling, strength[members], self._factors)
 
     def solve(self, fields: Floats) -> None:
-        """In place, for each of ``fields[which, column, level]``."""
-        columns = self._members, self._deepest, self._shapes
-        _solve(*columns, self._stack.thickness, self._factors, self._work, fields)
+        """Replace each right side in ``fields[which, column, level]`` with its solution."""
+        groups = self._members, self._deepest, self._shapes
+        _solve(*groups, self._columns.thickness, self._factors, self._work, fields)
 
 
 @inline
 def _stretched(shapes: Floats, group: int, k: int, nominal: float) -> Block:
+    """A nominal value on level k, times the thickness factor of each column in a group."""
     if not shapes.size:
         return uniform(nominal)
     return nominal * choose(
@@ -77,19 +79,19 @@ def _factorise(
     for group in prange(deepest.size):
         from_above = uniform(0.0)
         for k in range(0, deepest[group], LANES):
-            lids = transposed(
+            on_interfaces = transposed(
                 interfaces_below(coupling, members[group, 0], k),
                 interfaces_below(coupling, members[group, 1], k),
                 interfaces_below(coupling, members[group, 2], k),
                 interfaces_below(coupling, members[group, 3], k),
             )
             for lane in range(LANES):
-                lid = lids[lane] * load(strength, group, 0)
+                to_below = on_interfaces[lane] * load(strength, group, 0)
                 lumped = _stretched(shapes, group, k + lane, mass[k + lane]) + from_above
-                inverse_pivot = 1.0 / (lumped + lid)
+                inverse_pivot = 1.0 / (lumped + to_below)
                 store(inverse_pivot, factors, group, k + lane, 0, 0)
-                store(lid * inverse_pivot, factors, group, k + lane, 1, 0)
-                from_above = lid * lumped * inverse_pivot
+                store(to_below * inverse_pivot, factors, group, k + lane, 1, 0)
+                from_above = to_below * lumped * inverse_pivot
 
 
 @inline
