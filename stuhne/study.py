@@ -29,7 +29,10 @@ _COLUMNS = [
 
 
 def observed_order(spacings: Sequence[float], values: Sequence[float | None]) -> float | None:
-    """The p for which the three finest values fit a + b·spacingᵖ; None if none in (0, 8) does."""
+    """The order of convergence: the p for which the three finest values fit a + b·spacingᵖ.
+
+    It is None if no p between 0 and 8 fits, or if the meshes are too few or too alike.
+    """
     if len(values) < 3 or None in values:
         return None
     finest = np.argsort(spacings)[:3]
@@ -78,4 +81,5 @@ def compare(folders: Mapping[str, Path], out: Path) -> str:
 
 
 def _cell(value: Any) -> str:
+    """A number as the text of a table's cell."""
     return "" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:.4g}"

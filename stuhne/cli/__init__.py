@@ -58,7 +58,10 @@ def straits() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit with 2 for bad input, 1 for a run that fails, and 128 and its number for a signal."""
+    """Run the command line, and turn each error into one message and an exit status.
+
+    The status is 2 for bad input, 1 for a run that fails, and 128 plus its number for a signal.
+    """
     try:
         own = pass_to_petsc(sys.argv[1:] if arguments is None else arguments)
         sys.exit(stuhne.main(own, prog_name="stuhne", standalone_mode=False) or 0)
@@ -83,10 +86,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _saying(message: str) -> Callable[[], None]:
+    """A function that prints a message to standard error."""
     return lambda: click.echo(message, err=True)
 
 
 def _fail(report: Callable[[], None], status: int) -> NoReturn:
+    """Report an error once for all ranks, and exit."""
     end_together(report, status)
     # A launcher may kill the first rank before it has spoken, if another ends with an error.
     sys.exit(status if launched()[1] == 0 else 0)

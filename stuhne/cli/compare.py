@@ -1,4 +1,4 @@
-"""``stuhne compare``."""
+"""``stuhne compare``: the main model against the companions."""
 
 from collections import defaultdict
 from itertools import pairwise
@@ -36,6 +36,7 @@ def compare(problems: tuple[str, ...], full: bool, out: Path) -> None:
 
 
 def _tabulate(name: str, full: bool, out: Path) -> dict[str, list[float]]:
+    """Print one problem's table, draw its maps, and return each companion's differences."""
     from stuhne.verification.companions import comparison as comparing  # Matplotlib is slow to load
 
     comparison, differences = comparing.COMPARISONS[name], defaultdict(list)

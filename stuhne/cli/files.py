@@ -1,4 +1,4 @@
-"""``stuhne inspect`` and ``stuhne export``."""
+"""``stuhne inspect`` and ``stuhne export``: reading a user's file, and converting a run's."""
 
 import json
 from pathlib import Path

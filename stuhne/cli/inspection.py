@@ -1,4 +1,4 @@
-"""What the model makes of somebody's gridded file."""
+"""The findings of ``stuhne inspect``: how the model reads a gridded file."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -22,7 +22,10 @@ _QUANTITIES = (TEMPERATURE, SALINITY, *SURFACE_QUANTITIES, *EASTWARD, *NORTHWARD
 
 
 def inspect_file(path: Path, at: tuple[float, ...] = ()) -> dict[str, dict[str, Any]]:
-    """Findings by variable. ``at`` is a longitude, a latitude and perhaps a depth to sample."""
+    """How each gridded variable of a file is read: its quantity, units, grid, times and range.
+
+    ``at`` is a longitude, a latitude and perhaps a depth, at which to give its value.
+    """
     variables = gridded_variables(path)
     if not variables:
         raise InputError(f"{path}: holds no gridded variable. For a mesh, use stuhne mesh check.")
@@ -30,7 +33,10 @@ def inspect_file(path: Path, at: tuple[float, ...] = ()) -> dict[str, dict[str, 
 
 
 def _findings(path: Path, found: Any, at: tuple[float, ...]) -> Iterator[tuple[str, Any]]:
-    """A refusal ends nothing that can go on without what was refused."""
+    """The findings for one variable, as pairs of a name and a value.
+
+    If the reader refuses part of it, that is a finding too, and the rest is still reported.
+    """
     deep = any(
         size > 1 and kind_of_axis(found.group(), name) == "depth"
         for name, size in zip(found.dimensions, found.shape, strict=True)
@@ -98,4 +104,5 @@ def _findings(path: Path, found: Any, at: tuple[float, ...]) -> Iterator[tuple[s
 
 
 def _number(value: Any) -> float | None:
+    """A value to seven digits, or None for NaN."""
     return None if np.isnan(value) else float(f"{value:.7g}")

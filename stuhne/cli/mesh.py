@@ -1,4 +1,4 @@
-"""``stuhne mesh``."""
+"""``stuhne mesh``: making, importing, exporting and checking meshes."""
 
 import json
 import tomllib
@@ -43,6 +43,7 @@ def icosahedral(level: int, out: Path) -> None:
 
 
 def _toml_value(option: str, text: str, brackets: str) -> Any:
+    """An option's text, put between a pair of brackets and read as TOML."""
     try:
         return tomllib.loads(f"value = {brackets[0]}{text}{brackets[1]}")["value"]
     except tomllib.TOMLDecodeError:
@@ -52,6 +53,8 @@ def _toml_value(option: str, text: str, brackets: str) -> Any:
 
 
 def _generator(name: str, about: str, *more: Callable[[Any], Any]) -> None:
+    """Add the command of a mesh generator, with the shared options and any ``more``."""
+
     def generate(
         out: Path, refine: tuple[str, ...], box: str | None, bathymetry: str | None, **given: Any
     ) -> None:

@@ -14,7 +14,7 @@ _VALUE = re.compile(r"[^-].*|-[\d.].*")
 
 
 def pass_to_petsc(arguments: Sequence[str]) -> list[str]:
-    """Hand on each word such as ``-ksp_monitor`` with any value after it, and return the rest."""
+    """Give PETSc its options, such as ``-ksp_monitor``, and return the other arguments."""
     own: list[str] = []
     theirs: list[str] = []
     takes_value = False

@@ -33,12 +33,14 @@ A run file that has a `[method]` runs [a companion](companions.md), and has thes
 
 
 def settings_reference() -> str:
+    """The Markdown page of every setting, which is ``docs/settings.md``."""
     return "\n".join(
         [_INTRODUCTION, *_tables(Settings, ""), _COMPANIONS, *_tables(CompanionSettings, "")]
     )
 
 
 def _tables(model: type[BaseModel], name: str) -> Iterator[str]:
+    """The sections of the page for a table of settings and for each table inside it."""
     heading = f"[[{name}]]" if issubclass(model, Rule) else f"[{name}]"
     defaults = model().model_dump(mode="json")
     rows, inner = [], []
@@ -63,7 +65,10 @@ def _tables(model: type[BaseModel], name: str) -> Iterator[str]:
 
 
 def _meaning(model: type[BaseModel], key: str) -> str:
-    """A table that only changes a default leaves the meaning to its parent."""
+    """A setting's description, from the nearest class that gives one.
+
+    A subclass that only changes the default inherits it.
+    """
     fields = (each.model_fields.get(key) for each in model.__mro__ if issubclass(each, BaseModel))
     return next(field.description for field in fields if field and field.description)
 

@@ -1,4 +1,4 @@
-"""``stuhne run``."""
+"""``stuhne run``: running or resuming the main model or a companion."""
 
 import gc
 from collections.abc import Iterator, Sequence
@@ -56,7 +56,7 @@ def run(
 
 
 def read_any(run: str | Path, changes: Sequence[str] = ()) -> Any:
-    """A run file with a ``[method]`` is a companion's."""
+    """The settings of a run: a companion's if its file has a ``[method]``, else the model's."""
     if "method" not in read_toml(find_run(run)):
         return read_settings(run, changes)
     from stuhne.companions.settings import CompanionSettings
@@ -65,6 +65,7 @@ def read_any(run: str | Path, changes: Sequence[str] = ()) -> Any:
 
 
 def draw(folder: Path) -> list[Path]:
+    """Draw the pictures and report of any run's folder, and return their paths."""
     if not ((folder / SETTINGS).exists() and "method" in read_toml(folder / SETTINGS)):
         return plot(folder)
     from stuhne.companions.pictures import draw_run
@@ -73,6 +74,7 @@ def draw(folder: Path) -> list[Path]:
 
 
 def _execute_companion(settings: Any, folder: Path, resume: bool, overwrite: bool) -> None:
+    """Run or resume a companion in a folder, and print how it ended."""
     from stuhne.companions.running import CompanionRun
 
     running = CompanionRun(settings, folder, resume, overwrite)
@@ -86,12 +88,13 @@ def _execute_companion(settings: Any, folder: Path, resume: bool, overwrite: boo
 
 
 def say(text: object) -> None:
+    """Print a line, on the first rank only."""
     if world().first:
         click.echo(text)
 
 
 def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> bool:
-    """Return whether the run has reached its end."""
+    """Run or resume the main model in a folder, and return whether it reached its end."""
     Folder(folder, world(), resume, overwrite)  # to refuse it before the set-up
     settings.solver.chosen_backend()
     simulation = settings.simulation(folder=folder, resume=resume, overwrite=overwrite)
@@ -122,11 +125,12 @@ def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> 
 
 
 def _default_folder(run: Path) -> Path:
-    """A run's own run.toml stands for its folder."""
+    """The folder without ``--out``: ``results/RUN``, or for a run.toml the folder it is in."""
     return run.parent if run.name == SETTINGS else Path("results", run.name.removesuffix(".toml"))
 
 
 def differences(before: Settings, after: Settings) -> Iterator[str]:
+    """A line for each setting that differs between two runs."""
     old, new = (dict(_flatten(each.model_dump(mode="json"))) for each in (before, after))
     for name in old | new:
         if old.get(name) != new.get(name):
@@ -134,6 +138,7 @@ def differences(before: Settings, after: Settings) -> Iterator[str]:
 
 
 def _flatten(tables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value of nested tables, with its dotted name."""
     for key, value in tables.items():
         if isinstance(value, dict):
             yield from _flatten(value, f"{prefix}{key}.")

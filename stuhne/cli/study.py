@@ -1,4 +1,4 @@
-"""``stuhne study``."""
+"""``stuhne study``: one run on several meshes, or several runs, side by side."""
 
 import json
 from pathlib import Path
@@ -62,6 +62,7 @@ def study(
 
 
 def _check_is_the_same_run(folder: Path, settings: Settings) -> None:
+    """Refuse a folder whose run differs from these settings, except by being shorter."""
     if (folder / SETTINGS).exists():
         before = read_settings(folder / SETTINGS)
         longer = settings.time.duration >= before.time.duration
@@ -73,6 +74,7 @@ def _check_is_the_same_run(folder: Path, settings: Settings) -> None:
 
 
 def _is_finished(folder: Path, settings: Settings) -> bool:
+    """Whether the run in a folder has reached the duration of these settings."""
     path = folder / SUMMARY
     return (
         path.exists()

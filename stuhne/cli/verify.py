@@ -1,4 +1,4 @@
-"""``stuhne verify``."""
+"""``stuhne verify``: running the verification cases and printing their checks."""
 
 from pathlib import Path
 

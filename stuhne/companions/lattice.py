@@ -33,27 +33,54 @@ _Model = tuple[int, bool, tuple[float, ...], Floats]
 
 
 class LatticeBoltzmann(Method):
-    """Particles that hop between the points of a square lattice and relax to an equilibrium."""
+    """The lattice Boltzmann method of Salmon (1999), for one layer.
+
+    Particles hop between the points of a square lattice, and relax to an equilibrium.
+    """
 
     poses: ClassVar = (Basin,)
     kind: Literal["lattice-boltzmann"] = "lattice-boltzmann"
-    points: int = option(100, "Along x.", ge=4)
+    points: int = option(100, "The number of lattice points along x.", ge=4)
     dynamics: Literal["shallow-water", "geostrophic", "geostrophic-4"] = option(
-        "shallow-water", "With 8 velocities, with 8 and no advection of momentum, or with 4."
+        "shallow-water",
+        "The equations: shallow water with 8 particle velocities, or planetary geostrophy, "
+        "which has no advection of momentum, with 8 or with 4.",
     )
-    speed: Speed | None = option(None, "Of the particles. Default: twice that of waves.", gt=0)
+    speed: Speed | None = option(
+        None,
+        "The speed of the particles, c = Δx/Δt. Default: twice the speed of gravity waves.",
+        gt=0,
+    )
     relaxation: float | None = option(
-        None, "λ over its limit. Default: for the problem's viscosity, up to 0.998.", gt=0, lt=1
+        None,
+        "The relaxation rate λ as a fraction of its limit 2/Δt. Default: the fraction that "
+        "gives the problem's viscosity, up to 0.998.",
+        gt=0,
+        lt=1,
     )
-    least_depth: Length = option(5.0, "Where the layer is thinner, water is added.", gt=0)
-    keep_volume: bool = option(True, "Whether as much is then taken evenly from the whole layer.")
+    least_depth: Length = option(
+        5.0, "The least thickness of the layer. Water is added where it would be thinner.", gt=0
+    )
+    keep_volume: bool = option(
+        True, "Whether the water that is added is taken back evenly from the whole layer."
+    )
 
     def on(self, problem: Any) -> "Lattice":
+        """The lattice model of a basin, at its initial state."""
         return Lattice(self, problem)
 
 
 class Lattice(Companion):
-    """Populations are thicknesses. Velocities are in hops a step, and walls lie between points."""
+    """The lattice Boltzmann model of one layer in a basin.
+
+    The populations hᵢ are thicknesses. With particle velocities cᵢ, they give the layer's thickness
+    and transport (3.7, 3.8), and their relaxation rate λ gives its viscosity (4.4):
+
+        h = Σ hᵢ,    hu = Σ cᵢhᵢ,    ν = (1/λ − Δt/2) c²/3
+
+    With four velocities ν is three times that. Velocities are in hops per step, and the walls lie
+    half way between points.
+    """
 
     def __init__(self, method: LatticeBoltzmann, problem: Basin):
         self._problem, self._spacing = problem, problem.length / method.points
@@ -77,13 +104,13 @@ class Lattice(Companion):
             problem.ekman_depth,
             method.least_depth,
         )
-        self._repaid = method.keep_volume / (self._rows * self._columns)
+        self._removed_share = method.keep_volume / (self._rows * self._columns)
         self._of_rows = np.array([problem.rotation(y), problem.wind(y) / speed]) * self.step
         shape = (self._rows + 2, self._columns + 2 + LANES)
         self.state = {
             "populations": np.zeros((9, *shape)),
-            "moments": np.ones((3, *shape)),  # thickness, and it times the velocity
-            "added": np.zeros(2),  # in all, and what each point is to give back in the next step
+            "moments": np.ones((3, *shape)),  # h, hu and hv
+            "added": np.zeros(2),  # the thickness added so far, and that pending at each point
         }
         self._spare, self._walls = np.zeros((9, *shape)), self._reflections(shape)
         _, thickness, u, v = problem.sheets(*np.meshgrid(x, y))[0]
@@ -98,7 +125,12 @@ class Lattice(Companion):
         return fields[:, 1 : self._rows + 1, 1 : self._columns + 1]
 
     def _reflections(self, shape: tuple[int, int]) -> Any:
-        """Flat indices: each place beyond a wall from which a particle comes, and what it is."""
+        """The walls' boundary condition, as two rows of flat indices into the populations.
+
+        The first holds each place beyond a wall from which a particle arrives, and the second the
+        population that is reflected into it. A no-slip wall reverses a particle's velocity, and a
+        free-slip wall only the normal component.
+        """
         row, column = np.indices((self._rows, self._columns)).reshape(2, -1)
         number = {hop: i for i, hop in enumerate(zip(_EAST, _NORTH, strict=True))}
         pairs = []
@@ -122,13 +154,14 @@ class Lattice(Companion):
     def _run(self, steps: int) -> None:
         state, model = self.state, (self._columns, self._diagonal, self._constants, self._of_rows)
         arrays = state["populations"], self._spare, state["moments"], state["added"]
-        _cycle(steps, model, self._repaid, self._walls, *arrays)
+        _cycle(steps, model, self._removed_share, self._walls, *arrays)
 
     def _advance(self, steps: int) -> None:
         if steps:
             self._run(steps)
 
     def fields(self) -> dict[str, Floats]:
+        """The layer's thickness and velocity."""
         thickness, east, north = self._inside(self.state["moments"])[:, None]
         per_depth = self.speed_limit / thickness
         return {"thickness": thickness.copy(), "u": east * per_depth, "v": north * per_depth}
@@ -142,6 +175,7 @@ class Lattice(Companion):
 
 @inline
 def _arriving(populations: Floats, i: int, row: int, column: int) -> Block:
+    """Population i as it streams in from the neighbour behind it."""
     return load(populations, i, row - _NORTH[i], column - _EAST[i])
 
 
@@ -149,21 +183,25 @@ def _arriving(populations: Floats, i: int, row: int, column: int) -> Block:
 def _cycle(
     steps: int,
     model: _Model,
-    repaid: float,
+    removed_share: float,
     walls: Any,
     populations: Floats,
     spare: Floats,
     moments: Floats,
     added: Floats,
 ) -> None:
-    """No steps at all set the populations at the equilibrium of the moments."""
+    """Take steps of reflection, streaming and collision, in place.
+
+    With ``steps`` of 0 it initialises instead: the populations become the equilibrium of
+    ``moments``.
+    """
     old, new = populations, spare
     for _ in range(max(steps, 1)):
         flat = old.reshape(-1)
         for wall in range(walls.shape[1]):
             flat[walls[0, wall]] = flat[walls[1, wall]]
         gained = _stream_and_collide(steps == 0, model, added[1], old, new, moments)
-        added[0], added[1] = added[0] + gained, repaid * gained
+        added[0], added[1] = added[0] + gained, removed_share * gained
         old, new = new, old
     if max(steps, 1) % 2:
         for i in range(populations.size):
@@ -172,9 +210,24 @@ def _cycle(
 
 @serial
 def _stream_and_collide(
-    start: bool, model: _Model, owed: float, old: Floats, new: Floats, moments: Floats
+    start: bool, model: _Model, pending_thickness: float, old: Floats, new: Floats, moments: Floats
 ) -> float:
-    """Half the force acts as a particle leaves and half as it arrives (3.11), found exactly."""
+    """One step of the populations (3.12). Returns the thickness added at outcrops, summed.
+
+    In units of a spacing and a step, and with F the Coriolis force and the wind (4.1):
+
+        hᵢ(x + cᵢ, t + 1) = hᵢ − λ(hᵢ − hᵢᵉ) + cᵢ·(F(x, t) + F(x + cᵢ, t + 1))/12
+        hᵢᵉ = gh²/6 + h cᵢ·u/3 + h(cᵢ·u)²/2 − h|u|²/6    along the axes (3.14)
+        F = −f k×hu + τ h/(h + δ)
+
+    The equilibrium along a diagonal is a quarter of that formula (3.15), and the population at rest
+    takes what is left of h (3.13). Geostrophic dynamics drop the terms in u². With four velocities
+    hᵢᵉ = gh²/4 + h cᵢ·u/2 (5.3), and the force is divided by 4 in place of 12 (5.2).
+
+    The force on arrival depends on the new transport. The paper iterates; here that linear equation
+    is solved exactly. ``pending_thickness`` is taken from every point, to make up for the water
+    that the last step added.
+    """
     columns, diagonal, constants, of_rows = model
     relaxation, gravity, inertia, ekman_depth, least = constants
     relaxation = 1.0 if start else relaxation
@@ -183,7 +236,7 @@ def _stream_and_collide(
     for row in range(1, of_rows.shape[1] + 1):
         turn, wind = of_rows[0, row - 1], of_rows[1, row - 1]
         for column in range(1, columns + 1, LANES):
-            rest = load(old, 0, row, column) - owed
+            rest = load(old, 0, row, column) - pending_thickness
             e, n = _arriving(old, 1, row, column), _arriving(old, 2, row, column)
             w, s = _arriving(old, 3, row, column), _arriving(old, 4, row, column)
             ne = nw = sw = se = uniform(0.0)
@@ -204,10 +257,10 @@ def _stream_and_collide(
             store(x, moments, 1, row, column)
             store(y, moments, 2, row, column)
 
-            # The equilibria (3.13 to 3.15, 5.3), as the parts that opposite hops share and do not.
+            # The equilibria (3.13 to 3.15, 5.3), split into parts even and odd in the hop.
             push_x, push_y = push * (stress + turn * y), -push * turn * x
-            weight, per_depth = 0.5 * gravity * h * h, inertia / h
-            even = relaxation * on_axes * (weight - 0.5 * per_depth * (x * x + y * y))
+            pressure, per_depth = 0.5 * gravity * h * h, inertia / h
+            even = relaxation * on_axes * (pressure - 0.5 * per_depth * (x * x + y * y))
             flux, drift = 0.5 * relaxation * per_depth, relaxation * on_axes
             along_x, along_y = even + flux * x * x, even + flux * y * y
             odd_x, odd_y = drift * x + push_x, drift * y + push_y

@@ -22,6 +22,7 @@ _UNITS = (YEAR, "years"), (DAY, "days")
 
 
 def _labelled(name: str, axis: Floats) -> tuple[str, Floats]:
+    """An axis's label and coordinates, in kilometres if it spans more than five."""
     return (f"{name} (km)", axis / 1e3) if np.ptp(axis) > 5e3 else (f"{name} (m)", axis)
 
 
@@ -33,7 +34,12 @@ def draw_plane(
     name: str = "",
     top: float = 0,
 ) -> None:
-    """A field on the axes that are named, the fastest last. Of three, the middle in y is shown."""
+    """Draw a field as a map, a section or a line, by how many of its axes vary.
+
+    ``coordinates`` are in the order of the field's axes. Of a field in three dimensions, the
+    section half way along y is shown. ``name`` picks the colours, and ``top`` is the limit of a
+    scale that is centred on zero.
+    """
     coordinates = {key: axis for key, axis in coordinates.items() if axis.size > 1}
     values = values.squeeze()
     if values.ndim == 3:
@@ -55,12 +61,14 @@ def draw_plane(
 
 @contextmanager
 def _panels(path: Path, count: int, height: float) -> Iterator[list[Axes]]:
+    """The axes of a picture with two panels to a row."""
     rows = -(-count // 2)
     with picture(path, 11, height * rows) as figure:
         yield [figure.add_subplot(rows, 2, number + 1) for number in range(count)]
 
 
 def draw_run(folder: Path) -> list[Path]:
+    """Draw a companion's last fields and its totals, write the report, and return the paths."""
     state = read_variables(folder / STATE, histories=False)
     totals = read_variables(folder / DIAGNOSTICS, histories=True)
     seconds, paths = totals.pop("time"), [folder / "fields.png", folder / "budgets.png"]

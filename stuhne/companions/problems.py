@@ -22,13 +22,18 @@ Stress = Annotated[float, Unit("m2/s2")]
 
 
 class Problem(Options):
-    length: Length = option(1.0, "Along x.", gt=0)
-    width: Length = option(0.0, "Along y; 0 if nothing varies that way.", ge=0)
-    depth: Length = option(1.0, "Of the water at rest.", gt=0)
-    coriolis: Rate = option(0.0, "f, half way along y.")
-    beta: Slope = option(0.0, "β.")
+    """The domain and its rotation: what every ``[problem]`` table of a run file has."""
+
+    length: Length = option(1.0, "The extent of the domain along x.", gt=0)
+    width: Length = option(
+        0.0, "The extent of the domain along y, or 0 if nothing varies that way.", ge=0
+    )
+    depth: Length = option(1.0, "The depth of the water at rest.", gt=0)
+    coriolis: Rate = option(0.0, "The Coriolis parameter f, half way along y.")
+    beta: Slope = option(0.0, "The northward gradient β of the Coriolis parameter.")
 
     def rotation(self, y: Floats) -> Floats:
+        """The Coriolis parameter at y, f + β(y − width/2), in 1/s."""
         return self.coriolis + self.beta * (y - self.width / 2)
 
 
@@ -44,33 +49,47 @@ class Sheet(NamedTuple):
 class Layers(Problem):
     """Layers of uniform density under a free surface."""
 
-    gravity: Acceleration = option(1.0, "For one layer over a deep one, the reduced gravity.", gt=0)
+    gravity: Acceleration = option(
+        1.0,
+        "The acceleration of gravity; for one layer over a deep one, the reduced gravity.",
+        gt=0,
+    )
 
     def sheets(self, x: Floats, y: Floats, count: int = 1) -> list[Sheet]:
-        """From the bottom up. A continuous stratification is cut into ``count`` of them."""
+        """The layers at the start, from the bottom up.
+
+        A continuous stratification is cut into ``count`` of them.
+        """
         raise NotImplementedError
 
     def floor(self, x: Floats, y: Floats) -> Floats:
-        """Its height over the flat one."""
+        """The height of the floor above z = −depth, in metres."""
         return 0 * (x + y)
 
 
 class Basin(Layers):
     """One layer between four walls."""
 
-    viscosity: Diffusivity = option(0.0, "ν.", ge=0)
-    walls: Literal["no-slip", "free-slip"] = option("free-slip", "What they do to flow along them.")
-    stress: Stress = option(0.0, "τ over density, in the eastward τ sin²(πy/width).")
+    viscosity: Diffusivity = option(0.0, "The harmonic viscosity ν.", ge=0)
+    walls: Literal["no-slip", "free-slip"] = option(
+        "free-slip", "The boundary condition on the flow along the walls."
+    )
+    stress: Stress = option(
+        0.0, "The amplitude τ of the eastward wind stress τ sin²(πy/width), divided by the density."
+    )
     ekman_depth: Length = option(
-        0.0, "δ: a layer of thickness h feels h/(h + δ) of the wind.", ge=0
+        0.0,
+        "The Ekman depth δ: a layer of thickness h takes up h/(h + δ) of the wind stress.",
+        ge=0,
     )
 
     def wind(self, y: Floats) -> Floats:
+        """The eastward wind stress divided by the density, τ sin²(πy/width), in m²/s²."""
         return self.stress * np.sin(np.pi * y / self.width) ** 2
 
 
 class DoubleGyre(Basin):
-    """Salmon's (1999) wind-driven layer. It starts level, with its Ekman drift."""
+    """The wind-driven double gyre of Salmon (1999). It starts level, with its Ekman drift."""
 
     kind: Literal["double-gyre"] = "double-gyre"
     length: Extent = 4e6
@@ -84,6 +103,7 @@ class DoubleGyre(Basin):
     ekman_depth: Annotated[Length, Field(ge=0)] = 100.0
 
     def sheets(self, x: Floats, y: Floats, count: int = 1) -> list[Sheet]:
+        """One level layer, with the northward Ekman drift −τ/(f(H + δ))."""
         f = self.rotation(y)
         drift = -self.wind(y) / (self.depth + self.ekman_depth) * f / (f**2 + 1e-12)
         return [Sheet(1, self.depth + 0 * x, 0 * x, drift)]
@@ -99,62 +119,92 @@ class Monopole(Basin):
     coriolis: Rate = 9e-5
     beta: Slope = 1.8e-11
     gravity: Annotated[Acceleration, Field(gt=0)] = 0.081
-    pressure: Stress = option(3.2, "At its centre, over density.")
-    radius: Length = option(2e5, "Where that has fallen by e.", gt=0)
-    offshore: Length = option(9e5, "From the western wall to its centre.")
+    pressure: Stress = option(
+        3.2, "The pressure anomaly at the centre of the vortex, divided by the density."
+    )
+    radius: Length = option(
+        2e5,
+        "The distance from the centre at which the pressure anomaly has fallen by a factor e.",
+        gt=0,
+    )
+    offshore: Length = option(
+        9e5, "The distance from the western wall to the centre of the vortex."
+    )
 
     def sheets(self, x: Floats, y: Floats, count: int = 1) -> list[Sheet]:
+        """One layer with a Gaussian pressure p, in gradient-wind balance: v²/r + fv = ∂p/∂r."""
         x, y = x - self.offshore, y - self.width / 2
         pressure, f = self.pressure * np.exp(-(x**2 + y**2) / self.radius**2), self.coriolis
-        spin = (np.copysign(np.sqrt(f**2 - 8 * pressure / self.radius**2), f) - f) / 2
-        return [Sheet(1, self.depth + pressure / self.gravity, -spin * y, spin * x)]
+        angular_velocity = (np.copysign(np.sqrt(f**2 - 8 * pressure / self.radius**2), f) - f) / 2
+        return [
+            Sheet(
+                1, self.depth + pressure / self.gravity, -angular_velocity * y, angular_velocity * x
+            )
+        ]
 
 
 class Ridge(Layers):
-    """A parabola of water, 2 m wide, that spreads over dry ground: Haertel and Randall's first."""
+    """A parabolic ridge of water, 2 m wide, that spreads over dry ground.
+
+    It is the first test of Haertel and Randall (2002).
+    """
 
     kind: Literal["ridge"] = "ridge"
     length: Extent = 12.0
-    bowl: Annotated[float, Unit("1/m")] = option(0.0, "The floor is this times x² from the middle.")
-    offset: Length = option(0.0, "Of the ridge from the middle.")
+    bowl: Annotated[float, Unit("1/m")] = option(
+        0.0, "The coefficient b of a parabolic floor b x², with x from the middle of the domain."
+    )
+    offset: Length = option(0.0, "The distance of the ridge from the middle of the domain.")
 
     def sheets(self, x: Floats, y: Floats, count: int = 1) -> list[Sheet]:
+        """One layer at rest, of thickness H(1 − x²) where that is positive, with x in metres."""
         across = x - self.length / 2 - self.offset
         return [Sheet(1000, self.depth * np.maximum(1 - across**2, 0), 0 * x, 0 * x)]
 
     def floor(self, x: Floats, y: Floats) -> Floats:
+        """The height of the parabolic floor, in metres."""
         return self.bowl * (x - self.length / 2) ** 2 + 0 * y
 
 
 class LayerWaves(Layers):
-    """Their second: a push to the lower of two layers makes internal and external waves."""
+    """Internal and external waves, from a push to the lower of two layers.
+
+    It is the second test of Haertel and Randall (2002).
+    """
 
     kind: Literal["layer-waves"] = "layer-waves"
     length: Extent = 20.0
     depth: Extent = 2.0
-    push: Speed = option(1e-3, "The top speed at the start.")
+    push: Speed = option(1e-3, "The top speed of the lower layer at the start.")
 
     def sheets(self, x: Floats, y: Floats, count: int = 1) -> list[Sheet]:
+        """Two level layers, with a Gaussian velocity in the lower."""
         half, u = self.depth / 2 + 0 * x, self.push * np.exp(-((x - self.length / 2) ** 2))
         return [Sheet(1100, half, u, 0 * x), Sheet(1000, half, 0 * x, 0 * x)]
 
 
 class RossbyVortex(Layers):
-    """Their third: a weak cyclone on the equator of a β-plane."""
+    """A weak cyclone on the equator of a β-plane.
+
+    It is the third test of Haertel and Randall (2002).
+    """
 
     kind: Literal["rossby-vortex"] = "rossby-vortex"
     length: Extent = 10.0
     width: Extent = 10.0
     beta: Slope = 1.0
-    push: Speed = option(1e-3, "The top speed at the start.")
+    push: Speed = option(1e-3, "The top speed of the vortex at the start.")
 
     def sheets(self, x: Floats, y: Floats, count: int = 1) -> list[Sheet]:
+        """One level layer, with the flow of a Gaussian streamfunction."""
         x, y = x - self.length / 2, y - self.width / 2
-        spin = self.push * np.sqrt(2) * np.exp(0.5 - x**2 - y**2)
-        return [Sheet(1000, self.depth + 0 * x, -spin * y, spin * x)]
+        angular_velocity = self.push * np.sqrt(2) * np.exp(0.5 - x**2 - y**2)
+        return [Sheet(1000, self.depth + 0 * x, -angular_velocity * y, angular_velocity * x)]
 
 
 class Flow(NamedTuple):
+    """The velocity in m/s and the buoyancy in m/s², at some points."""
+
     u: Floats | float = 0.0
     v: Floats | float = 0.0
     w: Floats | float = 0.0
@@ -162,39 +212,51 @@ class Flow(NamedTuple):
 
 
 class Volume(Problem):
-    """Boussinesq water under a lid."""
+    """A Boussinesq fluid under a rigid lid."""
 
     #: The axes that have no walls, and whether anything varies with z.
     periodic: ClassVar[str] = ""
     has_levels: ClassVar[bool] = True
 
     viscosity: Diffusivity = option(
-        0.0, "Along the levels; also the diffusivity of buoyancy.", ge=0
+        0.0, "The horizontal viscosity, which is also the horizontal diffusivity of buoyancy.", ge=0
     )
-    vertical_viscosity: Diffusivity = option(0.0, "Across them.", ge=0)
-    vertical_diffusivity: Diffusivity = option(0.0, "Of buoyancy.", ge=0)
-    northward_stress: Stress = option(0.0, "On the lid, over density.")
-    buoyant: bool = option(True, "Whether buoyancy is a force, or only a dye.")
+    vertical_viscosity: Diffusivity = option(
+        0.0, "The viscosity that acts across the levels.", ge=0
+    )
+    vertical_diffusivity: Diffusivity = option(
+        0.0, "The diffusivity of buoyancy across the levels.", ge=0
+    )
+    northward_stress: Stress = option(
+        0.0, "The northward wind stress on the lid, divided by the density."
+    )
+    buoyant: bool = option(True, "Whether buoyancy exerts a force. If not, it is a passive dye.")
 
     def is_water(self, x: Floats, y: Floats, z: Floats) -> Flags:
+        """Whether each point lies in the water."""
         return np.ones(x.shape, dtype=bool)
 
     def flow(self, x: Floats, y: Floats, z: Floats) -> Flow:
+        """The velocity and buoyancy at the start."""
         raise NotImplementedError
 
 
 class InternalWave(Layers, Volume):
-    """The first mode of uniform stratification, standing, one wavelength along each axis."""
+    """A standing internal wave: the first vertical mode of uniform stratification.
+
+    The domain holds one wavelength along each horizontal axis.
+    """
 
     periodic: ClassVar[str] = "xy"
     kind: Literal["internal-wave"] = "internal-wave"
     length: Extent = 1e5
     depth: Extent = 1000.0
     gravity: Annotated[Acceleration, Field(gt=0)] = GRAVITY
-    frequency: Rate = option(np.pi * 1e-3, "N.", gt=0)
-    push: Speed = option(1e-4, "The top speed at the start.")
+    frequency: Rate = option(np.pi * 1e-3, "The buoyancy frequency N.", gt=0)
+    push: Speed = option(1e-4, "The top horizontal speed at the start.")
 
     def flow(self, x: Floats, y: Floats, z: Floats) -> Flow:
+        """The wave's velocity at the moment when its isopycnals are level."""
         along, across = (2 * np.pi / (each or np.inf) for each in (self.length, self.width))
         down, size = np.pi / self.depth, np.hypot(along, across)
         phase = along * x + across * y
@@ -205,6 +267,7 @@ class InternalWave(Layers, Volume):
         )
 
     def sheets(self, x: Floats, y: Floats, count: int = 1) -> list[Sheet]:
+        """The same state as ``count`` layers of equal thickness."""
         found = []
         for z in self.depth * ((np.arange(count) + 0.5) / count - 1):
             u, v, _, buoyancy = np.broadcast_arrays(*self.flow(x, y, z))
@@ -215,13 +278,13 @@ class InternalWave(Layers, Volume):
 
 
 def _vortex(x: Floats, y: Floats, radius: float, speed: float) -> tuple[Floats, Floats]:
-    """Of the streamfunction exp(−r²/radius²), with a top speed."""
-    spin = speed * np.sqrt(2) / radius * np.exp(0.5 - (x**2 + y**2) / radius**2)
-    return -spin * y, spin * x
+    """The u and v of a streamfunction ∝ exp(−r²/radius²), whose top speed is ``speed``."""
+    angular_velocity = speed * np.sqrt(2) / radius * np.exp(0.5 - (x**2 + y**2) / radius**2)
+    return -angular_velocity * y, angular_velocity * x
 
 
 class Merger(Volume):
-    """Two Gaussian vortices of one sign that overlap: Salmon's (2009) Fig. 4."""
+    """Two overlapping Gaussian vortices of one sign, which merge: Fig. 4 of Salmon (2009)."""
 
     periodic: ClassVar[str] = "xy"
     has_levels: ClassVar[bool] = False
@@ -231,22 +294,25 @@ class Merger(Volume):
     viscosity: Diffusivity = 1e-5
 
     def flow(self, x: Floats, y: Floats, z: Floats) -> Flow:
-        """Their vorticity is Gaussian, so the flow comes by a Fourier transform."""
+        """The flow of the two vortices, from ∇²ψ = ζ by a Fourier transform.
+
+        The points must be a regular grid over the whole domain.
+        """
         y = y - self.width / 2
-        spin = sum(
+        vorticity = sum(
             np.exp(-((x - self.length / 2 + apart) ** 2 + y**2) / 0.25) for apart in (-0.6, 0.6)
         )
         rows, columns = x.shape[-2:]
         along = 2j * np.pi * np.fft.fftfreq(columns, self.length / columns)
         across = 2j * np.pi * np.fft.fftfreq(rows, self.width / rows)[:, None]
-        psi = np.fft.fft2(spin) / np.minimum((along**2 + across**2).real, -1e-9)
+        psi = np.fft.fft2(vorticity) / np.minimum((along**2 + across**2).real, -1e-9)
         u, v = (np.fft.ifft2(each * psi).real for each in (-across, along))
         scale = 0.03 / np.hypot(u, v).max()
         return Flow(scale * u, scale * v)
 
 
 class Dipole(Volume):
-    """Two vortices that drive each other at a ragged coast, with a dye: his Fig. 5."""
+    """A vortex dipole that carries a dye into a ragged coast: Fig. 5 of Salmon (2009)."""
 
     has_levels: ClassVar[bool] = False
     kind: Literal["dipole"] = "dipole"
@@ -255,11 +321,13 @@ class Dipole(Volume):
     buoyant: bool = False
 
     def is_water(self, x: Floats, y: Floats, z: Floats) -> Flags:
+        """Whether each point lies inside the coast, a circle with ripples."""
         place = x / self.length - 0.5 + 1j * (y / self.width - 0.5)
         turn = np.angle(place)
         return np.asarray(abs(place) < 0.42 + 0.04 * np.sin(3 * turn + 1) + 0.03 * np.sin(7 * turn))
 
     def flow(self, x: Floats, y: Floats, z: Floats) -> Flow:
+        """Two Gaussian vortices of opposite sign, with the dye in place of buoyancy."""
         x, y, radius = x - self.length / 2, y - self.width / 2, self.length / 10
         u, v = np.subtract(
             _vortex(x, y - 0.7 * radius, radius, 0.05), _vortex(x, y + 0.7 * radius, radius, 0.05)
@@ -268,9 +336,10 @@ class Dipole(Volume):
 
 
 class Section(Volume):
-    """From San Clemente Island to La Jolla, as in his Figs. 6 to 9, over a sketch of that floor.
+    """The section from San Clemente Island to La Jolla: Figs. 6 to 9 of Salmon (2009).
 
-    Given a width it is periodic in y, and its ridge becomes a seamount.
+    The floor is a sketch of the real one. Given a width, the domain is periodic in y and its ridge
+    becomes a seamount.
     """
 
     periodic: ClassVar[str] = "y"
@@ -283,10 +352,15 @@ class Section(Volume):
     vertical_diffusivity: Diffusivity = 5e-4
     northward_stress: Stress = -1e-4
     flat: bool = option(False, "Whether the floor is level, between upright walls.")
-    stratification: Acceleration = option(9.6e-3, "The buoyancy of the top over the bottom.")
-    cold_top: Acceleration = option(0.0, "A lack of buoyancy that fades by e every 100 m down.")
+    stratification: Acceleration = option(
+        9.6e-3, "The buoyancy at the top less that at the bottom, with a uniform gradient between."
+    )
+    cold_top: Acceleration = option(
+        0.0, "A deficit of buoyancy at the surface, which falls by a factor e every 100 m down."
+    )
 
     def is_water(self, x: Floats, y: Floats, z: Floats) -> Flags:
+        """Whether each point lies above the floor."""
         across = x / self.length
         floor = np.interp(
             across,
@@ -298,6 +372,7 @@ class Section(Volume):
         return np.asarray(self.flat | (z > -self.depth * floor))
 
     def flow(self, x: Floats, y: Floats, z: Floats) -> Flow:
+        """Water at rest, with the stratification and the cold top."""
         stable = self.stratification * (z / self.depth + 0.5)
         return Flow(buoyancy=stable - self.cold_top * np.exp(z / 100))
 

@@ -23,12 +23,14 @@ from stuhne_base.errors import InputError, RunError
 from stuhne_base.toml import to_toml
 from stuhne_base.tree import tree
 
-#: Between looks at the signals, the health and the progress line, in seconds.
-_ATTENTION = 0.2
+#: The real time between checks of the signals and the health, and updates of the progress line.
+_CHECK_SECONDS = 0.2
 _KIND = "companion restart"
 
 
 class CompanionRun:
+    """A companion's run in its folder: the time loop, records, restart and health checks."""
+
     def __init__(self, settings: CompanionSettings, folder: Path, resume: bool, overwrite: bool):
         if world().size > 1:
             raise InputError("A companion runs in one process. Start it without mpiexec.")
@@ -51,9 +53,11 @@ class CompanionRun:
 
     @property
     def is_finished(self) -> bool:
+        """Whether the run has reached ``time.duration``."""
         return self.companion.steps >= self._step_at(self._settings.time.duration)
 
     def _step_at(self, time: float) -> int:
+        """The first step that reaches a time."""
         return ceil(time / self.companion.step - 1e-6)
 
     def _next_due(self, interval: int, after: int) -> int:
@@ -62,10 +66,12 @@ class CompanionRun:
         return max(self._step_at(multiple * interval), after + 1)
 
     def _is_due(self, interval: int) -> bool:
+        """Whether the present step is one at which a file of this interval is written."""
         steps = self.companion.steps
         return not steps or self._next_due(interval, steps - 1) == steps
 
     def run(self) -> dict[str, Any]:
+        """Step to the end, or until a signal or the wall time stops it, and return the summary."""
         companion, time, output = self.companion, self._settings.time, self._settings.output
         line = Progress(companion.time, time.duration, world(), self._describe_speed)
         deadline, stride = self._began + (time.wall_time or float("inf")), 1
@@ -84,6 +90,7 @@ class CompanionRun:
 
     @property
     def _series(self) -> list[tuple[RecordFile, int, Callable[[], Record]]]:
+        """Each file of records, with its interval and the function that gives a record."""
         output = self._settings.output
         return [
             (self._file(STATE), output.state_interval, self._fields),
@@ -91,7 +98,7 @@ class CompanionRun:
         ]
 
     def _begin(self) -> None:
-        """Drop the records that an unbroken run would not have by now."""
+        """Prepare the folder. On resuming, drop the records that an unbroken run would not have."""
         now, half_step = self.companion.time, self.companion.step / 2
         if self._fresh:
             self._folder.clear()
@@ -127,9 +134,10 @@ class CompanionRun:
             self._stepping_time = 0.0
         self._timed_steps += steps
         self._stepping_time += seconds
-        return int(min(_ATTENTION * steps / seconds, 4 * stride)) + 1
+        return int(min(_CHECK_SECONDS * steps / seconds, 4 * stride)) + 1
 
     def _check_health(self) -> None:
+        """Raise ``RunError`` if the state is not finite or the flow passes the speed limit."""
         companion, what = self.companion, "the flow is no longer finite"
         if all(np.isfinite(each).all() for each in companion.state.values()):
             speed = companion.speed()
@@ -152,6 +160,7 @@ class CompanionRun:
         return simulated / YEAR / (self._stepping_time / DAY) if self._stepping_time else 0.0
 
     def summary(self) -> dict[str, Any]:
+        """The contents of ``summary.json``: the time reached, the totals and the run's speed."""
         companion, settings = self.companion, self._settings
         about = {"method": settings.method.kind, "problem": settings.problem.kind}
         clock = {"days": companion.time / DAY, "steps": companion.steps, "step_s": companion.step}

@@ -13,40 +13,62 @@ from stuhne_base.arrays import Floats, Integers
 from stuhne_base.errors import InputError
 from stuhne_base.options import Unit, option
 
-_UNFELT = "viscosity", "vertical_viscosity", "vertical_diffusivity", "northward_stress"
+_UNSUPPORTED = "viscosity", "vertical_viscosity", "vertical_diffusivity", "northward_stress"
 
 
 class SlipperySacks(Method):
-    """Sacks of fixed shape, stacked by density, that slide under each other's weight.
+    """The slippery sacks of Haertel and Randall (2002).
 
-    The domain is periodic, and there is no friction.
+    Sacks of water of fixed shape, stacked by density, slide under each other's weight. The domain
+    is periodic, and there is no friction.
     """
 
     poses: ClassVar = (Ridge, LayerWaves, RossbyVortex, InternalWave)
     kind: Literal["sacks"] = "sacks"
-    points: int = option(40, "Divisions along x. The water of each layer in each is a sack.", ge=4)
-    overlap: int | None = option(
-        None, "A sack's width, in divisions. Default: 4, or in a ridge twice its height.", ge=2
+    points: int = option(
+        40,
+        "The number of divisions along x. Each layer's water in a division makes one sack.",
+        ge=4,
     )
-    samples: int = option(8, "The fewest points across a sack at which pressure is summed.", ge=4)
-    levels: int = option(8, "Layers, for a continuous stratification.", ge=2)
-    step: Annotated[float, Unit("s")] | None = option(None, "Default: from the fastest wave.", gt=0)
+    overlap: int | None = option(
+        None,
+        "The width of a sack, in divisions. Default: 4, or in a ridge twice the sack's height.",
+        ge=2,
+    )
+    samples: int = option(
+        8, "The least number of points across a sack at which the pressure force is summed.", ge=4
+    )
+    levels: int = option(
+        8, "The number of layers into which a continuous stratification is cut.", ge=2
+    )
+    step: Annotated[float, Unit("s")] | None = option(
+        None, "The time step. Default: one that resolves the fastest wave.", gt=0
+    )
 
     def on(self, problem: Any) -> "Pile":
+        """The pile of sacks for a problem, at its initial state."""
         return Pile(self, problem)
 
 
 def _middles(length: float, count: int) -> Floats:
+    """The midpoints of equal divisions of a length."""
     return (np.arange(count) + 0.5) * length / count
 
 
 class Pile(Companion):
-    """Sacks are numbered from the bottom up. Without a width they are ridges, a metre long."""
+    """A pile of sacks, numbered from the bottom up.
+
+    Sack i has a mass Mᵢ, and moves under the pressure force Fᵢ (4, 5):
+
+        dvᵢ/dt + f k×vᵢ = Fᵢ/Mᵢ,    dxᵢ/dt = vᵢ
+
+    In a problem that has no width, each sack is a ridge one metre long.
+    """
 
     def __init__(self, method: SlipperySacks, problem: Any):
-        if any(getattr(problem, name, 0) for name in _UNFELT):
+        if any(getattr(problem, name, 0) for name in _UNSUPPORTED):
             raise InputError(
-                f"Sacks feel none of the problem's {', '.join(_UNFELT)}. Set them to 0."
+                f"Sacks feel none of the problem's {', '.join(_UNSUPPORTED)}. Set them to 0."
             )
         self._problem, self._period = problem, np.array([problem.length, problem.width or 1])
         rows = max(round(problem.width / problem.length * method.points), 1)
@@ -78,10 +100,13 @@ class Pile(Companion):
             self._at_rest = problem.gravity * np.sum(self._density * self.volume * middles)
 
     def _fill_sacks(self, counts: Integers, levels: int) -> None:
-        """Simpson's rule along x gives each division's water (10)."""
+        """Make a sack of each layer in each division, of mass M = ∫ρh dA (10).
+
+        The integral is by Simpson's rule along x.
+        """
         x, y = np.meshgrid(*map(_middles, self._period, counts))
         (dx, dy), rows = self._period / counts, []
-        sheets = (self._problem.sheets(x + side * dx / 2, y, levels) for side in (-1, 0, 1))
+        sheets = (self._problem.sheets(x + shift * dx / 2, y, levels) for shift in (-1, 0, 1))
         for layer, (before, sheet, after) in enumerate(zip(*sheets, strict=True)):
             volume = dx * dy * (before.thickness + 4 * sheet.thickness + after.thickness) / 6
             columns = np.broadcast_arrays(x, y, sheet.u, sheet.v, volume, sheet.density, layer)
@@ -96,14 +121,17 @@ class Pile(Companion):
     def _sacks(self) -> "_Sacks":
         return self._period, self.state["position"], self._widths, self.volume
 
-    def _weigh(self) -> tuple[Floats, float]:
-        """The accelerations, and the potential energy."""
+    def _accelerations(self) -> tuple[Floats, float]:
+        """The sacks' accelerations by pressure, Fᵢ/Mᵢ, and the pile's potential energy."""
         acceleration = np.zeros_like(self._widths)
-        energy = _weigh(self._sacks, self._density, self._floor.copy(), acceleration)
+        energy = _pressure_force(self._sacks, self._density, self._floor.copy(), acceleration)
         return self._problem.gravity * acceleration, self._problem.gravity * energy
 
     def _advance(self, steps: int) -> None:
-        """Verlet's steps, with Coriolis as an exact turn. The paper's steps would gain energy."""
+        """Take Verlet steps, with the Coriolis force as an exact rotation of the velocity.
+
+        The paper's Adams–Bashforth steps would gain energy.
+        """
         position, velocity, half = self.state["position"], self.state["velocity"], self.step / 2
 
         def turn() -> None:
@@ -112,7 +140,7 @@ class Pile(Companion):
                 turned = (velocity[0] + 1j * velocity[1]) * np.exp(-1j * angle)
                 velocity[:] = turned.real, turned.imag
 
-        acceleration, _ = self._weigh()
+        acceleration, _ = self._accelerations()
         for _ in range(steps):
             velocity += half * acceleration
             turn()
@@ -121,20 +149,21 @@ class Pile(Companion):
             if not np.isfinite(position).all():
                 return
             turn()
-            acceleration, _ = self._weigh()
+            acceleration, _ = self._accelerations()
             velocity += half * acceleration
 
     def outlines(self) -> Floats:
-        """The top of each sack along x, for a pile of ridges."""
+        """The height of the top of each sack along x, for a pile of ridges."""
         heights = np.zeros((self.volume.size, *self._floor.shape))
-        _lay(self._sacks, np.arange(self.volume.size), np.ones_like(self.volume), heights)
+        _add_thickness(self._sacks, np.arange(self.volume.size), np.ones_like(self.volume), heights)
         return self._floor[0] + np.cumsum(heights[:, 0], axis=0)
 
     def fields(self) -> dict[str, Floats]:
+        """Each layer's thickness, and its velocity weighted by the sacks' thicknesses."""
         laid = np.zeros((3, self.coordinates[0].size, *self._floor.shape))
         carried = np.ones_like(self.volume), *self.state["velocity"]
         for values, field in zip(carried, laid, strict=True):
-            _lay(self._sacks, self._layer, values, field)
+            _add_thickness(self._sacks, self._layer, values, field)
         thickness = np.where(laid[0] > 0, laid[0], np.nan)
         return {"thickness": laid[0], "u": laid[1] / thickness, "v": laid[2] / thickness}
 
@@ -142,7 +171,7 @@ class Pile(Companion):
         mass, lightest = self._density * self.volume, self._density.min()
         return {
             "kinetic_energy": np.sum(mass * self.state["velocity"] ** 2) / 2 / lightest,
-            "potential_energy": (self._weigh()[1] - self._at_rest) / lightest,
+            "potential_energy": (self._accelerations()[1] - self._at_rest) / lightest,
             "volume": mass.sum() / lightest,
         }
 
@@ -155,7 +184,12 @@ _INDEX, _VALUE, _SLOPE = range(3)
 
 @inline
 def _tabulate(sacks: _Sacks, sack: int, axis: int, samples: int, table: Floats) -> int:
-    """A sack's shape (8) along an axis. Returns the number of samples."""
+    """Tabulate a sack's shape and its derivative along an axis, and return how many samples.
+
+    The thickness is the volume times s(x) s(y), where within a width w about the centre (8, 9)
+
+        s(x) = (2/w) cos²(πx/w)
+    """
     period, centre, width = sacks[0][axis], sacks[1][axis, sack], sacks[2][axis, sack]
     if samples == 1:
         table[_INDEX, 0], table[_VALUE, 0], table[_SLOPE, 0] = 0, 1 / period, 0
@@ -173,8 +207,8 @@ def _tabulate(sacks: _Sacks, sack: int, axis: int, samples: int, table: Floats) 
 
 
 @serial
-def _lay(sacks: _Sacks, layer: Integers, values: Floats, field: Floats) -> None:
-    """Add each sack's thickness times a value to its layer."""
+def _add_thickness(sacks: _Sacks, layer: Integers, values: Floats, field: Floats) -> None:
+    """Add each sack's thickness, times its entry in ``values``, to the field of its layer."""
     volume, (_, rows, columns) = sacks[3], field.shape
     x, y = np.zeros((3, columns)), np.zeros((3, rows))
     for sack in range(volume.size):
@@ -186,14 +220,22 @@ def _lay(sacks: _Sacks, layer: Integers, values: Floats, field: Floats) -> None:
 
 
 @serial
-def _weigh(sacks: _Sacks, density: Floats, height: Floats, acceleration: Floats) -> float:
-    """(7) over g: up the pile for the height under each sack, and down it for the load on it."""
+def _pressure_force(sacks: _Sacks, density: Floats, height: Floats, acceleration: Floats) -> float:
+    """Add each sack's Fᵢ/(gMᵢ) to ``acceleration``, and return the potential energy ÷ g.
+
+    With thicknesses T over a floor b, and samples that each stand for an area A (7):
+
+        Fᵢ = g Σ A ∇Tᵢ (ρᵢ (b + Σⱼ≤ᵢ Tⱼ) + Σⱼ>ᵢ ρⱼTⱼ)
+
+    One pass up the pile gives the first inner sum, and one pass down it the second. ``height``
+    comes in as b and is overwritten.
+    """
     volume, (rows, columns), load = sacks[3], height.shape, np.zeros_like(height)
     x, y = np.zeros((3, columns)), np.zeros((3, rows))
     area, energy = sacks[0].prod() / height.size, 0.0
-    for turn in range(2 * volume.size):
-        rising = turn < volume.size
-        sack = turn if rising else 2 * volume.size - 1 - turn
+    for visit in range(2 * volume.size):
+        rising = visit < volume.size
+        sack = visit if rising else 2 * volume.size - 1 - visit
         count = _tabulate(sacks, sack, 0, columns, x)
         for j in range(_tabulate(sacks, sack, 1, rows, y)):
             row, along, across = int(y[_INDEX, j]), 0.0, 0.0

@@ -15,22 +15,26 @@ from stuhne_base.toml import models_in
 
 
 class Span(Options):
-    """For a companion, whose method sets the step."""
+    """The length of a companion's run. Its method sets the time step."""
 
-    duration: Duration = option("1y", "From the start of the run, also when it is resumed.")
-    wall_time: Duration | None = option(None, "Real time after which the run ends in good order.")
+    duration: Duration = option(
+        "1y", "The simulated time, counted from the start of the run even when it is resumed."
+    )
+    wall_time: Duration | None = option(
+        None, "The real time after which the run stops, with its files complete."
+    )
 
 
 class Intervals(Options):
-    """For a companion. Each file is also written at the end of the run."""
+    """How often a companion writes each file. Each is also written at the end of the run."""
 
-    state_interval: Duration = option("1y", "Between the snapshots in state.nc.")
-    diagnostics_interval: Duration = option("5d", "Between the records in diagnostics.nc.")
-    restart_interval: Duration = option("1y", "Between the rewrites of restart.nc.")
+    state_interval: Duration = option("1y", "The time between the snapshots in state.nc.")
+    diagnostics_interval: Duration = option("5d", "The time between the records in diagnostics.nc.")
+    restart_interval: Duration = option("1y", "The time between the rewrites of restart.nc.")
 
 
 class CompanionSettings(Options):
-    """A whole run file."""
+    """A companion's whole run file: the method, the problem, the time and the output."""
 
     method: LatticeBoltzmann | Splitting | SlipperySacks | MethodOfAverages = Field(
         LatticeBoltzmann(), discriminator="kind"
@@ -40,6 +44,7 @@ class CompanionSettings(Options):
     output: Intervals = Intervals()
 
     def companion(self) -> Companion:
+        """The method's model of the problem. A problem that it cannot pose is refused."""
         if not isinstance(self.problem, self.method.poses):
             posed = [each for each in models_in(AnyProblem) if issubclass(each, self.method.poses)]
             raise InputError(

@@ -1,4 +1,4 @@
-"""Fields on a map.
+"""Maps of fields on a mesh, on the sphere or on a plane.
 
 Each pixel looks up its own triangle, so nothing can streak across the date line or a pole.
 """
@@ -25,7 +25,10 @@ Extent = tuple[float, float, float, float]
 
 
 class Map(ABC):
-    """A grid of pixels over an extent (left, right, bottom, top), found on a mesh."""
+    """A map of a mesh: a grid of pixels over an extent (left, right, bottom, top).
+
+    ``pixels`` turns a field on the mesh into an image, which the methods draw.
+    """
 
     def __init__(self, mesh: Mesh, extent: Extent, columns: int, rows: int):
         self._extent = extent
@@ -41,14 +44,16 @@ class Map(ABC):
         """The mesh's two coordinates at points of the map; NaN beyond its rim."""
 
     @abstractmethod
-    def _project(self, first: Floats, second: Floats) -> Floats: ...
+    def _project(self, first: Floats, second: Floats) -> Floats:
+        """The points of the map at the mesh's two coordinates."""
 
     @abstractmethod
     def _heading(self, places: Floats, east: Floats, north: Floats) -> Floats:
         """The way that unit vectors point on the map."""
 
     @abstractmethod
-    def _decorate(self, axes: Axes) -> None: ...
+    def _decorate(self, axes: Axes) -> None:
+        """Draw the graticule, or label the axes."""
 
     def paint(self, axes: Axes, image: Floats, title: str, scale: ScalarMappable) -> None:
         """Draw an image from :attr:`pixels`, with land, coasts and a graticule."""
@@ -64,20 +69,24 @@ class Map(ABC):
     def shade(
         self, axes: Axes, image: Floats, title: str, label: str, colours: Colormap, norm: Normalize
     ) -> None:
-        """Paint, with a colour bar of its own."""
+        """Draw an image as :meth:`paint` does, with a colour bar of its own."""
         scale = ScalarMappable(norm, colours)
         self.paint(axes, image, title, scale)
         colour_bar(axes, scale, label)
 
     def contour(self, axes: Axes, image: Floats, levels: Floats) -> None:
+        """Draw thin contours of an image."""
         axes.contour(self._x, self._y, image, levels, colors="0.15", linewidths=0.35)
 
     def ring(self, axes: Axes, first: Floats, second: Floats) -> None:
-        """Mark places, given by the mesh's two coordinates."""
+        """Draw rings round places, which are given by the mesh's two coordinates."""
         axes.plot(*self._project(first, second), "o", color="tab:blue", fillstyle="none", mew=0.6)
 
     def arrows(self, axes: Axes, east: Floats, north: Floats, colour: str, count: int) -> None:
-        """Directions of a flow that is given as two images, where it is not too weak to matter."""
+        """Draw a flow's direction from two images, with about ``count`` arrows across the map.
+
+        There are none where the flow is under 8% of its 99th percentile.
+        """
         stride = max(self._x.size // count, 1)
         some = np.s_[stride // 2 :: stride, stride // 2 :: stride]
         speed = np.hypot(east[some], north[some])
@@ -94,13 +103,13 @@ class Map(ABC):
 
 
 def colour_bar(axes: Any, scale: ScalarMappable, label: str) -> None:
-    """Under one set of axes or several."""
+    """Draw a horizontal colour bar under one set of axes, or under several."""
     shape: Any = {"location": "bottom", "shrink": 0.6, "aspect": 40, "pad": 0.04, "extend": "both"}
     np.ravel(axes)[0].figure.colorbar(scale, ax=axes, label=label, **shape).minorticks_off()
 
 
 class SphereMap(Map):
-    """A projection of the unit sphere, out to a half width and a half height."""
+    """A map of the sphere: a projection of radius 1, out to a half width and a half height."""
 
     def __init__(self, mesh: Mesh, projection: Proj, half: tuple[float, float], pixels: int):
         self._projection = projection
@@ -111,6 +120,7 @@ class SphereMap(Map):
 
     @classmethod
     def world(cls, mesh: Mesh, pixels: int = 1200) -> Map:
+        """A map of the whole world, in the Equal Earth projection."""
         projection = Proj(proj="eqearth", lon_0=_CENTRAL_LONGITUDE, R=1)
         return cls(mesh, projection, (2.72, 1.325), pixels)
 
@@ -159,7 +169,7 @@ class SphereMap(Map):
 
 
 class FlatMap(Map):
-    """A flat mesh in kilometres, less the ragged ends of its periods."""
+    """A map of a flat mesh in kilometres, without the ragged ends of a periodic one."""
 
     def __init__(self, mesh: PlanarMesh, pixels: int = 700):
         corners, ragged = mesh.corners[..., :2], (mesh.period > 0) * mesh.side_length.max()
@@ -181,7 +191,7 @@ class FlatMap(Map):
 
 
 def fitting_map(mesh: Mesh) -> Map:
-    """The world, unless the mesh is flat or a good deal smaller."""
+    """The map that suits a mesh: flat, regional, or of the whole world."""
     if isinstance(mesh, PlanarMesh):
         return FlatMap(mesh)
     middle = mesh.nodes.mean(axis=0)

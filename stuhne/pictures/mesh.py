@@ -14,6 +14,7 @@ from stuhne.pictures.style import picture
 
 
 def draw_quality(mesh: Mesh, path: Path) -> None:
+    """Draw four maps of a mesh: its triangles, edge lengths, least angles and least d/ℓ."""
     view, each = fitting_map(mesh), measures(mesh)
     sizes = Normalize(0.9 * each["edge_km"].min(), 1.1 * each["edge_km"].max())
     with picture(path, 13, 9) as figure:

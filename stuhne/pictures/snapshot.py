@@ -16,16 +16,21 @@ from stuhne.pictures.maps import Map, SphereMap
 from stuhne.pictures.style import LAND, degrees, picture, round_levels
 from stuhne_base.arrays import Floats
 
+#: The variables of a file, by name.
 Variables = Mapping[str, Floats]
 
 
 def second_level(state: Variables) -> tuple[float, Floats, Floats]:
-    """Its depth and its flow. The paper shows this level; the first is mostly Ekman drift."""
+    """The depth of the second level, and its eastward and northward velocity.
+
+    The paper shows this level, since the first is mostly Ekman drift.
+    """
     level = min(1, state["depth"].size - 1)
     return state["depth"][level], state["u"][level], state["v"][level]
 
 
 def _speed(view: Map, axes: Axes, state: Variables, when: str, arrows: int) -> None:
+    """Draw the second level's speed, with arrows for its direction."""
     depth, east, north = second_level(state)
     speed = np.hypot(east, north)
     view.shade(
@@ -40,18 +45,20 @@ def _speed(view: Map, axes: Axes, state: Variables, when: str, arrows: int) -> N
 
 
 def currents(view: Map, state: Variables, when: str, path: Path) -> None:
+    """Draw a map of the currents in the second level."""
     with picture(path, 10, 5.9) as figure:
         _speed(view, figure.subplots(), state, when, 95)
 
 
 def poles(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
+    """Draw the currents in the second level round each pole."""
     with picture(path, 10, 6.2) as figure:
         for axes, latitude in zip(figure.subplots(1, 2), (90, -90), strict=True):
             _speed(SphereMap.around(mesh, 0, latitude, 50, 600), axes, state, when, 45)
 
 
 def streamfunction_levels(values: Floats) -> Floats:
-    """Fine steps for the gyres, and coarse ones for the Circumpolar Current."""
+    """Contour levels for a streamfunction: fine for gyres, coarse for the Circumpolar Current."""
     top = round_levels(values, signed=True, trim=0)[-1]
     step = round_levels(np.array([0, top]), 40, trim=0)[1]
     steps = step * np.array([1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 36, 40])
@@ -60,6 +67,7 @@ def streamfunction_levels(values: Floats) -> Floats:
 
 
 def streamfunction(view: Map, state: Variables, when: str, path: Path) -> None:
+    """Draw a map of the barotropic streamfunction."""
     values = state["barotropic_streamfunction"]
     levels, image = streamfunction_levels(values), view.pixels.linear(values)
     with picture(path, 10, 5.9) as figure:
@@ -71,7 +79,8 @@ def streamfunction(view: Map, state: Variables, when: str, path: Path) -> None:
 
 
 def fields(view: Map, state: Variables, when: str, path: Path) -> None:
-    lid = interface_near(state["interface"], DEPTH)
+    """Draw maps of surface temperature, surface salinity, sea level and upward velocity."""
+    interface = interface_near(state["interface"], DEPTH)
     panels = [
         (state["temperature"][0], "Surface temperature", "°C", cm.thermal),
         (state["salinity"][0], "Surface salinity", "practical salinity", cm.haline),
@@ -83,13 +92,14 @@ def fields(view: Map, state: Variables, when: str, path: Path) -> None:
             norm = BoundaryNorm(round_levels(values, 24, trim=1), 256, extend="both")
             image = view.pixels.smooth(values)
             view.shade(axes, image, f"{title} {when}", label, colours, norm)
-        w = 1e6 * state["w"][lid]
+        w = 1e6 * state["w"][interface]
         top = round_levels(w, signed=True, trim=3)[-1]
-        title = f"Upward velocity at {state['interface'][lid]:g} m, by triangle"
+        title = f"Upward velocity at {state['interface'][interface]:g} m, by triangle"
         view.shade(last, view.pixels.flat(w), title, "µm/s", cm.balance, Normalize(-top, top))
 
 
 def equator(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
+    """Draw a section of eastward velocity and temperature along the equator, to about 500 m."""
     longitude = np.linspace(30, 390, 721)
     line = Located(mesh, to_xyz(longitude, 0.01))
     shown = max(int(np.searchsorted(state["depth"], 500)), 1)
@@ -122,6 +132,7 @@ def equator(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
 
 
 def atlantic(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
+    """Draw sections of temperature and salinity along 27°W."""
     latitude = np.linspace(-80, 80, 641)
     line, edges = Located(mesh, to_xyz(-27.01, latitude)), np.linspace(-80.125, 80.125, 642)
     panels = ("temperature", "°C", cm.thermal), ("salinity", "practical salinity", cm.haline)

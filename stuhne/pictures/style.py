@@ -1,4 +1,4 @@
-"""What all the pictures have in common."""
+"""The style that all pictures share, and helpers for their scales and labels."""
 
 import gc
 from collections.abc import Iterator
@@ -55,7 +55,11 @@ def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
 def round_levels(
     values: Floats, count: int = 16, signed: bool = False, trim: float = 0.5
 ) -> Floats:
-    """Round numbers that span the values, less a percentage at each end."""
+    """About ``count`` round contour levels that span the values.
+
+    ``trim`` is the percentage of values left out at each end. If ``signed``, the levels are
+    symmetric about zero.
+    """
     known = values[np.isfinite(values)]
     low, high = np.percentile(known, [trim, 100 - trim]) if known.size else (0, 0)
     if signed:
@@ -69,5 +73,6 @@ def round_levels(
 
 
 def degrees(angle: float, positive: str, negative: str) -> str:
+    """A longitude or latitude as a label, such as 30°W, given the letters of its two signs."""
     angle = (angle + 180) % 360 - 180
     return f"{abs(angle):g}°{'' if angle in (0, -180) else positive if angle > 0 else negative}"

@@ -1,4 +1,8 @@
-"""The evidence: each case runs the model, draws a figure, and sets measured against expected."""
+"""The verification cases: each runs a model, draws a figure, and checks what it measures.
+
+A case is a function of ``full`` and the path of its figure, which yields each ``Check``. With
+``full`` it runs at the size of the manual, and otherwise at one that is quick enough for the tests.
+"""
 
 from collections.abc import Iterator
 from importlib import import_module
@@ -52,5 +56,6 @@ CASES = {
 
 
 def run_case(name: str, full: bool, folder: Path) -> Iterator[Check]:
+    """Run a case by name, draw its figure into a folder, and yield its checks."""
     case = getattr(import_module(f"{__name__}.{CASES[name]}"), name.replace("-", "_"))
     yield from case(full, folder / f"{name}.png")

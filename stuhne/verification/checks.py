@@ -1,4 +1,4 @@
-"""A measured number and what is expected of it."""
+"""Checks: measured numbers, their bounds, and the table that prints them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import SupportsFloat
 
 import numpy as np
 
-_ROW = "| {:<66} | {:>9} | {:<18} | {:<4} |"
+_ROW = "| {:<72} | {:>9} | {:<18} | {:<4} |"
 TABLE_HEAD = "\n".join(
     [_ROW.format("quantity", "measured", "expected", ""), _ROW.format("---", "---:", "---", "---")]
 )
@@ -14,7 +14,7 @@ TABLE_HEAD = "\n".join(
 
 @dataclass(frozen=True)
 class Check:
-    """With neither bound, the number is only reported."""
+    """A measured number and the bounds that it must lie within. With none, it is only reported."""
 
     quantity: str
     measured: SupportsFloat
@@ -28,6 +28,7 @@ class Check:
 
     @property
     def expected(self) -> str:
+        """The bounds in words, or nothing if there are none."""
         if np.isfinite(self.low) and np.isfinite(self.high):
             middle, margin = (self.high + self.low) / 2, (self.high - self.low) / 2
             if margin < 5e-4 * abs(middle):
@@ -39,15 +40,17 @@ class Check:
 
     @property
     def verdict(self) -> str:
+        """The outcome: ``ok``, ``MISS``, or nothing for a number that is only reported."""
         if not self.low <= float(self.measured) <= self.high:  # NaN misses too
             return "MISS"
         return "ok" if self.expected else ""
 
 
 def near(quantity: str, measured: SupportsFloat, exact: float, fraction: float) -> Check:
+    """A check that a number is within a fraction of its exact value."""
     return Check(quantity, measured, exact - fraction * abs(exact), exact + fraction * abs(exact))
 
 
 def order(spacings: Sequence[float], errors: Sequence[float]) -> float:
-    """The slope of the best line through the logarithms."""
+    """The order of convergence: the least-squares slope of log error against log spacing."""
     return float(np.polyfit(np.log(spacings), np.log(errors), 1)[0])

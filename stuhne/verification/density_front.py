@@ -1,4 +1,4 @@
-"""Section 3.2 of the paper: the collapse of a density front, with its Figs. 7 to 9."""
+"""The collapse of a density front: section 3.2 of the paper, with its Figs. 7 to 9."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -36,6 +36,7 @@ def _eddy_energy(model: Model) -> float:
 
 
 def density_front(full: bool, path: Path) -> Iterator[Check]:
+    """The three stages of ``runs/density-front.toml``: inertial pulses, instability, decay."""
     quick = ["mesh.level=4", "time.duration=110d", "time.step=4h", "solver.tolerance=1e-4"]
     simulation = read_settings("density-front", [] if full else quick).simulation()
     model, step = simulation.model, simulation.plan.step
@@ -55,29 +56,31 @@ def density_front(full: bool, path: Path) -> Iterator[Check]:
     pulses = days[find_peaks(kinetic[days <= 4])[0]]
     yield Check("pulses of K in the first 4 days", pulses.size, 2, 5)
     yield Check(
-        "days between them; the inertial period at 30° is 1", np.diff(pulses).mean(), 0.7, 1.3
+        "days between pulses; the inertial period at 30° is 1", np.diff(pulses).mean(), 0.7, 1.3
     )
     first = np.searchsorted(days, pulses[0])
-    yield Check("energy lost by the first pulse, over K", -total[first] / kinetic[first], 0, 0.1)
     yield Check(
-        "largest rise of total energy, over the largest K",
+        "energy lost by the time of the first pulse ÷ K", -total[first] / kinetic[first], 0, 0.1
+    )
+    yield Check(
+        "largest rise of total energy ÷ largest K",
         np.diff(total).max() / kinetic.max(),
         high=0,
     )
     yield Check(
-        "eddy energy in the Pacific front, day 20 over day 3",
+        "eddy energy in the Pacific front, day 20 ÷ day 3",
         np.divide(*np.interp([20, 3], days, eddies)),
         low=3,
     )
     yield Check(
-        "day on which it reaches half its peak",
+        "day on which eddy energy reaches half its peak",
         days[np.argmax(eddies > eddies.max() / 2)],
         5,
         30 if full else 60,
     )
     yield Check("day of the largest K", days[kinetic.argmax()], 10, 100)
     yield Check(
-        f"K on day {days[-1]:g}, over the largest",
+        f"K on day {days[-1]:g} ÷ largest K",
         kinetic[-1] / kinetic.max(),
         high=0.1 if full else 1,
     )
@@ -100,6 +103,7 @@ def density_front(full: bool, path: Path) -> Iterator[Check]:
 
 
 def _draw_pacific(grid: Grid, snapshot: Snapshot, path: Path) -> None:
+    """Draw the paper's Fig. 8: Pacific currents, and temperature along 180°."""
     temperature, east, north = snapshot
     view, latitude = SphereMap.around(grid.mesh, 190, 0, 62, 800, 1.35), np.linspace(-80, 70, 600)
     line = Located(grid.mesh, grid.mesh.points(180.01, latitude))
@@ -120,6 +124,7 @@ def _draw_pacific(grid: Grid, snapshot: Snapshot, path: Path) -> None:
 
 
 def _draw_rings(grid: Grid, snapshots: dict[float, Snapshot], path: Path) -> None:
+    """Draw the paper's Fig. 9: the North Pacific front on four days."""
     view = SphereMap.around(grid.mesh, 180, 38, 19, 600, 1.7)
     images = {
         day: [view.pixels.smooth(each[:, 1]) for each in fields]

@@ -29,7 +29,7 @@ from stuhne.verification.tools import (
 
 
 def _mix_at_rest(model: Model, step: float) -> Iterator[dict[str, float]]:
-    """Steps of the tracers alone, with the water held still."""
+    """Step the tracers alone, with the water held still, and yield each step's budget entries."""
     water = TracerStep(model, Solver(tolerance=1e-12), lambda: None, None)
     while True:
         water.guess(step / 2)
@@ -39,7 +39,10 @@ def _mix_at_rest(model: Model, step: float) -> Iterator[dict[str, float]]:
 
 
 def eddies(full: bool, path: Path) -> Iterator[Check]:
-    """Each of the two alone, in the real ocean and against theory, with the water held still."""
+    """GM and Redi, each alone in the real ocean, and both against the decay of sinusoids.
+
+    GM must release potential energy, and Redi must leave density as it is. The water is held still.
+    """
     grid, steps = (
         Grid(icosahedral_mesh(5 if full else 3), partial_cells=PartialCells()),
         100 if full else 10,
@@ -59,7 +62,7 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
         "GM: largest change of potential energy in a step (TW)", changes.max() / DAY / 1e12, high=0
     )
     yield near(
-        "GM: potential energy lost, over what is booked", changes.sum() / booked.sum(), 1, 1e-6
+        "GM: potential energy lost ÷ loss in the budget", changes.sum() / booked.sum(), 1, 1e-6
     )
 
     model = Model(
@@ -92,8 +95,8 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
         for _ in islice(_mix_at_rest(model, step), 101)
     ]
     ripples, dye = -np.log(np.divide(history[-1], history[0])) / (wave**2 * 100 * step)
-    yield near("GM: diffusivity of the ripples over κ", ripples / 600, 1, 0.01)
-    yield near("Redi: diffusivity of the dye over κ", dye / 1000, 1, 0.01)
+    yield near("GM: diffusivity of the ripples ÷ κ", ripples / 600, 1, 0.01)
+    yield near("Redi: diffusivity of the dye ÷ κ", dye / 1000, 1, 0.01)
     with picture(path, 6, 3.6) as figure:
         axes = figure.subplots()
         axes.plot(-changes / DAY / 1e12)

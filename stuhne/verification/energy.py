@@ -1,4 +1,4 @@
-"""Energy over a thousand inviscid steps in the real basins."""
+"""Conservation of energy over a thousand inviscid steps in the real basins."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -30,15 +30,21 @@ TOLERANCES = (1e-3, 1e-4, 1e-6, 1e-9, 1e-13)
 
 
 def _floor_velocity(grid: Grid, u: Floats) -> float:
-    """The paper's (53): w at the floor, when integrated from the lid, against w everywhere."""
-    spreading = grid.cell_field()
-    divergence(grid.stencil, u, spreading)
-    w = np.cumsum(spreading * grid.thickness, axis=1)
+    """The paper's ε_w (53): the norm of w at the floor ÷ the norm of w everywhere.
+
+    w is integrated down from the lid, so at the floor it shows the error of continuity.
+    """
+    horizontal_divergence = grid.cell_field()
+    divergence(grid.stencil, u, horizontal_divergence)
+    w = np.cumsum(horizontal_divergence * grid.thickness, axis=1)
     return float(np.linalg.norm(w[:, -1]) / np.linalg.norm(w * grid.wet))
 
 
 def kinetic_energy(full: bool, path: Path) -> Iterator[Check]:
-    """Section 3.1 of the paper, with its Figs. 5 and 6."""
+    """Conservation of kinetic energy in unstratified flow, at several solver tolerances.
+
+    It is section 3.1 of the paper, with its Figs. 5 and 6.
+    """
     level, steps = (5, 1000) if full else (3, 100)
     grid = Grid(icosahedral_mesh(level), PAPERS_LEVELS)
     spun_up = bare_model(
@@ -83,7 +89,10 @@ def kinetic_energy(full: bool, path: Path) -> Iterator[Check]:
 
 
 def total_energy(full: bool, path: Path) -> Iterator[Check]:
-    """The observed temperature, released from rest with linear density on uneven levels."""
+    """Conservation of total energy and tracer variance, by each time scheme.
+
+    The observed temperature is released from rest, with linear density on uneven levels.
+    """
     level, steps = (4, 1000) if full else (2, 60)
     grid = Grid(icosahedral_mesh(level), (0, 50, 150, 350, 750, 1500, 2500, 3750, 5200))
     short = 3600 * 2 ** (4 - level)
@@ -116,18 +125,18 @@ def total_energy(full: bool, path: Path) -> Iterator[Check]:
         drifts[name] = abs(energy[1:]) / kinetic[1:]
         if name == "first-order":  # which shows that the measure can miss
             yield Check(
-                "first-order: K + P, which it does not conserve", drifts[name].max(), low=1e-4
+                "first-order: largest change of K + P ÷ K; it is not conserved",
+                drifts[name].max(),
+                low=1e-4,
             )
         else:
-            yield Check(
-                f"{name}: largest change of its energy, over K", drifts[name].max(), high=1e-10
-            )
+            yield Check(f"{name}: largest change of its energy ÷ K", drifts[name].max(), high=1e-10)
         change = abs(variances / variances[0] - 1).max()
-        yield Check(f"{name}: largest change of variance", change, high=1e-12)
+        yield Check(f"{name}: largest relative change of tracer variance", change, high=1e-12)
 
     with picture(path, 7, 3.8) as figure:
         axes = figure.subplots()
         for name, drift in drifts.items():
             axes.semilogy(10 * np.arange(1, drift.size + 1), drift, label=name)
-        axes.set(xlabel="steps", title="Change of each scheme's total energy, over K")
+        axes.set(xlabel="steps", title="Change of each scheme's total energy ÷ K")
         axes.legend()

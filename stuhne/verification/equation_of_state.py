@@ -17,7 +17,7 @@ from stuhne.verification.checks import Check
 
 
 def teos_10(full: bool, path: Path) -> Iterator[Check]:
-    """Against gsw: its own polynomial, and the Gibbs function that this was fitted to."""
+    """TEOS-10 density against gsw's polynomial, the Gibbs function, and UNESCO density."""
     equation, rng = Teos10EquationOfState(), np.random.default_rng(0)
     pressures, of_polynomial, of_gibbs = np.linspace(0, 6000, 61 if full else 7), [], []
     for pressure in pressures:
@@ -29,11 +29,20 @@ def teos_10(full: bool, path: Path) -> Iterator[Check]:
         exact = gsw.rho_t_exact(salt, gsw.t_from_CT(salt, warmth, pressure), pressure)
         of_gibbs.append(abs(equation.density(warmth, salt, pressure) - exact).max())
     yield Check("largest difference from gsw.rho (kg/m³)", max(of_polynomial), high=1e-9)
-    yield Check("from the Gibbs function, in ocean water (kg/m³)", max(of_gibbs), high=2e-3)
+    yield Check(
+        "largest difference from the Gibbs function, in ocean water (kg/m³)",
+        max(of_gibbs),
+        high=2e-3,
+    )
     grid = Grid(icosahedral_mesh(3))
     models = [Model(grid, equation_of_state=equation), Model(grid)]
     new, old = (each.buoyancy.density_anomaly(each.state.tracers)[grid.wet] for each in models)
-    yield Check("from UNESCO, for Levitus once converted (kg/m³)", abs(new - old).max(), 1e-3, 0.05)
+    yield Check(
+        "largest difference from UNESCO, for converted Levitus data (kg/m³)",
+        abs(new - old).max(),
+        1e-3,
+        0.05,
+    )
     with picture(path, 6, 3.6) as figure:
         axes = figure.subplots()
         axes.semilogy(

@@ -28,7 +28,10 @@ from stuhne.verification.tools import bare_model, plain_steps
 
 
 def free_surface(full: bool, path: Path) -> Iterator[Check]:
-    """What each form conserves, over the real floor with partial cells."""
+    """Conservation of energy, volume and tracers by each form of the free surface.
+
+    The runs are over the real floor, with partial cells.
+    """
     grid = Grid(
         icosahedral_mesh(4 if full else 2),
         (0, 100, 400, 1200, 2500, 5200),
@@ -47,7 +50,7 @@ def free_surface(full: bool, path: Path) -> Iterator[Check]:
         simulation.advance()
         drifts.append(abs(total_energy(model, simulation.plan, reference) - start))
     yield Check(
-        "linear: largest change of energy, over K", max(drifts) / model.kinetic_energy, high=1e-9
+        "linear: largest change of energy ÷ K", max(drifts) / model.kinetic_energy, high=1e-9
     )
 
     rain, days = 1e-7, 100 if full else 6
@@ -60,10 +63,10 @@ def free_surface(full: bool, path: Path) -> Iterator[Check]:
         now, name = forced.diagnostics(), surface.kind
         risen = np.average(wet.sea_level, weights=grid.mesh.area)
         yield near(
-            f"{name}: rise of the mean level over the rain", risen / (rain * days * DAY), 1, 1e-11
+            f"{name}: rise of mean sea level ÷ depth of rain", risen / (rain * days * DAY), 1, 1e-11
         )
         yield Check(
-            f"{name}: departure of a uniform tracer",
+            f"{name}: largest relative change of a uniform tracer",
             np.nanmax(abs(wet.tracer("dye") / 3 - 1)),
             high=1e-11,
         )
@@ -71,10 +74,10 @@ def free_surface(full: bool, path: Path) -> Iterator[Check]:
             f"{name}: residual of the energy budget", now["energy_budget_residual"], high=1e-8
         )
         yield Check(f"{name}: residual of the heat budget", now["heat_budget_residual"], high=1e-14)
-    yield Check("z-star: change of the salt", abs(now["salt"] / salt - 1), high=1e-14)
+    yield Check("z-star: relative change of total salt", abs(now["salt"] / salt - 1), high=1e-14)
     with picture(path, 12, 4) as figure:
         lines, axes = figure.subplots(1, 2, width_ratios=[1, 1.6])
         lines.semilogy(np.arange(1, steps + 1), np.divide(drifts, model.kinetic_energy))
-        lines.set(title="Linear: change of energy, over K", xlabel="hours")
+        lines.set(title="Linear: change of energy ÷ K", xlabel="hours")
         view, title = SphereMap.world(grid.mesh, 500), f"z*: sea level on day {days}"
         view.shade(axes, view.pixels.smooth(wet.sea_level), title, "m", cm.delta, Normalize())

@@ -23,7 +23,10 @@ from stuhne.verification.tools import (
 
 
 def viscosities(full: bool, path: Path) -> Iterator[Check]:
-    """v = V sin kx loses ½ν k⁴V² to the biharmonic, and (4/3π) C²A k³V³ to Smagorinsky's."""
+    """The dissipation of a shear v = V sin kx, by biharmonic and by Smagorinsky viscosity.
+
+    The exact rates per mass are ½ν k⁴V², and (4/3π) C²A k³V³ on triangles of area A.
+    """
     length, counts = 1e6, (32, 64, 128) if full else (16, 32, 64)
     wave, errors = 2 * np.pi / length, {}
     for name in "biharmonic", "smagorinsky":
@@ -46,10 +49,12 @@ def viscosities(full: bool, path: Path) -> Iterator[Check]:
             found.append(lost / (REFERENCE_DENSITY * grid.integral(grid.wet) * exact))
         errors[name] = [abs(each - 1) for each in found]
         spacings = [length / count / 1e3 for count in counts]
-        yield near(f"{name}: dissipation over the exact one, finest", found[-1], 1, 0.01)
-        yield Check(f"{name}: order", order(spacings, errors[name]), low=1.8)
+        yield near(
+            f"{name}: dissipation ÷ exact dissipation, on the finest mesh", found[-1], 1, 0.01
+        )
+        yield Check(f"{name}: order of convergence", order(spacings, errors[name]), low=1.8)
         yield Check(
-            f"{name}: residual of the budget",
+            f"{name}: residual of the energy budget",
             simulation.diagnostics()["energy_budget_residual"],
             high=1e-6,
         )
@@ -59,7 +64,10 @@ def viscosities(full: bool, path: Path) -> Iterator[Check]:
 
 
 def quadratic_drag(full: bool, path: Path) -> Iterator[Check]:
-    """A uniform current slows as u₀/(1 + C u₀ t/H), whichever way it crosses the mesh."""
+    """The spin-down of a uniform current by quadratic drag, against u₀/(1 + C u₀ t/H).
+
+    The current crosses the mesh obliquely.
+    """
     steps, errors = (1000, 500, 250) if full else (4000, 2000, 1000), []
     for step in steps:
         grid: Grid = slice_of(3e5, 3, 50, 1, periodic=True)
@@ -69,9 +77,11 @@ def quadratic_drag(full: bool, path: Path) -> Iterator[Check]:
         simulation.advance(40000 // step)
         errors.append(abs(3 * np.hypot(*model.velocity[:2]) - 1).max())
     yield Check(
-        "error of the speed when it is down to a third, shortest step", errors[-1], high=0.002
+        "speed error at a third of the initial speed, with the shortest step",
+        errors[-1],
+        high=0.002,
     )
-    yield Check("order", order(steps, errors), low=1.8)
+    yield Check("order of convergence", order(steps, errors), low=1.8)
     yield Check(
         "residual of the energy budget",
         simulation.diagnostics()["energy_budget_residual"],

@@ -25,7 +25,7 @@ from stuhne_base.arrays import Floats
 
 
 class _Jet:
-    """Of Galewsky et al. (2004). Its functions take degrees."""
+    """The initial state: a balanced zonal jet, and a bump in its surface. Angles are in degrees."""
 
     depth = 1e4
 
@@ -41,19 +41,25 @@ class _Jet:
         self._height -= np.average(self._height, weights=np.cos(line))
 
     def east(self, latitude: Floats) -> Floats:
+        """The eastward velocity, in m/s."""
         return np.interp(np.radians(latitude), self._line, self._speed)
 
     def streamfunction(self, longitude: Floats, latitude: Floats) -> Floats:
+        """The streamfunction, in m²/s."""
         return np.interp(np.radians(latitude), self._line, self._psi)
 
     def sea_level(self, longitude: Floats, latitude: Floats) -> Floats:
+        """The balanced sea level plus the bump, in metres."""
         x, y = np.radians(longitude), np.radians(latitude)
         bump = 120 * np.cos(y) * np.exp(-((3 * x) ** 2) - (15 * (np.pi / 4 - y)) ** 2)
         return np.asarray(np.interp(y, self._line, self._height) + bump)
 
 
 def galewsky(full: bool, path: Path) -> Iterator[Check]:
-    """A bump on an unstable jet sends out gravity waves, and after days rolls the jet up."""
+    """The unstable jet, against a spectral solution.
+
+    A bump on it sends out gravity waves within hours, and rolls the jet up after days.
+    """
     level, step, hours, degree = (6, 900, 144, 85) if full else (4, 1800, 12, 42)
     jet, viscosity, exact = _Jet(), 1e14, SpectralLayer(degree)
     exact.set(jet.east(exact.latitude), jet.depth + jet.sea_level(exact.longitude, exact.latitude))
@@ -70,17 +76,19 @@ def galewsky(full: bool, path: Path) -> Iterator[Check]:
 
     simulation.advance((hours - 4) * 3600 // step)
     exact.advance((hours - 4) * 3600, viscosity)
-    spin = points.linear(Vorticity(model.grid, no_slip=False)(model.state.velocity)[:, 0])
-    error = exact.rms(spin - exact.vorticity) / exact.rms(exact.vorticity)
+    vorticity = points.linear(Vorticity(model.grid, no_slip=False)(model.state.velocity)[:, 0])
+    error = exact.rms(vorticity - exact.vorticity) / exact.rms(exact.vorticity)
     # By day 6 the instability has grown from the mesh's own errors too, so this is only reported.
     yield Check(f"ℓ₂ error of the vorticity after {hours} h", error, high=np.inf if full else 0.3)
     for name, extreme in ("least", np.min), ("greatest", np.max):
         expected = 1e5 * float(extreme(exact.vorticity))
-        yield near(f"{name} vorticity then (1e-5/s)", 1e5 * extreme(spin), expected, 0.25)
+        yield near(
+            f"{name} vorticity at the end (1e-5/s)", 1e5 * extreme(vorticity), expected, 0.25
+        )
     residual = simulation.diagnostics()["energy_budget_residual"]
     yield Check("residual of the energy budget", residual, high=1e-3 if full else 1e-4)
     with picture(path, 11, 5) as figure:
-        fields = {"The model": spin, f"Spectral, to degree {degree}": exact.vorticity}
+        fields = {"The model": vorticity, f"Spectral, to degree {degree}": exact.vorticity}
         for axes, (name, field) in zip(figure.subplots(2), fields.items(), strict=True):
             place, norm = (exact.longitude, exact.latitude), Normalize(-12, 12)
             image = axes.pcolormesh(*place, 1e5 * field, cmap=cm.balance, norm=norm)

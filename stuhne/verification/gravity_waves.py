@@ -28,7 +28,10 @@ from stuhne.verification.tools import (
 
 
 def internal_wave(full: bool, path: Path) -> Iterator[Check]:
-    """The first mode of uniform stratification, without rotation, for a period and a quarter."""
+    """The first internal mode of uniform stratification, against its speed NH/π.
+
+    It runs without rotation, for a period and a quarter.
+    """
     length, depth, frequency, amplitude = 1e5, 1000.0, np.pi * 1e-3, 1e-5
     exact_speed, along, down = frequency * depth / np.pi, 2 * np.pi / length, np.pi / depth
     counts = (32, 64, 128) if full else (16, 32, 64)
@@ -52,9 +55,9 @@ def internal_wave(full: bool, path: Path) -> Iterator[Check]:
         errors["speed"].append(abs(ratio - 1))
         errors["velocity"].append(flow_error(grid, u, wave.real))
     spacings = [length / count / 1e3 for count in counts]
-    yield near("speed over NH/π, finest", ratio, 1, 0.005)
-    yield Check("order of speed", order(spacings, errors["speed"]), low=1.8)
-    yield Check("order of velocity", order(spacings, errors["velocity"]), low=1)
+    yield near("wave speed ÷ (NH/π), on the finest mesh", ratio, 1, 0.005)
+    yield Check("order of convergence of wave speed", order(spacings, errors["speed"]), low=1.8)
+    yield Check("order of convergence of velocity", order(spacings, errors["velocity"]), low=1)
     with picture(path, 6, 4) as figure:
         axes = figure.subplots()
         draw_convergence(axes, spacings, errors, "spacing (km); the levels thin with it")
@@ -62,7 +65,10 @@ def internal_wave(full: bool, path: Path) -> Iterator[Check]:
 
 
 def gravity_waves(full: bool, path: Path) -> Iterator[Check]:
-    """Without rotation a spherical harmonic of degree n rings at √(gH n(n + 1))/a."""
+    """Surface gravity waves on a sphere without rotation, against their exact frequencies.
+
+    A spherical harmonic of degree n oscillates at √(gH n(n + 1))/a.
+    """
     levels, depth = range(3, 6) if full else range(2, 5), 4000.0
     errors: dict[str, list[float]] = {}
     for degree in 1, 3, 6:
@@ -78,9 +84,11 @@ def gravity_waves(full: bool, path: Path) -> Iterator[Check]:
             phase = np.arccos(mesh.area @ (mode * model.sea_level) / (mesh.area @ mode**2))
             ratio = phase / model.state.time / exact
             errors.setdefault(f"degree {degree}", []).append(abs(ratio - 1))
-        yield near(f"degree {degree}: frequency over the exact one, finest", ratio, 1, 0.01)
+        yield near(
+            f"degree {degree}: frequency ÷ exact frequency, on the finest mesh", ratio, 1, 0.01
+        )
         yield Check(
-            f"degree {degree}: order",
+            f"degree {degree}: order of convergence",
             order(degrees_of(levels), errors[f"degree {degree}"]),
             low=1.8,
         )

@@ -29,7 +29,10 @@ from stuhne_base.arrays import Floats
 
 
 def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
-    """Dense and light water side by side in a flume, with fixed mixing as the mesh is refined."""
+    """The lock exchange: dense and light water in a flume, whose fronts move at ½√(g′H).
+
+    The mixing is held fixed as the mesh is refined.
+    """
     length, depth, reduced_gravity = 64e3, 20.0, 0.05
     counts, hours = ((64, 128, 256, 512), 12) if full else ((32, 64, 128), 6)
     exact = 0.5 * np.sqrt(reduced_gravity * depth)
@@ -54,17 +57,21 @@ def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
             fronts.append(x[section[-1] < 0].max())
         flows.append(np.array([line.smooth(level) for level in model.velocity[0].T]))
         front_speed = (fronts[1] - fronts[0]) / (hours * 1800)
-        quantity = f"speed of the front over ½√(g′H), at {length / count:g} m"
+        quantity = f"speed of the front ÷ (½√(g′H)), at a spacing of {length / count:g} m"
         if count > counts[0]:
             yield near(quantity, front_speed / exact, 1, 0.1)
     changes = [float(np.linalg.norm(a - b) / np.linalg.norm(b)) for a, b in pairwise(flows)]
     spacings = [length / count for count in counts[:-1]]
-    yield Check("order of velocity, from one mesh to the next", order(spacings, changes), low=1)
+    yield Check(
+        "order of convergence of velocity, from one mesh to the next",
+        order(spacings, changes),
+        low=1,
+    )
     with picture(path, 11, 3.6) as figure:
         axes, lines = figure.subplots(1, 2, width_ratios=[2, 1])
         image = axes.pcolormesh(x / 1e3, grid.depths, section, cmap=cm.thermal)
-        for side in -1, 1:
-            axes.axvline((length / 2 + side * exact * hours * 3600) / 1e3, color="w", linestyle=":")
+        for way in -1, 1:
+            axes.axvline((length / 2 + way * exact * hours * 3600) / 1e3, color="w", linestyle=":")
         title = f"Lock exchange after {hours} h; dotted, ½√(g′H)"
         axes.set(title=title, xlabel="x (km)", ylabel="depth (m)", ylim=(depth, 0))
         figure.colorbar(image, label="°C", pad=0.01)
@@ -72,7 +79,10 @@ def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
 
 
 def _sorted_energy(model: Model) -> float:
-    """Potential energy per volume, once the water is laid out by density. Only mixing raises it."""
+    """The reference potential energy per volume: that of the water once sorted by density.
+
+    Only mixing can raise it.
+    """
     grid = model.grid
     volume = (grid.mesh.area[:, None] * grid.thickness * grid.wet)[grid.wet]
     density = REFERENCE_DENSITY * (1 - EXPANSION * model.state.tracers[0][grid.wet])
@@ -82,7 +92,10 @@ def _sorted_energy(model: Model) -> float:
 
 
 def monotone(full: bool, path: Path) -> Iterator[Check]:
-    """The lock exchange of Ilıcak et al. (2012), with no diffusivity: all mixing is spurious."""
+    """Overshoots and spurious mixing of tracer advection, in a lock exchange with no diffusivity.
+
+    The set-up is that of Ilıcak et al. (2012).
+    """
     length, count, hours, step = (64e3, 128, 17, 60) if full else (32e3, 32, 4, 240)
     grid = slice_of(length, count, 20, 20, periodic=False)
     sections: dict[str, Floats] = {}
@@ -110,10 +123,10 @@ def monotone(full: bool, path: Path) -> Iterator[Check]:
             label = name if name == "centred" else f"{name}, ν = {viscosity}"
             sections[label] = np.array([line.flat(level) for level in model.temperature.T])
             limits = (1, np.inf) if name == "centred" else (-np.inf, 1e-10)
-            yield Check(f"{label}: largest new extreme (°C)", beyond, *limits)
+            yield Check(f"{label}: largest overshoot (°C)", beyond, *limits)
             if name != "centred":
                 yield Check(
-                    f"{label}: rise of the sorted energy (1e-5)",
+                    f"{label}: rise of reference potential energy (1e-5)",
                     1e5 * (_sorted_energy(model) / before - 1),
                 )
                 yield Check(

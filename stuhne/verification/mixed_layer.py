@@ -27,7 +27,7 @@ from stuhne.verification.tools import (
 
 
 def _column(depth: float, levels: int, squared: float, **physics: object) -> Model:
-    """Uniformly stratified, and the same everywhere."""
+    """A horizontally uniform model without rotation, with a uniform N² of ``squared``."""
     model = bare_model(slice_of(3e5, 3, depth, levels, periodic=True), rotation=None, **physics)
     model.set(temperature=lambda x, y, z: temperature_of(-squared * z))
     return model
@@ -36,6 +36,7 @@ def _column(depth: float, levels: int, squared: float, **physics: object) -> Mod
 def _draw_depths(
     path: Path, title: str, times: list[int], found: list[float], exact: list[float]
 ) -> None:
+    """Draw the depth of the mixed layer against time, beside the theory."""
     with picture(path, 6, 3.8) as figure:
         axes = figure.subplots()
         axes.plot(np.divide(times, 3600), exact, color="0.3", label="theory")
@@ -46,7 +47,7 @@ def _draw_depths(
 
 
 def kato_phillips(full: bool, path: Path) -> Iterator[Check]:
-    """Wind deepens a mixed layer as 1.05 u* √(t/N) (Price 1979), here with the TKE closure."""
+    """Deepening by wind under the TKE closure, against the law 1.05 u* √(t/N) of Price (1979)."""
     frequency, friction = 0.01, 0.01
     levels, step = (120, 60) if full else (60, 300)
     closure = TurbulentKineticEnergy(background_viscosity=1e-6, background_diffusivity=1e-7)
@@ -61,7 +62,7 @@ def kato_phillips(full: bool, path: Path) -> Iterator[Check]:
         exact.append(1.05 * friction * np.sqrt(times[-1] / frequency))
         if hours % 10 == 0:
             yield near(
-                f"depth of the largest N² after {hours} h, over the law's",
+                f"depth of the largest N² after {hours} h ÷ (1.05 u* √(t/N))",
                 found[-1] / exact[-1],
                 1,
                 0.1,
@@ -75,7 +76,10 @@ def kato_phillips(full: bool, path: Path) -> Iterator[Check]:
 
 
 def convection(full: bool, path: Path) -> Iterator[Check]:
-    """A buoyancy loss B, with no entrainment, mixes down to √(2Bt)/N."""
+    """Deepening by convective adjustment, against the depth √(2Bt)/N.
+
+    That is the depth for a steady loss of buoyancy B, with no entrainment.
+    """
     squared, cooling, levels = 1e-5, 200.0, 200 if full else 100
     flux = SurfaceField(value=-cooling)
     model = _column(400, levels, squared, convection=ConvectiveAdjustment(), heat_flux=flux)
@@ -86,9 +90,9 @@ def convection(full: bool, path: Path) -> Iterator[Check]:
         times.append(model.state.time)
         found.append(model.temperature[0, 0] / temperature_of(-np.array(squared)))
         exact.append(np.sqrt(2 * loss * times[-1] / squared))
-    yield near("depth after 40 days, over √(2Bt)/N", found[-1] / exact[-1], 1, 0.001)
+    yield near("mixed-layer depth after 40 days ÷ (√(2Bt)/N)", found[-1] / exact[-1], 1, 0.001)
     yield Check(
-        "least N², over that of the start",
+        "least N² ÷ initial N²",
         model.buoyancy.stratification(model.state.tracers).min() / squared,
         low=-1e-9,
     )
@@ -98,7 +102,7 @@ def convection(full: bool, path: Path) -> Iterator[Check]:
     )
     booked = simulation.diagnostics()["potential_convection"]
     yield near(
-        "potential energy lost, over what is booked",
+        "potential energy lost ÷ loss in the budget",
         (potential_energy(model) - before - cooled) / booked,
         1,
         1e-8,

@@ -40,7 +40,10 @@ _DEPTH = 1000.0
 
 
 def rossby_mode(full: bool, path: Path) -> Iterator[Check]:
-    """The gravest mode of a periodic channel, for a period and a quarter."""
+    """The gravest Rossby mode of a periodic channel, against its frequency βk/(k² + l²).
+
+    It runs for a period and a quarter, and is weak enough to be linear.
+    """
     length, width = 2e6, np.sqrt(3) / 2 * 1e6
     along, across = 2 * np.pi / length, np.pi / width
     frequency = _BETA * along / (along**2 + across**2)
@@ -63,9 +66,9 @@ def rossby_mode(full: bool, path: Path) -> Iterator[Check]:
         errors["frequency"].append(abs(ratio - 1))
         errors["velocity"].append(flow_error(grid, u, now))
     spacings = [length / count / 1e3 for count in counts]
-    yield near("frequency over βk/(k² + l²), finest", ratio, 1, 0.005)
+    yield near("frequency ÷ (βk/(k² + l²)), on the finest mesh", ratio, 1, 0.005)
     for name, values in errors.items():
-        yield Check(f"order of {name}", order(spacings, values), low=1.8)
+        yield Check(f"order of convergence of {name}", order(spacings, values), low=1.8)
     with picture(path, 6, 4) as figure:
         axes = figure.subplots()
         draw_convergence(axes, spacings, errors, "spacing (km)")
@@ -80,12 +83,14 @@ _WAVE_DRIFT = (28 * _WAVE_RATE - 2 * EARTH_ROTATION) / 30  # rad/s, for wave num
 
 
 def _wave(seconds: float, longitude: Floats, latitude: Floats) -> Floats:
+    """The exact streamfunction of the Rossby–Haurwitz wave at a time, in m²/s."""
     phase = 4 * (np.radians(longitude) - _WAVE_DRIFT * seconds)
     ripple = np.cos(np.radians(latitude)) ** 4 * np.cos(phase)
     return EARTH_RADIUS**2 * _WAVE_RATE * np.sin(np.radians(latitude)) * (ripple - 1)
 
 
 def _streamfunction_error(model: Model, exact: Streamfunction) -> float:
+    """The relative rms error of the streamfunction, apart from a constant."""
     mesh = model.grid.mesh
     found = Transports(model, {}).barotropic_streamfunction() * 1e6 / AQUAPLANET_DEPTH
     expected = exact(*mesh.coordinates_of(mesh.nodes))
@@ -93,7 +98,10 @@ def _streamfunction_error(model: Model, exact: Streamfunction) -> float:
 
 
 def rossby_haurwitz(full: bool, path: Path) -> Iterator[Check]:
-    """Wave 4, which under a rigid lid keeps its shape and drifts east by 12.2° a day."""
+    """Rossby–Haurwitz wave 4, against the exact solution.
+
+    Under a rigid lid it keeps its shape, and drifts east by 12.2° a day.
+    """
     levels, days = (range(3, 7), 5) if full else (range(2, 5), 2)
     runs = {form: (physics, False) for form, physics in ADVECTION_FORMS.items()}
     runs["flux form, curved edges"] = {}, True
@@ -105,20 +113,26 @@ def rossby_haurwitz(full: bool, path: Path) -> Iterator[Check]:
         for level in levels:
             model = bare_model(grid := aquaplanet(level, curved), **physics)
             model.set(streamfunction=partial(_wave, 0))
-            vorticity, per_day = Vorticity(grid, no_slip=False), 3 * 2**level
-            before = np.sum(vorticity.area * vorticity(model.state.velocity) ** 2)
+            curl, per_day = Vorticity(grid, no_slip=False), 3 * 2**level
+            before = np.sum(curl.area * curl(model.state.velocity) ** 2)
             plain_steps(model, DAY / per_day, 1e-6).advance(days * per_day)
             of_flow.append(flow_error(grid, model.state.velocity, from_streamfunction(grid, exact)))
             of_psi.append(_streamfunction_error(model, exact))
             if level == shown:
-                spin = vorticity(model.state.velocity)
-                vorticities[form] = grid.mesh, spin[:, 0]
-                growth = np.sum(vorticity.area * spin**2) / before - 1
+                vorticity = curl(model.state.velocity)
+                vorticities[form] = grid.mesh, vorticity[:, 0]
+                growth = np.sum(curl.area * vorticity**2) / before - 1
         spacings = degrees_of(levels)
         free = np.inf
-        yield Check(f"{form}: velocity error, finest", of_flow[-1])
-        yield Check(f"{form}: order of velocity", order(spacings, of_flow), 1 if mended else -free)
-        yield Check(f"{form}: order of ψ", order(spacings, of_psi), 1.7 if mended else -free)
+        yield Check(f"{form}: velocity error, on the finest mesh", of_flow[-1])
+        yield Check(
+            f"{form}: order of convergence of velocity",
+            order(spacings, of_flow),
+            1 if mended else -free,
+        )
+        yield Check(
+            f"{form}: order of convergence of ψ", order(spacings, of_psi), 1.7 if mended else -free
+        )
         limits = (-0.01, 0.01) if mended else (-free, free)
         yield Check(f"{form}: growth of enstrophy at level {shown}", growth, *limits)
 

@@ -28,6 +28,7 @@ from stuhne_base.arrays import Floats
 
 
 def _write_series(path: Path, days: Floats, values: Floats, name: str, units: str) -> Path:
+    """Write a netCDF file of a field that is uniform in space and varies in time."""
     with netCDF4.Dataset(path, "w") as dataset:
         add_variable(
             dataset, "time", ("time",), days, units="days since 2001-01-01", calendar="noleap"
@@ -77,18 +78,16 @@ def seasons(full: bool, path: Path) -> Iterator[Check]:
     )
     lifted = np.maximum.accumulate(np.maximum(-1.922 - free, 0))  # the freezing point at 35
     now, area = simulation.diagnostics(), model.grid.mesh.area.sum()
-    yield near(
-        "warmest temperature over the exact one", max(history) / (free + lifted).max(), 1, 0.002
-    )
+    yield near("warmest temperature ÷ exact value", max(history) / (free + lifted).max(), 1, 0.002)
     yield near("coldest temperature (°C)", min(history), -1.922, 0.001)
     yield near(
-        "heat booked to freezing, over the exact",
+        "heat from freezing in the budget ÷ exact heat",
         now["heat_from_freezing"] / (area * depth * JOULES_PER_DEGREE * lifted[-1]),
         1,
         0.002,
     )
     yield near(
-        "freshening over the exact one",
+        "freshening ÷ exact freshening",
         np.log(35 / model.salinity[0, 0]) / (1e-8 * YEAR / depth),
         1,
         1e-4,

@@ -32,11 +32,12 @@ _TURN = 12 * DAY
 
 
 def _turning_about(axis: Floats) -> Callable[[Floats, Floats], Floats]:
+    """The streamfunction of solid-body rotation about an axis, once round in 12 days."""
     return lambda lon, lat: -2 * np.pi / _TURN * EARTH_RADIUS**2 * (to_xyz(lon, lat) @ axis)
 
 
 def solid_body(full: bool, path: Path) -> Iterator[Check]:
-    """Steady flow round the planet's axis, with that axis at several angles to the mesh."""
+    """Steady solid-body flow about the planet's axis, with that at several angles to the mesh."""
     levels, days = (range(3, 6), 5) if full else (range(2, 5), 1)
     errors: dict[str, list[float]] = {}
     for form, physics in ADVECTION_FORMS.items():
@@ -48,8 +49,14 @@ def solid_body(full: bool, path: Path) -> Iterator[Check]:
                 exact, per_day = model.state.velocity.copy(), 3 * 2 ** (level - 1)
                 plain_steps(model, DAY / per_day, 1e-7).advance(days * per_day)
                 found.append(flow_error(model.grid, model.state.velocity, exact))
-            yield Check(f"{form}, tilt {tilt}°: velocity error, finest", found[-1], high=0.01)
-            yield Check(f"{form}, tilt {tilt}°: order", order(degrees_of(levels), found), low=1)
+            yield Check(
+                f"{form}, tilt {tilt}°: velocity error, on the finest mesh", found[-1], high=0.01
+            )
+            yield Check(
+                f"{form}, tilt {tilt}°: order of convergence",
+                order(degrees_of(levels), found),
+                low=1,
+            )
     with picture(path, 6, 4.2) as figure:
         axes = figure.subplots()
         draw_convergence(axes, degrees_of(levels), errors, "spacing (°)")
@@ -57,7 +64,7 @@ def solid_body(full: bool, path: Path) -> Iterator[Check]:
 
 
 def tracer_rotation(full: bool, path: Path) -> Iterator[Check]:
-    """A smooth hill carried once round the sphere, over the poles, by a given flow."""
+    """A smooth hill of tracer carried once round the sphere, over the poles, by a fixed flow."""
     levels = range(4, 7) if full else range(3, 6)
     turns = 1 if full else 0.25
     errors, smoothed, drift = [], [], 0.0
@@ -90,10 +97,14 @@ def tracer_rotation(full: bool, path: Path) -> Iterator[Check]:
             )
         )
         drift = max(drift, abs(grid.integral(tracers[0] ** 2) / variance - 1))
-    yield Check("error of the tracer, finest", errors[-1], high=0.05)
-    yield Check("order", order(degrees_of(levels), errors), low=1)
-    yield Check("order of the means round the nodes", order(degrees_of(levels), smoothed), low=1.3)
-    yield Check("largest change of variance", drift, high=1e-8)
+    yield Check("tracer error, on the finest mesh", errors[-1], high=0.05)
+    yield Check("order of convergence", order(degrees_of(levels), errors), low=1)
+    yield Check(
+        "order of convergence of the means round the nodes",
+        order(degrees_of(levels), smoothed),
+        low=1.3,
+    )
+    yield Check("largest relative change of tracer variance", drift, high=1e-8)
 
     with picture(path, 9, 4) as figure:
         lines, axes = figure.subplots(1, 2)
@@ -106,5 +117,12 @@ def tracer_rotation(full: bool, path: Path) -> Iterator[Check]:
         lines.set_title(f"A hill carried {360 * turns:g}° round the sphere")
         view, top = SphereMap.around(grid.mesh, 90, 90 * (turns < 1), 75, 500), abs(misfit).max()
         image = view.pixels.flat(misfit)
-        view.shade(axes, image, "Error, finest", "of the height", cm.balance, Normalize(-top, top))
+        view.shade(
+            axes,
+            image,
+            "Error, on the finest mesh",
+            "of the height",
+            cm.balance,
+            Normalize(-top, top),
+        )
         view.contour(axes, view.pixels.smooth(exact), np.array([0.1, 0.5, 0.9]))

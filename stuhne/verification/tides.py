@@ -38,7 +38,10 @@ def _amphidromes(mesh: Mesh, on_nodes: Floats) -> tuple[Floats, Floats]:
 
 
 def tides(full: bool, path: Path) -> Iterator[Check]:
-    """``runs/tides.toml``, with the last two periods of it analysed."""
+    """The amphidromes, height and power of the M2 tide, against observations.
+
+    It runs ``runs/tides.toml``, and analyses the last two periods.
+    """
     level, periods = (6, 30) if full else (4, 10)
     model = read_settings("tides", [f"mesh.level={level}"]).model()
     assert model.tides is not None
@@ -55,7 +58,7 @@ def tides(full: bool, path: Path) -> Iterator[Check]:
     places, senses = _amphidromes(mesh, on_nodes)
     for name, (*place, sense) in list(_AMPHIDROMES.items())[: None if full else 1]:
         distance = np.degrees(arc(places[senses == sense], to_xyz(*place)).min())
-        yield Check(f"{name}: degrees to an amphidrome that turns its way", distance, high=10)
+        yield Check(f"{name}: degrees to an amphidrome of the same sense", distance, high=10)
     deep = model.grid.floor > 1000
     size = np.sqrt(np.average(abs(tide[deep]) ** 2 / 2, weights=mesh.area[deep]))
     yield Check("rms height of the deep ocean (m); observed 0.27", size, 0.18, 0.36)

@@ -24,7 +24,10 @@ from stuhne.verification.tools import (
 
 
 def time_order(full: bool, path: Path) -> Iterator[Check]:
-    """A warm pool adjusts in a fast current, with friction. Each step is set against its half."""
+    """The order in time of each scheme, from the difference between each step and its half.
+
+    A warm pool adjusts in a fast current for a day, with friction.
+    """
     grid = Grid(icosahedral_mesh(3 if full else 2), (0, 300, 1000, 2000, 4000), 4000)
     steps = (1200, 600, 300, 150) if full else (3600, 1800, 900, 450)
     errors = {}
@@ -45,7 +48,12 @@ def time_order(full: bool, path: Path) -> Iterator[Check]:
             plain_steps(model, step, 1e-11, scheme=scheme).advance(DAY // step)
             flows.append(model.state.velocity)
         errors[scheme] = [flow_error(grid, a, b) for a, b in pairwise(flows)]
-        yield Check(f"order of {scheme}", order(steps[:-1], errors[scheme]), least, least + 0.5)
+        yield Check(
+            f"{scheme}: order of convergence in time",
+            order(steps[:-1], errors[scheme]),
+            least,
+            least + 0.5,
+        )
     with picture(path, 6, 4) as figure:
         axes = figure.subplots()
         draw_convergence(axes, steps[:-1], errors, "step (s)")

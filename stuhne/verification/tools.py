@@ -1,4 +1,4 @@
-"""What the cases share."""
+"""The models, grids, error norm and convergence plot that the cases share."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -21,8 +21,9 @@ from stuhne.constants import GRAVITY
 from stuhne.verification.checks import order
 from stuhne_base.arrays import Floats
 
+#: The thermal expansion of a bare model, in 1/K.
 EXPANSION = 2e-4
-#: With this, temperature is passive.
+#: An equation of state of uniform density, which makes temperature a passive tracer.
 NO_BUOYANCY = LinearEquationOfState(thermal_expansion=0, haline_contraction=0)
 #: The arguments of a model for each form of momentum advection.
 ADVECTION_FORMS: dict[str, dict[str, Any]] = {
@@ -33,7 +34,10 @@ AQUAPLANET_DEPTH = 1000.0
 
 
 def bare_model(grid: Grid, **physics: Any) -> Model:
-    """With linear density, no forcing and no friction but what is named, and tracers of zero."""
+    """A model with linear density, and no forcing or friction but what ``physics`` names.
+
+    Temperature and salinity start at zero, unless a hydrography is named.
+    """
     friction = "horizontal_mixing", "vertical_mixing", "divergence_damping", "bottom_drag"
     off = dict.fromkeys([*friction, "wind", "hydrography", "restoring"])
     linear = LinearEquationOfState(
@@ -46,13 +50,13 @@ def bare_model(grid: Grid, **physics: Any) -> Model:
 
 
 def plain_steps(model: Model, step: float, tolerance: float = 1e-8, **timing: Any) -> Simulation:
-    """With no long-step term and no damped start but what is named."""
+    """A simulation with no long-step term and no damped start, unless ``timing`` names them."""
     timing = {"wave_speed": 0, "damped_steps": 0, "speed_limit": 1000, **timing}
     return Simulation(model, step=round(step), solver=Solver(tolerance=tolerance), **timing)
 
 
 def slice_of(length: float, count: int, depth: float, levels: int, periodic: bool) -> Grid:
-    """Four rows of equilateral triangles along x, periodic across."""
+    """A grid for a vertical slice along x: four rows of equilateral triangles, periodic in y."""
     spacing = length / count
     mesh = rectangular_mesh(length, 2 * np.sqrt(3) * spacing, spacing, "xy" if periodic else "y")
     return Grid(mesh, np.linspace(0, depth, levels + 1), depth)
@@ -65,30 +69,32 @@ def aquaplanet(level: int, curved_edges: bool = False) -> Grid:
 
 
 def degrees_of(levels: range) -> list[float]:
-    """The spacings of icosahedral meshes."""
+    """The nominal spacings in degrees of icosahedral meshes, by their levels."""
     return [2.0 ** (6 - level) for level in levels]
 
 
 def temperature_of(buoyancy: Floats) -> Floats:
+    """The temperature that gives a buoyancy in a bare model: b/(gα)."""
     return buoyancy / (GRAVITY * EXPANSION)
 
 
 def flow_error(grid: Grid, u: Floats, exact: Floats) -> float:
-    """Relative, in the energy norm."""
+    """The relative error of a velocity, in the norm of kinetic energy."""
     return float(np.sqrt(grid.inner(u - exact, u - exact) / grid.inner(exact, exact)))
 
 
-def runge_kutta(rate: Callable[[Floats], Floats], state: Floats, step: float) -> Floats:
-    """One classical step of fourth order, for the reference solutions."""
-    rates = [rate(state)]
+def runge_kutta(tendency: Callable[[Floats], Floats], state: Floats, step: float) -> Floats:
+    """One classical Runge–Kutta step of fourth order, for the reference solutions."""
+    stages = [tendency(state)]
     for share in 0.5, 0.5, 1:
-        rates.append(rate(state + share * step * rates[-1]))
-    return state + step / 6 * (rates[0] + 2 * (rates[1] + rates[2]) + rates[3])
+        stages.append(tendency(state + share * step * stages[-1]))
+    return state + step / 6 * (stages[0] + 2 * (stages[1] + stages[2]) + stages[3])
 
 
 def draw_convergence(
     axes: Axes, spacings: Sequence[float], errors: Mapping[str, Sequence[float]], unit: str
 ) -> None:
+    """Draw errors against spacing on logarithmic axes, with each order in the legend."""
     for label, values in errors.items():
         axes.loglog(spacings, values, "o-", label=f"{label}: order {order(spacings, values):.2f}")
     axes.set_xticks(spacings, [f"{spacing:.4g}" for spacing in spacings])

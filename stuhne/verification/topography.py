@@ -28,7 +28,11 @@ from stuhne.verification.tools import (
 
 
 def rest(full: bool, path: Path) -> Iterator[Check]:
-    """Level isotherms over the real floor, with UNESCO density and no vertical diffusion."""
+    """A stratified ocean over the real floor, which must stay at rest.
+
+    Its isotherms are level, with UNESCO density and no vertical diffusion. A second run with a tiny
+    nudge shows that the check would see an imbalance.
+    """
     level, days = (5, 100) if full else (3, 20)
     grid = Grid(icosahedral_mesh(level))
     speeds: dict[str, list[float]] = {}
@@ -53,13 +57,16 @@ def rest(full: bool, path: Path) -> Iterator[Check]:
 
 
 def seamount(full: bool, path: Path) -> Iterator[Check]:
-    """Partial cells: the seamount of Beckmann and Haidvogel (1993), and a very gentle slope."""
+    """Partial cells: rest over a steep seamount, and a topographic wave over a gentle slope.
+
+    The seamount is that of Beckmann and Haidvogel (1993).
+    """
     mesh, days = rectangular_mesh(4e5, 4e5, 8e3 if full else 2e4, "x"), 10 if full else 2
     x, y = mesh.coordinates
     floor = 5000 - 4500 * np.exp(-((x - 2e5) ** 2 + (y - 2e5) ** 2) / 4e4**2)
     grid, speeds = Grid(mesh, np.linspace(0, 5000, 21), floor, partial_cells=PartialCells()), {}
     yield near(
-        "volume of the seamount over the exact one",
+        "volume of the seamount ÷ exact volume",
         (5000 - grid.floor) @ mesh.area / (4500 * np.pi * 4e4**2),
         1,
         0.01,
@@ -100,7 +107,7 @@ def seamount(full: bool, path: Path) -> Iterator[Check]:
     sine, cosine = (model.grid.inner(model.state.velocity, each) for each in phases)
     turned = np.arctan2(sine, cosine)
     exact = 1e-4 * slope / depth * along / (along**2 + across**2) * model.state.time
-    yield near("frequency of a topographic wave over the exact one", turned / exact, 1, 0.02)
+    yield near("frequency of a topographic wave ÷ exact frequency", turned / exact, 1, 0.02)
     with picture(path, 11, 3.6) as figure:
         section, lines = figure.subplots(1, 2)
         points = np.linspace(1e5, 3e5, 1000)

@@ -32,37 +32,49 @@ _EKMAN_DEPTH = 50.0
 
 
 def _ekman_pumping(model: Model) -> Floats:
-    """curl(τ/ρ₀f), as the divergence of the Ekman transport. NaN near the equator."""
+    """The Ekman pumping curl(τ/ρ₀f), as the divergence of the Ekman transport, in m/s.
+
+    It is NaN within 8° of the equator.
+    """
     grid = model.grid
     per_coriolis = 1 / (REFERENCE_DENSITY * model.coriolis)
     east, north = (model.drive.stress(0) * per_coriolis)[..., None] * grid.wet
-    spreading = grid.cell_field()
-    divergence(grid.stencil, from_east_and_north(grid, north, -east), spreading)
-    return np.where(abs(grid.mesh.lonlat[1]) > 8, spreading[:, 0], np.nan)
+    horizontal_divergence = grid.cell_field()
+    divergence(grid.stencil, from_east_and_north(grid, north, -east), horizontal_divergence)
+    return np.where(abs(grid.mesh.lonlat[1]) > 8, horizontal_divergence[:, 0], np.nan)
 
 
-def _geostrophic_spreading(model: Model, lid: int) -> Floats:
-    """−βV/f: the divergence of the flow above a lid that is not Ekman drift."""
+def _geostrophic_divergence(model: Model, interface: int) -> Floats:
+    """The divergence −βV/f of the geostrophic transport V above an interface, in m/s.
+
+    V is the northward transport less the Ekman transport.
+    """
     grid, coriolis = model.grid, model.coriolis
-    northward = model.velocity[1][:, :lid] @ grid.thickness[:lid]
+    northward = model.velocity[1][:, :interface] @ grid.thickness[:interface]
     drift = -model.drive.stress(0)[0] / (REFERENCE_DENSITY * coriolis)
     return -model.rotation.slope(grid.mesh).mean(axis=1) * (northward - drift) / coriolis
 
 
 def checkerboard(full: bool, path: Path) -> Iterator[Check]:
-    """``global-2deg`` with a range of divergence damping."""
+    """The checkerboard in w at several divergence dampings, and w against Ekman pumping.
+
+    The runs are of ``global-2deg``.
+    """
     default = DivergenceDamping().velocity
     level, days, dampings = (5, 120, (0, 0.3, default, 3, 10)) if full else (4, 40, (0, default))
     grid = Grid(icosahedral_mesh(level))
-    mesh, lid = grid.mesh, interface_near(grid.interfaces, _EKMAN_DEPTH)
+    mesh, interface = grid.mesh, interface_near(grid.interfaces, _EKMAN_DEPTH)
     results, upward = {}, {}
     for velocity in dampings:
         model = Model(grid, divergence_damping=DivergenceDamping(velocity=velocity))
         simulation = Simulation(model)
         simulation.advance(days)
         if velocity == default:
-            spreading = _geostrophic_spreading(model, lid)
-        results[velocity], upward[velocity] = simulation.diagnostics(), model.velocity[2][:, lid]
+            horizontal_divergence = _geostrophic_divergence(model, interface)
+        results[velocity], upward[velocity] = (
+            simulation.diagnostics(),
+            model.velocity[2][:, interface],
+        )
 
     def relative(name: str, velocity: float) -> float:
         return float(results[velocity][name] / results[0][name])
@@ -79,26 +91,24 @@ def checkerboard(full: bool, path: Path) -> Iterator[Check]:
             if velocity:
                 limits = (0.9, 1.1) if chosen and name == "transport_drake" else ()
                 yield Check(
-                    f"{label}: {title} over the undamped", relative(name, velocity), *limits
+                    f"{label}: {title} ÷ that without damping", relative(name, velocity), *limits
                 )
 
     ekman, w = _ekman_pumping(model), upward[default]
     inside = {name: in_box(box, *mesh.lonlat) & np.isfinite(w) for name, box in _GYRES.items()}
     for name, box in inside.items():
         found, of_wind = mesh.area[box] @ w[box], mesh.area[box] @ ekman[box]
-        yield Check(
-            f"{name}: w at {_EKMAN_DEPTH:g} m over curl(τ/ρ₀f)", found / of_wind, 0.75, 1.05
-        )
-        expected = of_wind + mesh.area[box] @ spreading[box]
+        yield Check(f"{name}: w at {_EKMAN_DEPTH:g} m ÷ curl(τ/ρ₀f)", found / of_wind, 0.75, 1.05)
+        expected = of_wind + mesh.area[box] @ horizontal_divergence[box]
         yield near(
-            f"{name}: the same with the geostrophic flow's share",
+            f"{name}: w ÷ (curl(τ/ρ₀f) − βV/f)",
             found / expected,
             1,
             0.1 if full else 0.15,
         )
     nodes = np.unique(mesh.triangles[np.any(list(inside.values()), axis=0)])
     likeness = np.corrcoef(to_nodes(mesh, w)[nodes], to_nodes(mesh, ekman)[nodes])[0, 1]
-    yield Check("their correlation over the nodes of the gyres", likeness, low=0.8)
+    yield Check("correlation of w with curl(τ/ρ₀f), at the nodes of the gyres", likeness, low=0.8)
 
     with picture(path, 12, 7.2) as figure:
         view, scale = SphereMap.world(mesh, 900), ScalarMappable(Normalize(-4, 4), cm.balance)

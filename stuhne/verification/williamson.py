@@ -27,15 +27,17 @@ from stuhne_base.arrays import Floats
 
 
 def _rms(model: Model, values: Floats) -> float:
+    """The root mean square of a field, weighted by area."""
     return float(np.sqrt(np.average(values**2, weights=model.grid.mesh.area)))
 
 
 def _drop(speed: float) -> float:
-    """Of the surface from equator to pole, that holds up a solid-body flow."""
+    """The fall of the surface from equator to pole that balances a solid-body flow, in metres."""
     return (EARTH_RADIUS * EARTH_ROTATION * speed + speed**2 / 2) / GRAVITY
 
 
 def _balanced(model: Model, speed: float, axis: Floats) -> None:
+    """Set a solid-body flow about an axis, and the sea level that balances it."""
     model.set(
         sea_level=lambda lon, lat: -_drop(speed) * (to_xyz(lon, lat) @ axis) ** 2,
         streamfunction=lambda lon, lat: -speed * EARTH_RADIUS * (to_xyz(lon, lat) @ axis),
@@ -43,7 +45,7 @@ def _balanced(model: Model, speed: float, axis: Floats) -> None:
 
 
 def williamson_2(full: bool, path: Path) -> Iterator[Check]:
-    """Steady geostrophic flow, at 45° to the mesh."""
+    """Test 2: steady geostrophic flow, here at 45° to the mesh."""
     levels, days = (range(3, 6), 5) if full else (range(2, 5), 1)
     rotation, depth = Rotation(tilt=45), 2.94e4 / GRAVITY
     errors: dict[str, list[float]] = {"depth": []}
@@ -53,8 +55,10 @@ def williamson_2(full: bool, path: Path) -> Iterator[Check]:
         exact, per_day = model.sea_level, 3 * 2 ** (level - 1)
         plain_steps(model, DAY / per_day, 1e-7).advance(days * per_day)
         errors["depth"].append(_rms(model, model.sea_level - exact) / _rms(model, depth + exact))
-    yield Check(f"ℓ₂ error of the depth on day {days}, finest", errors["depth"][-1], high=1e-3)
-    yield Check("order", order(degrees_of(levels), errors["depth"]), low=1)
+    yield Check(
+        f"ℓ₂ error of the depth on day {days}, on the finest mesh", errors["depth"][-1], high=1e-3
+    )
+    yield Check("order of convergence", order(degrees_of(levels), errors["depth"]), low=1)
     with picture(path, 11, 3.8) as figure:
         lines, axes = figure.subplots(1, 2, width_ratios=[1, 1.6])
         draw_convergence(lines, degrees_of(levels), errors, "spacing (°)")
@@ -66,11 +70,12 @@ def williamson_2(full: bool, path: Path) -> Iterator[Check]:
 
 
 def _mountain(longitude: Floats, latitude: Floats) -> Floats:
+    """The height of test 5's conical mountain, in metres."""
     return np.asarray(2000 * np.maximum(1 - np.hypot(longitude + 90, latitude - 30) / 20, 0))
 
 
 def williamson_5(full: bool, path: Path) -> Iterator[Check]:
-    """Zonal flow onto a mountain, against a spectral solution."""
+    """Test 5: zonal flow onto a mountain, against a spectral solution."""
     levels, days, degree = (range(3, 6), 15, 63) if full else (range(2, 5), 2, 31)
     exact, speed, depth = SpectralLayer(degree), 20, 5960
     sine, floor = exact.points[..., 2], _mountain(exact.longitude, exact.latitude)
@@ -87,16 +92,18 @@ def williamson_5(full: bool, path: Path) -> Iterator[Check]:
         simulation.advance(days * per_day)
         surface = depth + Located(mesh, exact.points).smooth(model.sea_level)
         errors.append(exact.rms(surface - exact.surface) / exact.rms(exact.surface))
-    yield Check(f"ℓ₂ error of the surface on day {days}, finest", errors[-1], high=2e-3)
+    yield Check(f"ℓ₂ error of the surface on day {days}, on the finest mesh", errors[-1], high=2e-3)
     change = exact.rms(exact.surface - start) / exact.rms(exact.surface)
     yield Check(
-        "that over its change since the start", errors[-1] / change, high=0.2 if full else 0.4
+        "that error ÷ change of the surface since the start",
+        errors[-1] / change,
+        high=0.2 if full else 0.4,
     )
-    yield Check("order", order(degrees_of(levels), errors), low=1)
+    yield Check("order of convergence", order(degrees_of(levels), errors), low=1)
     drift = abs(total_energy(model, simulation.plan) / energy - 1)
-    yield Check("change of energy, finest", drift, high=1e-3)
+    yield Check("relative change of energy, on the finest mesh", drift, high=1e-3)
     residual = simulation.diagnostics()["volume_budget_residual"]
-    yield Check("change of volume, finest", residual, high=1e-14)
+    yield Check("relative change of volume, on the finest mesh", residual, high=1e-14)
     with picture(path, 11, 3.8) as figure:
         lines, axes = figure.subplots(1, 2, width_ratios=[1, 1.6])
         draw_convergence(lines, degrees_of(levels), {"surface": errors}, "spacing (°)")

@@ -42,7 +42,7 @@ def _settle(model: Model, step: float, steps: int) -> None:
 
 
 def _munk_profile(walls: Walls) -> Callable[[Floats], Floats]:
-    """F, for the solution ψ = F(x) sin(πy/L) of βψₓ = curl τ/(ρ₀H) + ν∇⁴ψ."""
+    """The profile F of the exact solution ψ = F(x) sin(πy/L) of βψₓ = curl τ/(ρ₀H) + ν∇⁴ψ."""
     wave = np.pi / _BASIN
     particular = _WEAK_STRESS / (REFERENCE_DENSITY * _DEPTH * _VISCOSITY * wave**3)
     rates = np.roots([1, 0, -2 * wave**2, -_BETA / _VISCOSITY, wave**4])
@@ -59,10 +59,10 @@ def _munk_profile(walls: Walls) -> Callable[[Floats], Floats]:
 def _munk_errors(
     walls: Walls, count: int, form: Literal["cells", "curl"]
 ) -> tuple[float, float, Floats]:
-    """The transport over the exact one, the velocity error, and x and ψ along the gyre's middle.
+    """A gyre's transport ÷ the exact one, its velocity error, and x and ψ along its middle.
 
-    The solution slips freely in the north and south. So with no-slip walls the basin holds three
-    gyres, and the middle one is measured.
+    The exact solution slips freely in the north and south. So with no-slip walls the basin holds
+    three gyres, and the middle one is measured.
     """
     gyres = 3 if walls == "no-slip" else 1
     mesh = rectangular_mesh(_BASIN, gyres * _BASIN, _BASIN / count)
@@ -86,7 +86,10 @@ def _munk_errors(
 
 
 def munk_gyre(full: bool, path: Path) -> Iterator[Check]:
-    """The steady gyre of a square basin, against the exact solution, not the boundary-layer one."""
+    """Munk's steady gyre in a square basin, with no-slip and with free-slip walls.
+
+    The reference is the exact linear solution, not the boundary-layer approximation.
+    """
     counts = (24, 48, 96) if full else (12, 24, 48)
     spacings = [_BASIN / count / 1e3 for count in counts]
     errors, rows = {}, {}
@@ -96,10 +99,12 @@ def munk_gyre(full: bool, path: Path) -> Iterator[Check]:
             *(_munk_errors(walls, n, "curl") for n in counts), strict=True
         )
         rows[walls] = found[-1]
-        yield near(f"{walls}: transport over the exact one, finest", ratios[-1], 1, 0.02)
-        yield Check(f"{walls}: order of velocity", order(spacings, errors[walls]), low=1)
+        yield near(f"{walls}: transport ÷ exact transport, on the finest mesh", ratios[-1], 1, 0.02)
+        yield Check(
+            f"{walls}: order of convergence of velocity", order(spacings, errors[walls]), low=1
+        )
     ratio, _, papers = _munk_errors("no-slip", counts[-1], "cells")
-    yield Check("no-slip, the paper's viscosity: transport over the exact one", ratio)
+    yield Check("no-slip, the paper's viscosity: transport ÷ exact transport", ratio)
 
     with picture(path, 10, 4) as figure:
         axes, lines = figure.subplots(1, 2)
@@ -113,14 +118,17 @@ def munk_gyre(full: bool, path: Path) -> Iterator[Check]:
         axes.plot(
             papers[0] / 1e3, papers[1] / sverdrup, "--", label="no-slip, the paper's viscosity"
         )
-        axes.set(title="The Munk gyre; exact in black", xlabel="x (km)", ylabel="ψ over Sverdrup's")
+        axes.set(title="The Munk gyre; exact in black", xlabel="x (km)", ylabel="ψ ÷ Sverdrup's ψ")
         axes.legend()
         draw_convergence(lines, spacings, {str(key): errors[key] for key in both}, "spacing (km)")
         lines.set_title("Velocity")
 
 
 def ekman_spiral(full: bool, path: Path) -> Iterator[Check]:
-    """Uniform wind over a doubly periodic f-plane, with no stress on the floor."""
+    """The Ekman spiral under uniform wind, on a periodic f-plane with no stress on the floor.
+
+    At a depth d it is u + iv = τ cosh k(H − d)/(ρ₀νk sinh kH), where k² = if/ν.
+    """
     coriolis, viscosity, stress, depth = 1e-4, 0.02, 0.1, 100.0
     decay = np.sqrt(1j * coriolis / viscosity)
     counts, errors = (20, 40, 80) if full else (10, 20, 40), []
@@ -140,9 +148,9 @@ def ekman_spiral(full: bool, path: Path) -> Iterator[Check]:
         errors.append(float(np.sqrt(np.mean(abs(found - exact) ** 2) / np.mean(abs(exact) ** 2))))
     spacings = [depth / count for count in counts]
     transport = -found.imag.mean() * depth * REFERENCE_DENSITY * coriolis / stress
-    yield near("transport to the right of the wind, over τ/ρ₀f", transport, 1, 1e-3)
-    yield Check("velocity error, finest", errors[-1], high=0.01)
-    yield Check("order of velocity", order(spacings, errors), low=1.8)
+    yield near("transport to the right of the wind ÷ (τ/ρ₀f)", transport, 1, 1e-3)
+    yield Check("velocity error, with the most levels", errors[-1], high=0.01)
+    yield Check("order of convergence of velocity", order(spacings, errors), low=1.8)
     with picture(path, 9, 4) as figure:
         axes, lines = figure.subplots(1, 2)
         axes.plot(100 * exact.real, 100 * exact.imag, "k", linewidth=0.6, label="exact")

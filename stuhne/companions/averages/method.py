@@ -16,43 +16,61 @@ _INSIDE = np.s_[..., MARGIN:-MARGIN, MARGIN:-MARGIN]
 
 
 class _Physics(NamedTuple):
-    """In spacings and short steps."""
+    """The constants of the equations, in units of a spacing and a short step."""
 
     gravity: float
     coriolis: Floats
     wind: Floats
     ekman_depth: float
-    #: The sign of the image in a wall of the flow along it.
+    #: The sign with which a wall mirrors the flow along it: 1 for free slip, −1 for no slip.
     slip: float
     harmonic: float
     biharmonic: float
 
 
 class MethodOfAverages(Method):
-    """Cheap short steps find the mean flow and force, which then drive one long step of MPDATA."""
+    """The method of averages of Nadiga et al. (1997), for one layer.
+
+    Cheap short steps find the mean flow and force, which then drive one long step of MPDATA.
+    """
 
     poses: ClassVar = (Basin,)
     kind: Literal["averages"] = "averages"
-    points: int = option(180, "Spacings along x.", ge=2 * MARGIN)
-    substeps: int = option(8, "M: the short steps in a long one.", ge=1)
+    points: int = option(180, "The number of grid spacings along x.", ge=2 * MARGIN)
+    substeps: int = option(8, "The number M of short steps in a long one.", ge=1)
     scheme: Literal["averages", "explicit", "donor-cell"] = option(
-        "averages", "Or the paper's two references, which take short steps alone."
+        "averages",
+        "The time scheme: the method itself, or one of the paper's two references, which take "
+        "only short steps, of MPDATA or of the donor cell.",
     )
-    courant: float = option(0.95, "√2 c δt/Δx, for gravity waves of speed c.", gt=0, le=2)
+    courant: float = option(
+        0.95,
+        "The Courant number √2 c δt/Δx of gravity waves of speed c, which sets the short step δt.",
+        gt=0,
+        le=2,
+    )
     biharmonic: float = option(
         5.8e-8,
-        "ν₄ over the fourth power of the spacing, in 1/s. The paper's is 9.3e9 m⁴/s at 20 km.",
+        "The biharmonic viscosity ν₄ divided by the fourth power of the spacing, in 1/s. The "
+        "paper's ν₄ is 9.3e9 m⁴/s at 20 km.",
         ge=0,
     )
 
     def on(self, problem: Any) -> "Averager":
+        """This method's model of a basin, at its initial state."""
         return Averager(self, problem)
 
 
 class Averager(Companion):
-    """All fields share their points, and walls pass through the outermost.
+    """The model of one layer in a basin, by the method of averages or a reference scheme.
 
-    Velocities are in spacings for a short step, and so are Courant numbers.
+    It solves (1) for the thickness h and transport q = hu, with wind and harmonic friction added:
+
+        ∂h/∂t + ∇·(hu) = 0
+        ∂q/∂t + ∇·(qu) = R = h (−g∇h − f k×u + τ/(h + δ) + ν∇²u − ν₄∇⁴u)
+
+    All fields share their points, and the walls pass through the outermost. Velocities are in
+    spacings per short step, which makes them Courant numbers.
     """
 
     def __init__(self, method: MethodOfAverages, problem: Basin):
@@ -95,7 +113,8 @@ class Averager(Companion):
             else:
                 self._explicit_step()
 
-    def _carry(self, field: Floats, changes_sign: bool) -> None:
+    def _advect(self, field: Floats, changes_sign: bool) -> None:
+        """Advect a field in place by the present Courant numbers, with the scheme's operator."""
         if self._method.scheme == "donor-cell":
             donor_cell(field, self._courant, self._work[0])
             field[:] = self._work[0]
@@ -103,34 +122,44 @@ class Averager(Companion):
             self._mpdata(field, self._courant, changes_sign)
 
     def _update_friction(self, physics: _Physics) -> Floats:
-        """Per thickness."""
+        """Store and return the acceleration by friction of the present flow."""
         np.divide(self.state["layer"][1:], self.state["layer"][0], self._u)
-        _rub(physics, self._u, self._work, self.state["friction"])
+        _friction(physics, self._u, self._work, self.state["friction"])
         return self.state["friction"]
 
     def _explicit_step(self) -> None:
-        """(4)."""
+        """One short step of the explicit reference scheme (3b, 4).
+
+        With 𝒜 for advection by the Courant numbers α of the flow half a step on:
+
+            hⁿ⁺¹ = 𝒜(hⁿ, α),    qⁿ⁺¹ = 𝒜(qⁿ + ½δt Rⁿ, α) + ½δt Rⁿ⁺¹
+        """
         layer, friction, physics = self.state["layer"], self.state["friction"], self._physics
         np.divide(layer[1:], layer[0], self._u)
         _half_kick(physics, layer[0], self._u, friction, self._force)
-        _half_way(self._slip, self._u, self._force, self._work, self._courant)
+        _midpoint_flow(self._slip, self._u, self._force, self._work, self._courant)
         np.multiply(self._force, layer[0], layer[1:])
-        self._carry_layer(layer)
+        self._advect_layer(layer)
         self._update_friction(physics)
         _kick_implicitly(physics, layer[0], self._u, friction, self._force)
         np.multiply(self._force, layer[0], layer[1:])
 
-    def _carry_layer(self, layer: Floats) -> None:
+    def _advect_layer(self, layer: Floats) -> None:
+        """Advect the thickness and both transports, and apply the walls."""
         for which, field in enumerate(layer):
-            self._carry(field, changes_sign=which > 0)
+            self._advect(field, changes_sign=which > 0)
         _mirror(layer[0], 1.0, 1.0)
         _at_walls(layer[1:], self._slip)
 
     def _long_step(self) -> None:
-        """Steps 1 to 4 of section 3.2.
+        """One long step Δt = M δt: steps 1 to 4 of section 3.2.
 
-        Friction that lagged by half a wave's period would feed the wave. So the harmonic kind is
-        renewed in each short step, and the weak biharmonic kind acts by itself at the end.
+        With 𝒜₂ for MPDATA, 𝒜₁ for the donor cell, and ⟨·⟩ for the mean over the short steps (16):
+
+            hⁿ⁺¹ = 𝒜₂(hⁿ, ⟨α⟩),    qⁿ⁺¹ = 𝒜₂(qⁿ, ⟨α⟩) + Δt 𝒜₁(⟨R⟩, ½⟨α⟩)
+
+        Friction that lagged by half a wave's period would feed the wave. So harmonic friction is
+        renewed in each short step, and the weak biharmonic friction acts by itself at the end.
         """
         layer, trial, count = self.state["layer"], self._trial, self._count
         fast, slow = self._physics._replace(biharmonic=0.0), self._physics._replace(harmonic=0.0)
@@ -139,17 +168,18 @@ class Averager(Companion):
         work, means = (self._force, self._work, self._courant), (self._mean_u, self._mean_force)
         _subcycle(fast, count, trial, friction, work, means)
         _at_walls(self._mean_force, self._slip)
-        _on_faces(self._mean_u, count / 2, self._courant)
+        _courant_on_sides(self._mean_u, count / 2, self._courant)
         for force, carried in zip(self._mean_force, self._force, strict=True):
             donor_cell(force, self._courant, carried)
         self._courant *= 2
-        self._carry_layer(layer)
+        self._advect_layer(layer)
         layer[1:] += count * self._force
         _at_walls(layer[1:], self._slip)
         layer[1:] += count * layer[0] * self._update_friction(slow)
         _at_walls(layer[1:], self._slip)
 
     def fields(self) -> dict[str, Floats]:
+        """The layer's thickness and velocity."""
         thickness, east, north = self.state["layer"][_INSIDE][:, None]
         per_depth = self._speed / thickness
         return {"thickness": thickness.copy(), "u": east * per_depth, "v": north * per_depth}
@@ -161,7 +191,10 @@ class Averager(Companion):
 
 @serial
 def _mirror(field: Floats, in_x: float, in_y: float) -> None:
-    """Fill the margins with the image in the walls, of either sign. An odd field is 0 on them."""
+    """Fill a field's margins with its mirror image in the walls, times a sign for each axis.
+
+    Where the sign is −1, the field is also set to zero on the wall.
+    """
     last_row, last_column = field.shape[0] - 1 - MARGIN, field.shape[1] - 1 - MARGIN
     for j in range(MARGIN, last_row + 1):
         for away in range(MARGIN + 1):
@@ -177,18 +210,21 @@ def _mirror(field: Floats, in_x: float, in_y: float) -> None:
 
 @serial
 def _at_walls(vector: Floats, slip: float) -> None:
+    """Apply the walls to a vector (2): no flow through them, and free or no slip along them."""
     _mirror(vector[0], -1.0, slip)
     _mirror(vector[1], slip, -1.0)
 
 
 @inline
 def _laplacian(field: Floats, j: int, i: int) -> float:
+    """The five-point Laplacian, for a spacing of 1."""
     around = field[j, i - 1] + field[j, i + 1] + field[j - 1, i] + field[j + 1, i]
     return float(around - 4 * field[j, i])
 
 
 @serial
-def _rub(physics: _Physics, u: Floats, work: Floats, friction: Floats) -> None:
+def _friction(physics: _Physics, u: Floats, work: Floats, friction: Floats) -> None:
+    """Fill ``friction`` with the acceleration ν∇²u − ν₄∇⁴u."""
     for which in range(2):
         field, curvature = u[which], work[which]
         for j in range(1, field.shape[0] - 1):
@@ -201,8 +237,10 @@ def _rub(physics: _Physics, u: Floats, work: Floats, friction: Floats) -> None:
 
 
 @inline
-def _pushes(physics: _Physics, h: Floats, friction: Floats, j: int, i: int) -> tuple[float, float]:
-    """Every acceleration but Coriolis's."""
+def _acceleration(
+    physics: _Physics, h: Floats, friction: Floats, j: int, i: int
+) -> tuple[float, float]:
+    """The acceleration by pressure, wind and friction: all of R/h but the Coriolis force."""
     x = friction[0, j, i] - physics.gravity * (h[j, i + 1] - h[j, i - 1]) / 2
     y = friction[1, j, i] - physics.gravity * (h[j + 1, i] - h[j - 1, i]) / 2
     wind = physics.wind[j]
@@ -211,11 +249,11 @@ def _pushes(physics: _Physics, h: Floats, friction: Floats, j: int, i: int) -> t
 
 @serial
 def _half_kick(physics: _Physics, h: Floats, u: Floats, friction: Floats, kicked: Floats) -> None:
-    """u + ½R."""
+    """Half a forward step of the forces: ``kicked`` = u + ½δt R(u)/h, the ũ of (4a)."""
     for j in range(MARGIN, h.shape[0] - MARGIN):
         turn = physics.coriolis[j]
         for i in range(MARGIN, h.shape[1] - MARGIN):
-            x, y = _pushes(physics, h, friction, j, i)
+            x, y = _acceleration(physics, h, friction, j, i)
             kicked[0, j, i] = u[0, j, i] + (x + turn * u[1, j, i]) / 2
             kicked[1, j, i] = u[1, j, i] + (y - turn * u[0, j, i]) / 2
     _at_walls(kicked, physics.slip)
@@ -225,12 +263,15 @@ def _half_kick(physics: _Physics, h: Floats, u: Floats, friction: Floats, kicked
 def _kick_implicitly(
     physics: _Physics, h: Floats, u: Floats, friction: Floats, kicked: Floats
 ) -> None:
-    """u + ½R of the result. On a wall nothing turns, since nothing crosses it."""
+    """Half a backward step of the forces (4c): solve u′ = u + ½δt R(u′)/h for ``kicked``.
+
+    Only the Coriolis force is implicit. It is left out on a wall, since no flow crosses that.
+    """
     last_row, last_column = h.shape[0] - 1 - MARGIN, h.shape[1] - 1 - MARGIN
     for j in range(MARGIN, last_row + 1):
         half_turn = physics.coriolis[j] / 2 * (MARGIN < j < last_row)
         for i in range(MARGIN, last_column + 1):
-            x, y = _pushes(physics, h, friction, j, i)
+            x, y = _acceleration(physics, h, friction, j, i)
             x, y = u[0, j, i] + x / 2, u[1, j, i] + y / 2
             turn = half_turn * ((i > MARGIN) & (i < last_column))
             scale = 1 / (1 + turn * turn)
@@ -240,7 +281,7 @@ def _kick_implicitly(
 
 @serial
 def _upwind(slip: float, time: float, u: Floats, vector: Floats, result: Floats) -> None:
-    """Advect in the advective form."""
+    """One upwind step of advection, in advective form: ``result`` = v − time (u·∇)v."""
     for which in range(2):
         field = vector[which]
         for j in range(MARGIN, u.shape[1] - MARGIN):
@@ -253,7 +294,8 @@ def _upwind(slip: float, time: float, u: Floats, vector: Floats, result: Floats)
 
 
 @serial
-def _on_faces(u: Floats, time: float, courant: Floats) -> None:
+def _courant_on_sides(u: Floats, time: float, courant: Floats) -> None:
+    """Fill ``courant`` with the Courant numbers for a time, from u averaged to the sides."""
     for j in range(u.shape[1] - 1):
         for i in range(u.shape[2] - 1):
             courant[0, j, i] = time * (u[0, j, i] + u[0, j, i + 1]) / 2
@@ -261,10 +303,10 @@ def _on_faces(u: Floats, time: float, courant: Floats) -> None:
 
 
 @serial
-def _half_way(slip: float, u: Floats, kicked: Floats, work: Floats, courant: Floats) -> None:
-    """The flow half a short step on (4a), on the points and on the faces."""
+def _midpoint_flow(slip: float, u: Floats, kicked: Floats, work: Floats, courant: Floats) -> None:
+    """The flow half a short step on, ũ − ½δt (u·∇)ũ (4a), on the points and on the sides."""
     _upwind(slip, 0.5, u, kicked, work)
-    _on_faces(work, 1.0, courant)
+    _courant_on_sides(work, 1.0, courant)
 
 
 @serial
@@ -276,7 +318,12 @@ def _subcycle(
     spaces: tuple[Floats, Floats, Floats],
     means: tuple[Floats, Floats],
 ) -> None:
-    """First-order short steps, and the means (7, 9) of the flow and of thickness times R."""
+    """Take M first-order short steps of ``trial``, and find the means of u and R over them.
+
+    The means are by the trapezoidal rule (7, 9):
+
+        ⟨u⟩ = (½u⁰ + u¹ + … + uᴹ⁻¹ + ½uᴹ)/M
+    """
     h, u, spare = trial[0], trial[1:], np.empty_like(trial[0])
     (kicked, work, courant), (mean_u, mean_force) = spaces, means
     for substep in range(count + 1):
@@ -289,11 +336,11 @@ def _subcycle(
                     mean_u[which, j, i] = kept * mean_u[which, j, i] + weight * u[which, j, i]
                     mean_force[which, j, i] = kept * mean_force[which, j, i] + weight * force
         if substep < count:
-            _on_faces(kicked, 1.0, courant)
+            _courant_on_sides(kicked, 1.0, courant)
             donor_cell(h, courant, spare)
             h, spare = spare, h
             _mirror(h, 1.0, 1.0)
             _upwind(physics.slip, 1.0, u, kicked, work)
             _kick_implicitly(physics, h, work, friction, u)
             if physics.harmonic:
-                _rub(physics, u, work, friction)
+                _friction(physics, u, work, friction)

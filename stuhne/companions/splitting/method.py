@@ -20,20 +20,28 @@ _VELOCITY = "uvw"
 
 
 class Splitting(Method):
-    """Sound, buoyancy, rotation and friction in turn. Sound moves one point a step on each axis."""
+    """The operator splitting of Salmon (2009), for a slightly compressible fluid.
+
+    Sound, buoyancy, rotation and friction act in turn. Each split of sound moves it exactly one
+    point along an axis, so no elliptic problem is solved.
+    """
 
     poses: ClassVar = (Volume, DoubleGyre)
     kind: Literal["splitting"] = "splitting"
-    points: int = option(200, "Spacings along x.", ge=4)
-    levels: int = option(200, "Spacings along z, if the problem has any.", ge=3)
+    points: int = option(200, "The number of grid spacings along x.", ge=4)
+    levels: int = option(
+        200, "The number of grid spacings along z, if the problem varies with depth.", ge=3
+    )
     sound_speed: Speed | None = option(
         None,
-        "Along x. Default: for a layer that of its waves; else the largest of 10 f times the "
-        "length, 10 times that of internal waves, and 1 m/s.",
+        "The horizontal speed of sound. Default: for a layer, the speed of its gravity waves; "
+        "else the largest of 10 f times the length, 10 times the speed of internal waves, and 1"
+        " m/s.",
         gt=0,
     )
 
     def on(self, problem: Any) -> "Splitter":
+        """This method's model of a problem, at its initial state."""
         if isinstance(problem, DoubleGyre):
             if problem.walls != "no-slip" or self.sound_speed:
                 raise InputError(
@@ -45,6 +53,8 @@ class Splitting(Method):
 
 
 def _as_volume(gyre: DoubleGyre) -> Volume:
+    """A gyre as a two-dimensional fluid, whose density stands for the layer's thickness."""
+
     class Layer(Volume):
         has_levels: ClassVar[bool] = False
 
@@ -55,9 +65,15 @@ def _as_volume(gyre: DoubleGyre) -> Volume:
 
 
 class Splitter(Companion):
-    """A step is one whole pyramid of splits, forwards and back: two crossings of a spacing.
+    """The model of a fluid in two or three dimensions, by Strang splitting.
 
-    The aspect-ratio trick is a change of units: z in its own spacing, and w in spacings a step.
+    It solves (2.14) to (2.16) for the velocity v, pressure φ and buoyancy θ, with friction added. ω
+    is the absolute vorticity, and c the speed of sound:
+
+        ∂v/∂t = (c²/φ) v×ω − ∇φ + θk,    ∂φ/∂t = −c² ∇·v,    ∂(φθ/c²)/∂t = −∇·(vθ)
+
+    A step runs the splits forwards and then backwards, and lasts 2Δx/c. The aspect-ratio trick of
+    section 7 is a change of units: z and w are measured in the vertical spacing.
     """
 
     def __init__(self, method: Splitting, problem: Volume, gyre: DoubleGyre | None = None):
@@ -93,6 +109,7 @@ class Splitter(Companion):
         self._sequence += self._sequence[::-1]
 
     def _place_points(self, method: Splitting) -> None:
+        """Set the spacings, the coordinates, and which axes vary and which are periodic."""
         problem, dx = self._problem, self._problem.length / method.points
         counts = method.points, round(problem.width / dx), method.levels * problem.has_levels
         self._spacings = np.array([dx, dx if counts[_Y] else 1, problem.depth / (counts[_Z] or 1)])
@@ -105,6 +122,7 @@ class Splitter(Companion):
         self.coordinates = z - z[-1], y, x
 
     def _prepare_friction(self, water: Flags, y: Floats) -> None:
+        """Set the lid, and the viscous rates, diffusive rates and wind of the split D."""
         problem, gyre, tick, top = self._problem, self._gyre, self.step / 2, 0 * y
         top[-1] = problem.has_levels
         self._lid = self._flat(top * np.roll(water, 1, axis=0))
@@ -122,7 +140,10 @@ class Splitter(Companion):
         self._forces = [self._flat(scale * each) for each in (wind, stress, 0 * y)]
 
     def _lay_out(self, shape: tuple[int, ...]) -> None:
-        """Each axis that varies has a spare point at each end, which a periodic one copies into."""
+        """Set the strides and the span of the flat arrays.
+
+        Each axis that varies has a halo point at each end, which a periodic axis copies into.
+        """
         self._margins = [(1, 1) if 2 - i in self._axes else (0, 0) for i in range(3)]
         self._padded = tuple(
             size + sum(margin) for size, margin in zip(shape, self._margins, strict=True)
@@ -139,20 +160,27 @@ class Splitter(Companion):
         self._copies = numbers[numbers != sources], sources[numbers != sources]
 
     def _flat(self, values: Floats | Flags, outside: float = 0) -> Floats:
+        """A field ``[z, y, x]`` as a flat array with halos."""
         padded = np.pad(np.asarray(values, dtype=float), self._margins, constant_values=outside)
         return self._wrap(np.pad(padded.ravel(), self._guard, constant_values=outside))
 
     def _shaped(self, flat: Floats) -> Floats:
+        """A view of a flat array as ``[z, y, x]``, without its halos."""
         inner = tuple(slice(before, -after or None) for before, after in self._margins)
         return flat[slice(*self._span)].reshape(self._padded)[inner]
 
     def _wrap(self, flat: Floats) -> Floats:
+        """Fill the halos of the periodic axes, in place."""
         if self._wraps:
             flat[self._copies[0]] = flat[self._copies[1]]
         return flat
 
     def _find_water(self, water: Flags) -> Flags:
-        """A wall one point thick would be the end of two lines at once, so it is made thicker."""
+        """The mask of interior points. It also sets ``weights``.
+
+        A wall one point thick would be the boundary of the water on both sides at once, so it is
+        made thicker.
+        """
         for axis in set(self._axes) - set(self._wraps):
             water.swapaxes(0, 2 - axis)[[0, -1]] = False
         for _ in range(sum(water.shape)):
@@ -171,14 +199,19 @@ class Splitter(Companion):
         return water
 
     def _half_sequence(self) -> list[Callable[[], None]]:
-        """(8.2) up to its apex, less the splits that would do nothing."""
+        """The first half of a step, without the splits that would do nothing.
+
+        It is (8.2) up to its middle, with y added: D Rx Ry Rz Tx Sx Ty Sy Sz Tz.
+        """
         sequence: list[Callable[[], None]] = []
         if any(self._viscous) or any(self._diffusive) or any(each.any() for each in self._forces):
             sequence += [self._dissipate] * self._parts
         planes = [(_Y, _Z), (_Z, _X)] * (_Z in self._axes) + [(_X, _Y)]
         sequence += [partial(self._rotate, *plane) for plane in planes]
         for axis in self._axes:
-            pair = [partial(self._carry, axis)] * self._has_buoyancy + [partial(self._sound, axis)]
+            pair = [partial(self._advect_buoyancy, axis)] * self._has_buoyancy + [
+                partial(self._sound, axis)
+            ]
             sequence += pair[::-1] if axis == _Z else pair
         return sequence
 
@@ -190,49 +223,56 @@ class Splitter(Companion):
     def _old_and_new(self, *names: str) -> list[Floats]:
         return [fields[name] for fields in (self.state, self._spare) for name in names]
 
-    def _take(self, *names: str) -> None:
+    def _accept(self, *names: str) -> None:
+        """Make the new values of some fields the state, and keep the old arrays as spares."""
         for name in names:
             self.state[name], self._spare[name] = self._wrap(self._spare[name]), self.state[name]
 
     def _sound(self, axis: int) -> None:
+        """The split S along an axis."""
         names = _VELOCITY[axis], "density"
         splits.sound(self._span, self._strides[axis], self._water, *self._old_and_new(*names))
-        self._take(*names)
+        self._accept(*names)
 
     def _find_buoyancy(self) -> Floats:
-        splits.divide(self._span, self.state["content"], self.state["density"], self._buoyancy)
+        splits.find_buoyancy(
+            self._span, self.state["content"], self.state["density"], self._buoyancy
+        )
         return self._buoyancy
 
-    def _carry(self, axis: int) -> None:
-        """By the midpoint rule of Runge and Kutta."""
+    def _advect_buoyancy(self, axis: int) -> None:
+        """The split T along an axis, by the midpoint rule of Runge and Kutta."""
         old, u, lift = self.state, _VELOCITY[axis], float(self._lift and axis == _Z)
         half_way = self._spare[u] if lift else old[u]
         along = self._span, self._strides[axis], self._water, old["density"]
-        carry = partial(splits.carry, *along, lift, (old[u], old["content"]))
-        carry(0.5, old[u], self._find_buoyancy(), half_way, self._stage)
-        carry(1.0, self._wrap(half_way), self._wrap(self._stage), old[u], old["content"])
+        stage = partial(splits.advect_buoyancy, *along, lift, (old[u], old["content"]))
+        stage(0.5, old[u], self._find_buoyancy(), half_way, self._stage)
+        stage(1.0, self._wrap(half_way), self._wrap(self._stage), old[u], old["content"])
         self._wrap(old[u])
         self._wrap(old["content"])
 
     def _rotate(self, first: int, second: int) -> None:
+        """The split R in the plane of two axes."""
         names = _VELOCITY[first], _VELOCITY[second]
         plane = self._span, (self._strides[first], self._strides[second]), float(first == _X)
         given = self._coriolis, self._lid, self.state["density"]
         splits.rotate(*plane, *given, *self._old_and_new(*names))
-        self._take(*names)
+        self._accept(*names)
 
     def _dissipate(self) -> None:
+        """One part of the split D, for velocity and buoyancy."""
         grid = self._span, self._strides
         for axis, u in enumerate(_VELOCITY[: 2 + (_Z in self._axes)]):
             fields = self._water, self._lid, self._forces[axis], self.state[u], self._spare[u]
-            splits.rub(*grid, self._viscous, float(axis != _Z), *fields)
-            self._take(u)
+            splits.friction(*grid, self._viscous, float(axis != _Z), *fields)
+            self._accept(u)
         if self._has_buoyancy and any(self._diffusive):
             content = self.state["content"]
             splits.diffuse(*grid, self._diffusive, self._water, self._find_buoyancy(), content)
             self._wrap(content)
 
     def fields(self) -> dict[str, Floats]:
+        """The velocity, the pressure or a layer's thickness, and the buoyancy if there is any."""
         state = {name: self._shaped(each) for name, each in self.state.items()}
         found = {
             name: state[name] * speed for name, speed in zip(_VELOCITY, self._speeds, strict=True)
@@ -248,7 +288,11 @@ class Splitter(Companion):
         return {name: np.where(self.weights > 0, values, np.nan) for name, values in found.items()}
 
     def _totals(self) -> dict[str, float]:
-        """With w in the energy as the trick has it, and the elastic energy about the mean."""
+        """The energy (2.13), mass (2.18), buoyancy (2.19) and squared buoyancy of the fluid.
+
+        The kinetic energy counts w as the aspect-ratio trick scales it, and the elastic energy is
+        measured from the mean density.
+        """
         state = {name: self._shaped(each) for name, each in self.state.items()}
         volume, squared = self.weights * self._spacings.prod(), self.speed_limit**2
         content, height = self._to_buoyancy * state["content"], self.coordinates[0][:, None, None]

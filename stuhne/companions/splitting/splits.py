@@ -1,9 +1,10 @@
-"""The propagators of Salmon (2009). Equation numbers are his.
+"""The kernels of the splits S, T, R and D of Salmon (2009). Equation numbers are his.
 
-Fields are flat, and an axis is a stride. Velocities are over the speed of sound along their axis,
-``density`` is φ/c², and a split lasts one unit of time. ``water`` is 1 at interior points; the
-points next to them are the boundary, where all velocity is zero. Each split reads its fields and
-writes new ones, between the flat indices of ``span``.
+Fields are flat, and an axis is a stride. Velocities are divided by the speed of sound along their
+axis, ``density`` is ρ = φ/c², ``content`` is ρθ for a buoyancy θ, and a split lasts one unit of
+time. ``water`` is 1 at interior points; the points next to them are the boundary, where all
+velocity is zero. Each split reads its fields and writes new ones, between the flat indices of
+``span``.
 """
 
 from stuhne.kernels.lanes import LANES, Block, choose, inline, load, serial, store, uniform
@@ -22,7 +23,15 @@ def sound(
     new_u: Floats,
     new_density: Floats,
 ) -> None:
-    """S: each Riemann invariant moves on by one point (3.5), or is turned back (3.6)."""
+    """The sound split S along one axis: each Riemann invariant ρ ± u moves on by one point.
+
+    In the interior (3.5):
+
+        uᵢ′ = ½(uᵢ₋₁ + uᵢ₊₁) + ½(ρᵢ₋₁ − ρᵢ₊₁)
+        ρᵢ′ = ½(ρᵢ₋₁ + ρᵢ₊₁) + ½(uᵢ₋₁ − uᵢ₊₁)
+
+    A boundary reflects the invariant that reaches it: u₁′ = 0 and ρ₁′ = ρ₂ − u₂ (3.6).
+    """
     for i in range(span[0], span[1], LANES):
         inside, own = load(water, i), load(density, i)
         forward = load(density, i - stride) - own + load(u, i - stride)
@@ -34,13 +43,14 @@ def sound(
 
 
 @serial
-def divide(span: Span, content: Floats, density: Floats, buoyancy: Floats) -> None:
+def find_buoyancy(span: Span, content: Floats, density: Floats, buoyancy: Floats) -> None:
+    """Fill ``buoyancy`` with θ, the content divided by the density."""
     for i in range(span[0], span[1], LANES):
         store(load(content, i) / load(density, i), buoyancy, i)
 
 
 @serial
-def carry(
+def advect_buoyancy(
     span: Span,
     stride: int,
     water: Floats,
@@ -53,7 +63,16 @@ def carry(
     new_u: Floats,
     new: Floats,
 ) -> None:
-    """A stage of T (4.6, 4.7), from the ``start`` velocity and content. Half a unit gives θ."""
+    """One Runge–Kutta stage of the buoyancy split T along one axis.
+
+    From the velocity and content in ``start``, it steps (4.6) by ``time``:
+
+        d(ρθ)ᵢ/dt = ¼((θᵢ₋₁ + θᵢ)(uᵢ₋₁ + uᵢ) − (θᵢ + θᵢ₊₁)(uᵢ + uᵢ₊₁))
+        duᵢ/dt = ¼(θᵢ₋₁ + 2θᵢ + θᵢ₊₁)    if ``lift``, which is along z
+
+    A boundary point has half the volume, so its content changes twice as fast (4.7). ``new`` gets θ
+    after the half stage, and the content after the whole one.
+    """
     for i in range(span[0], span[1], LANES):
         inside, own, speed = load(water, i), load(buoyancy, i), load(u, i)
         behind, ahead = own + load(buoyancy, i - stride), own + load(buoyancy, i + stride)
@@ -66,7 +85,7 @@ def carry(
 
 @inline
 def _across(u: Floats, lid: Floats, i: int, stride: int) -> tuple[Block, Block]:
-    """The two neighbours. A lid that slips takes the value under it."""
+    """A velocity at the two neighbours along an axis. On the lid it is that below: free slip."""
     return load(u, i - stride), load(u, i + stride) + load(lid, i + stride) * load(u, i)
 
 
@@ -83,21 +102,31 @@ def rotate(
     new_u: Floats,
     new_v: Floats,
 ) -> None:
-    """R: turn two components by the vorticity about the third axis (5.3, 5.4)."""
+    """The rotation split R: turn two components of velocity by the vorticity about the third axis.
+
+    With γ the absolute vorticity divided by ρ (5.3, 5.4):
+
+        u′ = Cu + Sv,    v′ = Cv − Su,    C = (1 − γ²/4)/(1 + γ²/4),    S = γ/(1 + γ²/4)
+
+    Since C² + S² = 1, it conserves energy exactly.
+    """
     for i in range(span[0], span[1], LANES):
         v_behind, v_ahead = _across(v, lid, i, strides[0])
         u_behind, u_ahead = _across(u, lid, i, strides[1])
         relative = 0.5 * ((v_ahead - v_behind) - (u_ahead - u_behind))
-        spin = 0.5 * (relative + planetary * load(coriolis, i))
+        half_vorticity = 0.5 * (relative + planetary * load(coriolis, i))
         mass = load(density, i)
-        scale = 1.0 / (mass * mass + spin * spin)
-        cosine, sine = (mass * mass - spin * spin) * scale, 2.0 * mass * spin * scale
+        scale = 1.0 / (mass * mass + half_vorticity * half_vorticity)
+        cosine, sine = (
+            (mass * mass - half_vorticity * half_vorticity) * scale,
+            2.0 * mass * half_vorticity * scale,
+        )
         store(cosine * load(u, i) + sine * load(v, i), new_u, i)
         store(cosine * load(v, i) - sine * load(u, i), new_v, i)
 
 
 @serial
-def rub(
+def friction(
     span: Span,
     strides: tuple[int, ...],
     rates: tuple[float, ...],
@@ -108,7 +137,14 @@ def rub(
     u: Floats,
     new_u: Floats,
 ) -> None:
-    """D for one component, with the wind. It is a forward step: (6.2) would weaken viscosity."""
+    """The dissipation split D for one component of velocity: viscosity and the wind.
+
+    With α = νΔt/Δx² along each axis, in ``rates``:
+
+        uᵢ′ = uᵢ + force + Σ α (uᵢ₋₁ − 2uᵢ + uᵢ₊₁)
+
+    It is a forward step, because the paper's (6.2) would divide the viscosity by 1 + 4α.
+    """
     for i in range(span[0], span[1], LANES):
         own = load(u, i)
         gain = load(force, i) + slips * rates[2] * load(lid, i + strides[2]) * own
@@ -127,7 +163,10 @@ def diffuse(
     buoyancy: Floats,
     content: Floats,
 ) -> None:
-    """D for buoyancy, in place. Nothing passes between two points of the boundary."""
+    """The dissipation split D for buoyancy: a forward step of ∂(ρθ)/∂t = ∇·(κ∇θ), in place.
+
+    Nothing passes between two points of the boundary.
+    """
     for i in range(span[0], span[1], LANES):
         inside, own, gain = load(water, i), load(buoyancy, i), uniform(0.0)
         for axis in range(3):

@@ -24,7 +24,10 @@ _RUNS: dict[str, dict[str, Any]] = {
 
 
 def _history(model: Companion, problem: Monopole, days: Floats) -> tuple[Floats, Floats]:
-    """Pressure at every second point, which leaves out the grid's null mode, and kinetic energy."""
+    """The pressure and the kinetic energy on each of some days.
+
+    Pressure is taken at every second point, which leaves out the grid's null mode.
+    """
     pressures, energies = [], []
     for day in days:
         model.run_until(day * DAY)
@@ -35,7 +38,7 @@ def _history(model: Companion, problem: Monopole, days: Floats) -> tuple[Floats,
 
 
 def averages_monopole(full: bool, path: Path) -> Iterator[Check]:
-    """Each scheme is set against the explicit one of second order, as in the paper."""
+    """The monopole by each scheme, against the explicit scheme of second order, as in the paper."""
     problem, (points, longest) = Monopole(), (180, 200) if full else (90, 40)
     # Whole numbers of the longest step, so that every run is seen at the same times.
     stride = MethodOfAverages(points=points, substeps=16).on(problem).step / DAY
@@ -45,16 +48,20 @@ def averages_monopole(full: bool, path: Path) -> Iterator[Check]:
         model = MethodOfAverages(points=points, **settings).on(problem)
         volume = model.totals()["volume"]
         pressures[name], energies[name] = _history(model, problem, days)
-    yield Check("M = 16: change of volume", abs(model.totals()["volume"] / volume - 1), high=1e-12)
+    yield Check(
+        "M = 16: relative change of volume", abs(model.totals()["volume"] / volume - 1), high=1e-12
+    )
     exact = pressures["explicit"]
     errors = {name: float(norm(each - exact) / norm(exact)) for name, each in pressures.items()}
-    yield Check("donor cell: difference of pressure from explicit", errors["donor cell"])
+    yield Check(
+        "donor cell: relative difference of pressure from the explicit scheme", errors["donor cell"]
+    )
     for name in list(_RUNS)[2:]:
-        quantity = f"{name}: difference of pressure from explicit"
+        quantity = f"{name}: relative difference of pressure from the explicit scheme"
         share = 2 / 3 if full and name == "M = 16" else 1 / 3
         yield Check(quantity, errors[name], high=share * errors["donor cell"])
         change = abs(energies[name] / energies["explicit"] - 1).max()
-        yield Check(f"{name}: largest difference of kinetic energy", change, high=0.1)
+        yield Check(f"{name}: largest relative difference of kinetic energy", change, high=0.1)
     with picture(path, 13, 6.6) as figure:
         panels, axes = figure.subplots(2, 3), {key: each[::2] for key, each in model.axes.items()}
         shown = zip(["explicit", "M = 8"] * 2 + ["donor cell"], (19, 19, 49, 49, 49), strict=True)

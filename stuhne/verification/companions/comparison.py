@@ -26,16 +26,20 @@ from stuhne_base.arrays import Floats
 
 
 class Result(NamedTuple):
+    """One method's solution of a problem, with its drift of energy and its time of stepping."""
+
     method: str
     #: The field that is compared.
     field: Floats
-    #: The change of energy, over that at the start. A stratification's own is not counted in that.
+    #: The change of energy ÷ the initial energy, which excludes that of a stratification at rest.
     drift: float
     seconds: float
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """A problem to compare the methods on, with its duration and its resolutions."""
+
     problem: Basin | InternalWave
     duration: float
     #: The main model's spacings along x. The quick comparison leaves out the last.
@@ -46,7 +50,7 @@ class Comparison:
 
     @property
     def raster(self) -> dict[str, Floats]:
-        """Where the fields are compared."""
+        """The z, y and x of the points at which the fields are compared."""
         problem, inner, nowhere = self.problem, np.linspace(0.065, 0.935, 70), np.zeros(1)
         x = inner * problem.length
         if isinstance(problem, Basin):
@@ -64,7 +68,10 @@ def _for_monopole(count: int) -> list[Method]:
 
 
 def _for_wave(count: int) -> list[Method]:
-    """x is refined faster than z: both the aspect-ratio trick and the sacks' overlap need that."""
+    """The companions for the internal wave, refined faster in x than in z.
+
+    Both the aspect-ratio trick and the sacks' overlap need that.
+    """
     points, layers = count**2 // 8, count // 4
     sacks = SlipperySacks(
         points=points, overlap=layers, samples=layers, levels=layers, step=1600 / count
@@ -102,7 +109,10 @@ COMPARISONS = {
 
 
 def _layer_model(problem: Basin, count: int) -> Model:
-    """With thickness and wind scaled by g′/g, a layer under real gravity is the same problem."""
+    """The main model for a reduced-gravity layer.
+
+    With thickness and wind scaled by g′/g, a layer under real gravity is the same problem.
+    """
     scale = problem.gravity / GRAVITY
     mesh = rectangular_mesh(problem.length, problem.width, problem.length / count)
     stress = scale * REFERENCE_DENSITY * problem.wind(mesh.coordinates[1])
@@ -124,6 +134,7 @@ def _layer_model(problem: Basin, count: int) -> Model:
 
 
 def _stratified_model(problem: InternalWave, count: int) -> Model:
+    """The main model for the internal wave, on a vertical slice."""
     grid = slice_of(problem.length, count, problem.depth, count // 4, periodic=True)
     model = bare_model(grid, rotation=None)
     model.set(
@@ -174,7 +185,11 @@ def _by_companion(comparison: Comparison, method: Method) -> Result:
 
 
 def compare(comparison: Comparison, count: int) -> Iterator[tuple[Result, float]]:
-    """The main model first. With each result comes its rms difference from that, over its rms."""
+    """Each method's result at one resolution, with its difference from the main model's.
+
+    The main model comes first. A difference is an rms, divided by the rms of the main model's
+    field.
+    """
     yield (main := _by_main_model(comparison, count)), 0.0
     for method in comparison.companions(count):
         result = _by_companion(comparison, method)
@@ -182,6 +197,7 @@ def compare(comparison: Comparison, count: int) -> Iterator[tuple[Result, float]
 
 
 def draw(comparison: Comparison, results: list[Result], title: str, path: Path) -> None:
+    """Draw each method's field, and under it the difference from the main model's."""
     main, raster, count = results[0].field, comparison.raster, len(results)
     most = max(abs(result.field - main).max() for result in results)
     with picture(path, 3.9 * count, 6.4) as figure:

@@ -32,13 +32,17 @@ _TABLE: dict[str, tuple[Any, ...]] = {
 
 
 def _gyres(lattice: Lattice) -> tuple[float, float]:
+    """The transports of the southern and the northern gyre, in Sv."""
     fields, x = lattice.fields(), lattice.coordinates[2]
     psi = np.cumsum(fields["thickness"] * fields["v"], axis=-1) * (x[1] - x[0]) / SVERDRUP
     return float(psi.max()), float(-psi.min())
 
 
 def lattice_gyres(full: bool, path: Path) -> Iterator[Check]:
-    """The quick case is the two runs with four velocities, on a lattice half as fine."""
+    """The ten double gyres of Table 1: their greatest depths and their transports.
+
+    The quick case is the two runs with four velocities, on a lattice half as fine.
+    """
     names = list(_TABLE)[0 if full else -2 :]
     rows, columns = -(-len(names) // 4), min(len(names), 4)
     with picture(path, 3.6 * columns, 3.1 * rows) as figure:

@@ -25,7 +25,10 @@ def _spread(time: float) -> tuple[float, float]:
 
 
 def sacks_ridge(full: bool, path: Path) -> Iterator[Check]:
-    """It spreads over flat ground. In a bowl its centre of mass swings as a pendulum's does."""
+    """Fig. 4: a ridge of water spreads over flat ground, against the exact solution.
+
+    In a parabolic bowl, its centre of mass must also swing as a pendulum does.
+    """
     counts, errors = (20, 40, 80, 160) if full else (20, 40, 80), []
     width, rate = _spread(2)
     for count in counts:
@@ -37,7 +40,9 @@ def sacks_ridge(full: bool, path: Path) -> Iterator[Check]:
         x, u = pile.state["position"][0] - 6, pile.state["velocity"][0]
         errors.append(abs(u - x * rate / width).sum() / abs(x * rate / width).sum())
         if count == 40:
-            yield Check("40 sacks: largest change of energy; published 1e-4", drift, high=1e-4)
+            yield Check(
+                "40 sacks: largest relative change of energy; published 1e-4", drift, high=1e-4
+            )
             shown = pile
     yield Check("20 sacks: velocity error at 2 s; published about 0.2", errors[0], high=0.25)
     yield Check(f"{counts[-1]} sacks: velocity error", errors[-1], high=errors[0] / 3)
@@ -46,7 +51,7 @@ def sacks_ridge(full: bool, path: Path) -> Iterator[Check]:
     pile.run_until(1)
     swing = np.average(pile.state["position"][0] - 6, weights=pile.volume)
     yield near(
-        "in a bowl: centre of mass after a radian, over the exact", swing / np.cos(1), 1, 0.002
+        "in a bowl: centre of mass after one radian ÷ exact position", swing / np.cos(1), 1, 0.002
     )
     with picture(path, 11, 3.4) as figure:
         axes, lines = figure.subplots(1, 2, width_ratios=[2, 1])
@@ -65,7 +70,7 @@ def sacks_ridge(full: bool, path: Path) -> Iterator[Check]:
 
 
 def _two_layers(problem: LayerWaves, x: Floats, time: float) -> Floats:
-    """The linear velocity of the lower layer, by its two modes."""
+    """The lower layer's velocity in linear theory, as a sum of the external and internal modes."""
     lower, upper = problem.sheets(x, x, 2)
     squared, modes = np.linalg.eig(
         problem.gravity * np.array([[1, upper.density / lower.density], [1, 1]])
@@ -82,7 +87,7 @@ def _two_layers(problem: LayerWaves, x: Floats, time: float) -> Floats:
 
 
 def sacks_waves(full: bool, path: Path) -> Iterator[Check]:
-    """Internal and external waves, with sacks that halve in both width and height."""
+    """Fig. 5: waves in two layers, against linear theory, as the sacks halve in size."""
     problem, widths, errors = LayerWaves(push=1e-6), [0.5**n for n in range(3 + 2 * full)], []
     for width in widths:
         overlap = round(2 / width)
@@ -92,40 +97,49 @@ def sacks_waves(full: bool, path: Path) -> Iterator[Check]:
         x, found = pile.coordinates[2], pile.fields()["u"][0, 0]
         exact = _two_layers(problem, x, 5)
         errors.append(abs(found - exact).sum() / abs(exact).sum())
-    yield Check("error of the lower layer's velocity at 5 s, finest", errors[-1], high=0.025)
-    yield Check("order in the width of a sack; published 2", order(widths, errors), 1.8, 2.4)
+    yield Check(
+        "error of the lower layer's velocity at 5 s, with the smallest sacks",
+        errors[-1],
+        high=0.025,
+    )
+    yield Check(
+        "order of convergence in the width of a sack; published 2", order(widths, errors), 1.8, 2.4
+    )
     with picture(path, 11, 3.4) as figure:
         axes, lines = figure.subplots(1, 2, width_ratios=[2, 1])
         axes.plot(x, exact / problem.push, color="0.6", linewidth=3, label="linear")
         axes.plot(x, found / problem.push, label="sacks")
-        axes.set(title="The lower layer after 5 s", xlabel="x (m)", ylabel="velocity over the push")
+        axes.set(
+            title="The lower layer after 5 s", xlabel="x (m)", ylabel="velocity ÷ initial top speed"
+        )
         axes.legend()
         draw_convergence(lines, widths, {"velocity": errors}, "width of a sack (m)")
 
 
 def _linear_vortex(problem: RossbyVortex, x: Floats, time: float) -> Floats:
-    """u and v of the linear equations, by Fourier transforms and steps of Runge and Kutta."""
+    """The vortex's u and v by the linear equations, solved with Fourier transforms."""
     wave, f = 2j * np.pi * np.fft.fftfreq(x.size, x[1] - x[0]), problem.rotation(x)[:, None]
 
-    def slope(field: Floats, axis: int) -> Floats:
+    def derivative(field: Floats, axis: int) -> Floats:
         return np.fft.ifft(
             np.expand_dims(wave, 1 - axis) * np.fft.fft(field, axis=axis), axis=axis
         ).real
 
-    def rate(state: Floats) -> Floats:
+    def tendency(state: Floats) -> Floats:
         p, u, v = state
-        spreading = problem.gravity * problem.depth * (slope(u, 1) + slope(v, 0))
-        return np.array([-spreading, f * v - slope(p, 1), -f * u - slope(p, 0)])
+        divergence = derivative(u, 1) + derivative(v, 0)
+        p_tendency = -problem.gravity * problem.depth * divergence
+        return np.array([p_tendency, f * v - derivative(p, 1), -f * u - derivative(p, 0)])
 
     _, _, u, v = problem.sheets(*np.meshgrid(x, x))[0]
     state, step = np.array([0 * u, u, v]), time / 100
     for _ in range(100):
-        state = runge_kutta(rate, state, step)
+        state = runge_kutta(tendency, state, step)
     return state[1:]
 
 
 def sacks_vortex(full: bool, path: Path) -> Iterator[Check]:
-    """A vortex of Rossby waves, with the paper's 1,600 sacks and with smaller ones."""
+    """Fig. 6: a Rossby vortex against linear theory, with the paper's 1,600 sacks and with more."""
     problem, x = RossbyVortex(), (np.arange(50) + 0.5) / 5
     exact, differences, flows = _linear_vortex(problem, x, 3), [], []
     for points in 40, 80:
@@ -136,7 +150,11 @@ def sacks_vortex(full: bool, path: Path) -> Iterator[Check]:
     yield Check(
         "1,600 sacks: mean difference at 3 s (mm/s); published 0.015", differences[0], high=0.02
     )
-    yield Check("with sacks half as wide, over that", differences[1] / differences[0], high=0.5)
+    yield Check(
+        "difference with sacks half as wide ÷ that with 1,600",
+        differences[1] / differences[0],
+        high=0.5,
+    )
     with picture(path, 9, 4.4) as figure:
         for axes, flow, title in zip(
             figure.subplots(1, 2), (exact, flows[0]), ("Linear", "1,600 sacks"), strict=True

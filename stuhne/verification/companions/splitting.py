@@ -23,82 +23,98 @@ _SOLVERS = "Splitting", "Arakawa"
 
 
 def _flow(model: Companion) -> tuple[Floats, Floats]:
+    """The u and v of a two-dimensional model."""
     return model.fields()["u"][0], model.fields()["v"][0]
 
 
-def _slope(field: Floats, axis: int, spacing: float) -> Floats:
+def _derivative(field: Floats, axis: int, spacing: float) -> Floats:
+    """The centred difference of a periodic field along an axis."""
     return (np.roll(field, -1, axis) - np.roll(field, 1, axis)) / (2 * spacing)
 
 
 def _vorticity(u: Floats, v: Floats, spacing: float) -> Floats:
-    return _slope(v, -1, spacing) - _slope(u, -2, spacing)
+    return _derivative(v, -1, spacing) - _derivative(u, -2, spacing)
 
 
 @serial
-def _arakawa_rate(psi: Floats, spin: Floats, viscosity: float, rate: Floats) -> None:
-    """−J(ψ, ζ) + ν∇²ζ on a periodic grid of unit spacing, as fluxes to the eight neighbours."""
+def _arakawa_tendency(psi: Floats, zeta: Floats, viscosity: float, result: Floats) -> None:
+    """The vorticity tendency −J(ψ, ζ) + ν∇²ζ, on a periodic grid of unit spacing.
+
+    J is Arakawa's Jacobian, written as fluxes to the eight neighbours.
+    """
     size = psi.shape[0]
     for j in range(size):
         s, n = (j - 1) % size, (j + 1) % size
         for i in range(size):
             w, e = i - 1 if i else size - 1, i + 1 if i + 1 < size else 0
             jacobian = (
-                (psi[s, i] + psi[s, e] - psi[n, i] - psi[n, e]) * spin[j, e]
-                - (psi[s, w] + psi[s, i] - psi[n, w] - psi[n, i]) * spin[j, w]
-                + (psi[j, e] + psi[n, e] - psi[j, w] - psi[n, w]) * spin[n, i]
-                - (psi[s, e] + psi[j, e] - psi[s, w] - psi[j, w]) * spin[s, i]
-                + (psi[j, e] - psi[n, i]) * spin[n, e]
-                - (psi[s, i] - psi[j, w]) * spin[s, w]
-                + (psi[n, i] - psi[j, w]) * spin[n, w]
-                - (psi[j, e] - psi[s, i]) * spin[s, e]
+                (psi[s, i] + psi[s, e] - psi[n, i] - psi[n, e]) * zeta[j, e]
+                - (psi[s, w] + psi[s, i] - psi[n, w] - psi[n, i]) * zeta[j, w]
+                + (psi[j, e] + psi[n, e] - psi[j, w] - psi[n, w]) * zeta[n, i]
+                - (psi[s, e] + psi[j, e] - psi[s, w] - psi[j, w]) * zeta[s, i]
+                + (psi[j, e] - psi[n, i]) * zeta[n, e]
+                - (psi[s, i] - psi[j, w]) * zeta[s, w]
+                + (psi[n, i] - psi[j, w]) * zeta[n, w]
+                - (psi[j, e] - psi[s, i]) * zeta[s, e]
             )
-            around = spin[j, e] + spin[j, w] + spin[n, i] + spin[s, i]
-            rate[j, i] = viscosity * (around - 4 * spin[j, i]) - jacobian / 12
+            around = zeta[j, e] + zeta[j, w] + zeta[n, i] + zeta[s, i]
+            result[j, i] = viscosity * (around - 4 * zeta[j, i]) - jacobian / 12
 
 
 def _by_arakawa(
-    spin: Floats, spacing: float, viscosity: float, time: float
+    vorticity: Floats, spacing: float, viscosity: float, time: float
 ) -> tuple[Floats, Floats]:
-    """The flow at a time, from the vorticity equation (6.3)."""
-    symbol = 2 * np.cos(2 * np.pi * fft.fftfreq(len(spin))) - 2
-    laplacian = (symbol[:, None] + symbol)[:, : len(spin) // 2 + 1]
+    """The reference u and v at a time, from ∂ζ/∂t + J(ψ, ζ) = ν∇²ζ and ∇²ψ = ζ (6.3, 6.4)."""
+    symbol = 2 * np.cos(2 * np.pi * fft.fftfreq(len(vorticity))) - 2
+    laplacian = (symbol[:, None] + symbol)[:, : len(vorticity) // 2 + 1]
     laplacian[0, 0] = np.inf
 
-    def invert(spin: Floats) -> Floats:
-        return np.asarray(fft.irfft2(fft.rfft2(spin) / laplacian))
+    def invert(vorticity: Floats) -> Floats:
+        return np.asarray(fft.irfft2(fft.rfft2(vorticity) / laplacian))
 
-    def rate(spin: Floats) -> Floats:
-        _arakawa_rate(invert(spin), spin, viscosity / spacing**2, found := np.empty_like(spin))
+    def tendency(vorticity: Floats) -> Floats:
+        _arakawa_tendency(
+            invert(vorticity), vorticity, viscosity / spacing**2, found := np.empty_like(vorticity)
+        )
         return found
 
     steps = int(np.ceil(0.03 * time / spacing))
     for _ in range(steps):
-        spin = runge_kutta(rate, spin, time / steps)
-    psi = spacing**2 * invert(spin)
-    return -_slope(psi, 0, spacing), _slope(psi, 1, spacing)
+        vorticity = runge_kutta(tendency, vorticity, time / steps)
+    psi = spacing**2 * invert(vorticity)
+    return -_derivative(psi, 0, spacing), _derivative(psi, 1, spacing)
 
 
 def splitting_merger(full: bool, path: Path) -> Iterator[Check]:
-    """Fig. 4, against Arakawa's Jacobian."""
+    """Fig. 4: two vortices merge, against the vorticity equation with Arakawa's Jacobian."""
     points, time, margin = (512, 300, 0.01) if full else (96, 100, 0.03)
     problem = Merger(viscosity=1e-5 if full else 1e-4)
     model, spacing = Splitting(points=points).on(problem), problem.length / points
     theirs = _by_arakawa(_vorticity(*_flow(model), spacing), spacing, problem.viscosity, time)
     model.run_until(time)
     flows = np.array([_flow(model), theirs])
-    spins, speeds = _vorticity(flows[:, 0], flows[:, 1], spacing), np.linalg.norm(flows, axis=1)
+    vorticities, speeds = (
+        _vorticity(flows[:, 0], flows[:, 1], spacing),
+        np.linalg.norm(flows, axis=1),
+    )
     measures = {
         "energy": np.sum(speeds**2, axis=(1, 2)),
-        "enstrophy": np.sum(spins**2, axis=(1, 2)),
+        "enstrophy": np.sum(vorticities**2, axis=(1, 2)),
         "top speed": speeds.max(axis=(1, 2)),
     }
     for name, (ours, other) in measures.items():
-        yield near(f"{name} over Arakawa's", ours / other, 1, margin)
-    difference = np.linalg.norm(spins[0] - spins[1]) / np.linalg.norm(spins[1])
-    yield Check("rms difference of vorticity", difference, high=0.1)
+        yield near(f"{name} ÷ that by Arakawa's Jacobian", ours / other, 1, margin)
+    difference = np.linalg.norm(vorticities[0] - vorticities[1]) / np.linalg.norm(vorticities[1])
+    yield Check("relative rms difference of vorticity", difference, high=0.1)
     with picture(path, 9.5, 4) as figure:
-        for axes, spin, name in zip(figure.subplots(1, 2), spins, _SOLVERS, strict=True):
-            draw_plane(axes, model.axes, spin, f"{name}: vorticity at t = {time}", top=spins.max())
+        for axes, vorticity, name in zip(figure.subplots(1, 2), vorticities, _SOLVERS, strict=True):
+            draw_plane(
+                axes,
+                model.axes,
+                vorticity,
+                f"{name}: vorticity at t = {time}",
+                top=vorticities.max(),
+            )
 
 
 def splitting_coast(full: bool, path: Path) -> Iterator[Check]:
@@ -107,20 +123,26 @@ def splitting_coast(full: bool, path: Path) -> Iterator[Check]:
     before, dye = model.totals(), np.nansum(abs(model.fields()["buoyancy"])) / model.weights.size
     model.run_until(30)
     after = model.totals()
-    yield Check("change of mass", abs(after["volume"] / before["volume"] - 1), high=1e-12)
+    yield Check("relative change of mass", abs(after["volume"] / before["volume"] - 1), high=1e-12)
     change = abs(after["buoyancy_content"] - before["buoyancy_content"]) / dye
-    yield Check("change of dye", change, high=1e-12)
+    yield Check("relative change of dye", change, high=1e-12)
     slowing = after["max_speed"] / before["max_speed"]
-    yield Check("top speed at t = 30 over the start; published 0.44", slowing, 0.1, 1)
+    yield Check("top speed at t = 30 ÷ initial top speed; published 0.44", slowing, 0.1, 1)
     with picture(path, 9.5, 4) as figure:
-        (left, right), spin = figure.subplots(1, 2), _vorticity(*_flow(model), model.axes["x"][1])
-        top = float(np.nanpercentile(abs(spin), 99))
-        draw_plane(left, model.axes, spin, "Vorticity at t = 30", top=top)
+        (left, right), vorticity = (
+            figure.subplots(1, 2),
+            _vorticity(*_flow(model), model.axes["x"][1]),
+        )
+        top = float(np.nanpercentile(abs(vorticity), 99))
+        draw_plane(left, model.axes, vorticity, "Vorticity at t = 30", top=top)
         draw_plane(right, model.axes, model.fields()["buoyancy"], "Dye")
 
 
 def splitting_ekman(full: bool, path: Path) -> Iterator[Check]:
-    """Over a flat floor the interior flows at √2 τ/√(fA), so that the bottom returns the drift."""
+    """Section 8: Ekman layers over a flat floor, against the exact interior flow √2 τ/√(fA).
+
+    At that speed the bottom layer returns the surface layer's drift τ/f.
+    """
     runs = [(10, 4, 1e-4), (2, 4, 0.053), (10, 2, 0.03)] if full else [(2, 4, 0.053)]
     points, days = (100, 36) if full else (40, 14)
     problem = Section(length=points * 510, depth=64 * 5.43, flat=True, stratification=0)
@@ -137,7 +159,7 @@ def splitting_ekman(full: bool, path: Path) -> Iterator[Check]:
             quantity = f"{label}: error of the interior flow; published {published}"
             yield Check(quantity, error, high=max(1.2 * published, 0.01))
             drift = u[levels // 2 :].sum() * (z[1] - z[0])
-            yield near(f"{label}: surface drift over τ/f", drift * f / stress, 1, 0.03)
+            yield near(f"{label}: surface drift ÷ (τ/f)", drift * f / stress, 1, 0.03)
 
             top, floor = z / scale, (z + problem.depth) / scale
             theory = 1 - np.exp(-floor) * np.cos(floor)
@@ -145,7 +167,7 @@ def splitting_ekman(full: bool, path: Path) -> Iterator[Check]:
             axes = figure.add_subplot(1, len(runs), number)
             axes.plot(theory, z, color="0.6", linewidth=3, label="Ekman's layers")
             axes.plot(v[:-1] / exact, z[:-1], ".", label="splitting")
-            axes.set(title=label, xlabel="v over the interior's", ylabel="z (m)")
+            axes.set(title=label, xlabel="v ÷ interior v", ylabel="z (m)")
             axes.legend()
 
 
@@ -161,9 +183,10 @@ _UNITS = {"u": ("km/day", 1e3 / DAY), "v": ("km/day", 1e3 / DAY), "w": ("m/day",
 
 
 def splitting_section(full: bool, path: Path) -> Iterator[Check]:
-    """Upwelling and convection. The floor is a sketch, so speeds are held to a factor of two.
+    """Figs. 6 to 9: upwelling and convection in a section, against the published top speeds.
 
-    Sound is slower than the paper's, at c/f = 4L. The quick case is the first, on a coarse grid.
+    The floor is a sketch, so speeds are held to a factor of two. Sound is slower than the paper's,
+    at c/f = 4L. The quick case is the first figure, on a coarse grid.
     """
     names = list(_SECTIONS)[: None if full else 1]
     with picture(path, 14, 3 * len(names)) as figure:
@@ -181,7 +204,7 @@ def splitting_section(full: bool, path: Path) -> Iterator[Check]:
                 quantity = f"{name}: top {part} ({unit}); published {value}"
                 yield Check(quantity, np.nanmax(abs(fields[part])) / size, value / 2, 2 * value)
             change = abs(model.totals()["buoyancy_content"] / before - 1)
-            yield Check(f"{name}: change of the buoyancy", change, high=1e-9)
+            yield Check(f"{name}: relative change of total buoyancy", change, high=1e-9)
             psi = -np.nancumsum(fields["u"], axis=0) * (z[1] - z[0]) + 0 * fields["u"]
             draw_plane(row[0], model.axes, psi, f"{name}: streamfunction (m²/s)")
             draw_plane(row[1], model.axes, fields["v"], "northward velocity (m/s)")
@@ -189,7 +212,11 @@ def splitting_section(full: bool, path: Path) -> Iterator[Check]:
 
 
 def _oblique_frequency(points: int) -> float:
-    """Over the exact one, which has the trick's vertical inertia. A fit leaves out the sound."""
+    """The frequency of an oblique inertia-gravity wave ÷ its exact frequency.
+
+    The exact one includes the vertical inertia of the aspect-ratio trick. Fitting a cosine leaves
+    out the sound waves.
+    """
     wave = InternalWave(width=1e5, coriolis=5e-5)
     model = Splitting(points=points, levels=points // 2, sound_speed=30).on(wave)
     across, down = 2 * np.sqrt(2) * np.pi / wave.length, np.pi / wave.depth
@@ -207,7 +234,7 @@ def _oblique_frequency(points: int) -> float:
 
 
 def _cold_top(viscosity: float) -> Section:
-    """Round a seamount, with mixing that is the same along each axis of the grid."""
+    """Cold water over a seamount, with mixing that is the same along each axis of the grid."""
     vertical = viscosity * (Section().depth / Section().length) ** 2
     mixing: Any = {"vertical_viscosity": vertical, "vertical_diffusivity": vertical}
     water: Any = {"stratification": 0, "cold_top": 0.02, "viscosity": viscosity}
@@ -215,7 +242,10 @@ def _cold_top(viscosity: float) -> Section:
 
 
 def _onset(points: int) -> Iterator[Check]:
-    """Without friction convection starts at the scale of the grid, the hardest case to conserve."""
+    """Conservation during the inviscid onset of convection.
+
+    Without friction it starts at the scale of the grid, where conservation is hardest.
+    """
     model = Splitting(points=points, levels=points, sound_speed=30).on(_cold_top(0))
     before, energy = model.totals(), model.energy()
     while (after := model.totals())["max_speed"] < 0.15 and model.time < 10 * DAY:
@@ -223,17 +253,18 @@ def _onset(points: int) -> Iterator[Check]:
     yield Check("inviscid: days until the flow reaches 0.15 m/s", model.time / DAY, high=5)
     for name, limit in ("volume", 1e-12), ("buoyancy_content", 1e-12), ("buoyancy_squared", 0.01):
         change = abs(after[name] / before[name] - 1)
-        yield Check(f"inviscid: change of {name.replace('_', ' ')}", change, high=limit)
+        yield Check(f"inviscid: relative change of {name.replace('_', ' ')}", change, high=limit)
     change = abs(model.energy() - energy) / after["kinetic_energy"]
-    yield Check("inviscid: change of energy, over the kinetic", change, high=0.01)
+    yield Check("inviscid: change of energy ÷ kinetic energy", change, high=0.01)
 
 
 def _plumes(points: int, days: int, path: Path) -> Iterator[Check]:
+    """Viscous convection, which must lose energy. It draws the case's figure."""
     model = Splitting(points=points, levels=points, sound_speed=15).on(_cold_top(6400 / points))
     energy = model.energy()
     model.run_until(days * DAY)
     lost = (energy - model.energy()) / model.totals()["kinetic_energy"]
-    yield Check("viscous: energy lost, over the kinetic", lost, low=0)
+    yield Check("viscous: energy lost ÷ kinetic energy", lost, low=0)
     with picture(path, 11, 4) as figure:
         (section, plan), fields = figure.subplots(1, 2), model.fields()
         title = f"Buoyancy (m/s²) after {days} days, at {points}³"
@@ -243,8 +274,8 @@ def _plumes(points: int, days: int, path: Path) -> Iterator[Check]:
 
 
 def splitting_3d(full: bool, path: Path) -> Iterator[Check]:
-    """The paper shows no result in three dimensions. These are a wave, and convection."""
+    """A wave and convection in three dimensions, where the paper shows no result."""
     ratio = _oblique_frequency(48 if full else 20)
-    yield near("frequency of an oblique wave over the exact", ratio, 1, 0.005 if full else 0.02)
+    yield near("frequency of an oblique wave ÷ exact frequency", ratio, 1, 0.005 if full else 0.02)
     yield from _onset(100 if full else 24)
     yield from _plumes(64 if full else 16, 6, path)
