@@ -1,4 +1,4 @@
-"""Where the relief meets sea level."""
+"""The coastline of gridded relief: the distance to it, and the share of sea near a point."""
 
 from dataclasses import replace
 
@@ -11,6 +11,8 @@ from stuhne_base.arrays import Floats
 
 
 class Shore:
+    """The coast of a relief: the points of its grid at which land and sea meet."""
+
     def __init__(self, relief: Field):
         sea = relief.values < 0
         self._sea = replace(relief, values=sea.astype(np.float32))
@@ -21,12 +23,12 @@ class Shore:
         self._points = KDTree(to_xyz(relief.longitude[column], relief.latitude[row]))
 
     def distance(self, points: Floats, reach: float) -> Floats:
-        """From unit vectors to the coast in metres; infinite beyond ``reach``."""
+        """The distance from unit vectors to the coast, in metres; infinite beyond ``reach``."""
         chord, _ = self._points.query(points, distance_upper_bound=reach / EARTH_RADIUS)
         return np.asarray(EARTH_RADIUS * chord)
 
     def sea_fraction(self, points: Floats, radius: Floats) -> Floats:
-        """Of a disc about each point, from samples on a sunflower's spiral."""
+        """The fraction of sea within ``radius`` metres of each unit vector, from 40 samples."""
         east, north = (axis * radius[:, None] / EARTH_RADIUS for axis in east_and_north(points))
         count = 40
         spiral = np.sqrt((np.arange(count) + 0.5) / count) * np.exp(2.39996j * np.arange(count))

@@ -42,13 +42,13 @@ _BATCH = 500_000
 
 
 def counts_down(variable: Variable, values: Floats) -> bool:
-    """Whether its attributes and names say that it holds depths, not heights."""
+    """Whether a variable's attributes and names say that it holds depths, not heights."""
     named_down = "depth" in variable.description or "bathy" in variable.description
     return "positive down" in variable.description or (named_down and bool(np.nanmean(values) > 0))
 
 
 def read_relief(variable: Variable, positive: str | None) -> Field:
-    """Height above sea level in metres."""
+    """Read a variable as height above sea level in metres. ``positive`` overrides its sign."""
     field = variable.field()
     if positive == "down" or (positive is None and counts_down(variable, field.values)):
         return replace(field, values=-field.values)

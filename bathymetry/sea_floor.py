@@ -1,4 +1,4 @@
-"""The depth of each triangle."""
+"""The settings of the sea floor, and the depth that they give each triangle."""
 
 from dataclasses import replace
 from typing import Literal
@@ -18,32 +18,49 @@ from stuhne_base.options import InputFile, Length, option
 class Bathymetry(DataFile):
     """The sea floor: relief averaged over each triangle and edited at the straits, or flat."""
 
-    file: InputFile | None = option(None, "Relief in netCDF. Default: the embedded ETOPO.")
-    variable: str | None = option(None, "The relief's name in the file. Default: recognised.")
-    units: str | None = option(None, "Of the relief. Default: the variable's own.")
-    positive: Literal["up", "down"] | None = option(
-        None, "Whether the file holds heights or depths. Default: from its names and attributes."
+    file: InputFile | None = option(
+        None, "A netCDF file of gridded relief. The default is the embedded ETOPO."
     )
-    edit_straits: bool = option(True, "Whether to apply the table of straits.")
-    straits: InputFile | None = option(None, "A table of straits. Default: the embedded one.")
+    variable: str | None = option(
+        None, "The name of the relief variable in the file. By default it is recognised."
+    )
+    units: str | None = option(
+        None, "The units of the relief. By default they are those that the file gives."
+    )
+    positive: Literal["up", "down"] | None = option(
+        None,
+        "Whether the file holds heights (up) or depths (down). By default its names and attributes "
+        "decide.",
+    )
+    edit_straits: bool = option(
+        True, "Whether to open and shut the passages in the table of straits."
+    )
+    straits: InputFile | None = option(
+        None, "A TOML file of straits to open or shut. The default is the embedded table."
+    )
     depth: Length | None = option(
-        None, "A flat floor in place of the relief and the straits: an aquaplanet.", gt=0
+        None,
+        "The depth of a flat floor that replaces the relief and the straits, as on an aquaplanet.",
+        gt=0,
     )
     box: Box | None = option(
         None,
-        "West, east, south and north, in degrees, beyond which all is land: a basin or channel.",
+        "The west, east, south and north limits of a basin or channel, in degrees. Beyond them all "
+        "is land.",
     )
 
     def relief(self) -> Field:
+        """Read the gridded height above sea level, in metres."""
         path = self.file or EMBEDDED_RELIEF
         found = find_variable(path, [RELIEF], self.variable)
         return read_relief(Variable(path, *found, self, self.units), self.positive)
 
     def passages(self) -> tuple[Strait, ...]:
+        """Read the straits to open or shut; there are none unless ``edit_straits``."""
         return read_straits(self.straits or EMBEDDED_STRAITS) if self.edit_straits else ()
 
     def __call__(self, corners: Floats, least: float | None = None) -> Floats:
-        """Metres below sea level for triangles of unit vectors; zero or less is land.
+        """The depth in metres of each triangle of unit vectors; zero or less is land.
 
         For a mesh with a coast of its own give the ``least`` depth. Land then counts as sea level
         in the mean, and a triangle with any sea in it is at least that deep.

@@ -1,4 +1,4 @@
-"""Passages that a coarse mesh gets wrong, and the table that puts them right."""
+"""Edits to the sea floor at straits that a coarse mesh would wrongly open or shut."""
 
 from itertools import pairwise
 from pathlib import Path
@@ -23,10 +23,13 @@ class Strait(Options):
     name: str
     action: Literal["open", "shut"]
     track: tuple[Place, ...] = Field(min_length=2)
-    depth: Length = option(0, "Of the channel, or of the sill.", ge=0)
+    depth: Length = option(
+        0, "The least depth of a channel that is opened, or the greatest of one that is shut.", ge=0
+    )
 
     @property
     def moves_the_coast(self) -> bool:
+        """Whether the edit can turn land into sea or sea into land. A submerged sill cannot."""
         return self.action == "open" or self.depth == 0
 
 
@@ -35,6 +38,7 @@ class _Table(Options):
 
 
 def read_straits(path: Path) -> tuple[Strait, ...]:
+    """Read and check a TOML file of ``[[strait]]`` tables."""
     return validate(_Table, read_toml(path), str(path), path.parent).strait
 
 

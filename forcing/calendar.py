@@ -24,13 +24,14 @@ def _whole_seconds(duration: Any) -> int:
 
 
 def format_duration(seconds: int) -> str:
-    """In the largest unit that keeps the number whole."""
+    """A duration as text such as ``6h``, in the largest unit that keeps the number whole."""
     units = {"y": YEAR, "d": DAY, "h": 3600, "min": 60, "s": 1}
     name = next(name for name, size in units.items() if seconds % size == 0)
     return f"{seconds // units[name]}{name}" if seconds else "0s"
 
 
 def format_date(seconds: float) -> str:
+    """A time on the model's clock as text such as ``0001-01-31 12:00``."""
     return str(cftime.num2date(seconds, TIME_UNITS, CALENDAR).strftime("%Y-%m-%d %H:%M"))
 
 

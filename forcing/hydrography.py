@@ -1,4 +1,4 @@
-"""Observed temperature and salinity, and restoring towards them."""
+"""Observed temperature and salinity, on the levels of a mesh."""
 
 import re
 from collections.abc import Iterator
@@ -51,6 +51,7 @@ SALINITY = Quantity(
 
 
 def kind_of_temperature(variable: Variable) -> str:
+    """Whether a variable's names call it conservative, potential or, by default, in-situ."""
     if re.search("conservative|bigtheta", variable.description):
         return "conservative"
     named = re.search("potential|theta|ptemp|pot_temp|votemper", variable.description)
@@ -61,21 +62,46 @@ class Hydrography(OceanData):
     """The time mean of a climatology of temperature and salinity."""
 
     kind: Literal["climatology"] = "climatology"
-    file: InputFile | None = option(None, "Both, in netCDF. Default: the embedded Levitus.")
-    salinity_file: InputFile | None = option(None, "If salinity has a file of its own.")
-    temperature_variable: str | None = option(None, "Its name in the file. Default: recognised.")
-    salinity_variable: str | None = option(None, "Its name in the file. Default: recognised.")
-    temperature_units: str | None = option(None, "Default: the variable's own.")
-    salinity_units: str | None = option(None, "Default: the variable's own.")
-    temperature_kind: Literal["in-situ", "potential", "conservative"] | None = option(
-        None, "Default: in-situ, unless the variable's names say otherwise."
+    file: InputFile | None = option(
+        None,
+        "A netCDF file of temperature and salinity. The default is the embedded Levitus "
+        "climatology.",
     )
-    depths: tuple[Length, ...] | None = option(None, "Of the file's levels. Default: its own.")
+    salinity_file: InputFile | None = option(
+        None, "A netCDF file of salinity, if that is not in the same file as temperature."
+    )
+    temperature_variable: str | None = option(
+        None, "The name of the temperature variable in the file. By default it is recognised."
+    )
+    salinity_variable: str | None = option(
+        None, "The name of the salinity variable in the file. By default it is recognised."
+    )
+    temperature_units: str | None = option(
+        None, "The units of the temperature. By default they are those that the file gives."
+    )
+    salinity_units: str | None = option(
+        None, "The units of the salinity. By default they are those that the file gives."
+    )
+    temperature_kind: Literal["in-situ", "potential", "conservative"] | None = option(
+        None,
+        "The kind of temperature in the file. By default it is in-situ, unless the variable's "
+        "names say otherwise.",
+    )
+    depths: tuple[Length, ...] | None = option(
+        None, "The depths of the file's levels. By default they are read from its depth axis."
+    )
     continue_down: bool = option(
-        False, "Whether a file that ends above half the model's depth may be continued down."
+        False,
+        "Whether to accept a file that ends above half the model's depth, and continue its last "
+        "level down.",
     )
 
     def __call__(self, mesh: Mesh, depths: Floats, wet_levels: Integers) -> Layers:
+        """Yield potential temperature (°C) and practical salinity on each level in turn.
+
+        ``depths`` are the centres of the levels in metres, and ``wet_levels`` counts those of each
+        triangle. Other kinds of temperature and salinity are converted by TEOS-10.
+        """
         path, deepest = self.file or EMBEDDED_HYDROGRAPHY, depths[wet_levels.max() - 1]
         heat, salt = (
             Variable(file, *find_variable(file, [quantity], name), self, units, self.depths)

@@ -13,12 +13,16 @@ from stuhne_base.options import Options, option
 class Restoring(Options):
     """Relaxation towards the hydrography, or in the top level towards fields of its own."""
 
-    surface: Duration | Literal["off"] = option("30d", "The time scale in the top level, or off.")
-    interior: Duration | Literal["off"] = option("1y", "The time scale below it, or off.")
+    surface: Duration | Literal["off"] = option(
+        "30d", "The time scale of restoring in the top level, or off for none."
+    )
+    interior: Duration | Literal["off"] = option(
+        "1y", "The time scale of restoring below the top level, or off for none."
+    )
     temperature: SurfaceField | None = None
     salinity: SurfaceField | None = None
 
     def rates(self, levels: int) -> Floats:
-        """For each level, in 1/s."""
+        """The rate of restoring on each level, in 1/s: the inverse of its time scale, or zero."""
         top, below = (0.0 if time == "off" else 1 / time for time in (self.surface, self.interior))
         return np.where(np.arange(levels) == 0, top, below)

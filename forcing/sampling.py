@@ -16,19 +16,26 @@ from stuhne_base.options import option
 
 
 class OceanData(DataFile):
+    """The settings of a file whose values cover the sea, and may have gaps."""
+
     largest_gap: float = option(
-        0.25, "The most of the sea surface that a file may lack, to be filled.", ge=0, lt=1
+        0.25,
+        "The largest fraction of the sea surface for which the file may have no values. Gaps are "
+        "filled from their neighbours.",
+        ge=0,
+        lt=1,
     )
 
 
 class OnMesh:
-    """Takes slices of a variable to the triangles."""
+    """The interpolation of a variable's horizontal slices to the triangles of a mesh."""
 
     def __init__(self, variable: Variable, mesh: Mesh, largest_gap: float):
         self._variable, self._mesh, self._largest_gap = variable, mesh, largest_gap
         self.sample = variable.grid.locate(*mesh.lonlat)
 
     def check(self, surface: Floats) -> Floats:
+        """Return values on the triangles, or refuse them if too much of the sea has none."""
         missing = np.average(np.isnan(surface), weights=self._mesh.area)
         if missing > self._largest_gap:
             raise InputError(
@@ -39,13 +46,14 @@ class OnMesh:
         return surface
 
     def filled(self, surface: Floats) -> Floats:
+        """Values on the triangles, checked, and with their gaps filled from their neighbours."""
         return fill_gaps(self.check(surface), self._mesh.edges.links)
 
 
 def on_levels(
     variable: Variable, mesh: Mesh, depths: Floats, wet_levels: Integers, largest_gap: float
 ) -> Iterator[Floats]:
-    """The time mean on each level in turn.
+    """Yield a variable's time mean on the triangles of each level, interpolated linearly in depth.
 
     A gap takes its value from the water that it touches on its own level, so nothing leaks across
     land or a sill. A basin with no data on a level continues the level above.

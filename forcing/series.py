@@ -1,4 +1,4 @@
-"""Forcing that changes: records on the mesh, and which of them a moment lies between."""
+"""Time series of forcing: a file's records, and their times on the model's clock."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Schedule:
     period: float | None = None
 
     def between(self, time: float) -> tuple[int, int, float]:
-        """Two records, and the way from the first to the second."""
+        """The records before and after a time, and the weight of the second, from 0 to 1."""
         seconds, count = np.asarray(self.seconds), len(self.seconds)
         if self.period:
             time = (time - seconds[0]) % self.period + seconds[0]
@@ -37,7 +37,7 @@ class Schedule:
         return int(position) % count, int(np.ceil(position)) % count, position % 1
 
     def check_reaches(self, time: float) -> None:
-        """The last record holds for one more interval."""
+        """Refuse a run that ends more than one interval after the last record of a series."""
         if len(self.seconds) > 1 and not self.period:
             end = round(2 * self.seconds[-1] - self.seconds[-2])
             if time > end:
@@ -52,12 +52,17 @@ Records = tuple[Schedule, Callable[[int], Floats]]
 
 
 class Series(OceanData):
+    """The settings of a file of surface forcing that may have several records in time."""
+
     varies: bool = option(
         False,
-        "Whether to follow the file's records, not their mean. Twelve months are a climatology.",
+        "Whether to follow the file's records in time, and not take their mean. Twelve months "
+        "repeat every year.",
     )
     start: Date | None = option(
-        None, 'The date in the file at which the run starts, as "1958-01-01". Default: its first.'
+        None,
+        'The date in the file at which the run starts, such as "1958-01-01". The default is that '
+        "of its first record.",
     )
     repeat: bool = option(False, "Whether a dated series starts again when it ends.")
 
@@ -68,7 +73,10 @@ class Series(OceanData):
         sample: Callable[[int], Floats],
         fill: Callable[[Floats], Floats],
     ) -> Records:
-        """Every record is read once here, so that a bad one is found before the first step."""
+        """The schedule and the reader of the records, or of their mean unless ``varies``.
+
+        Every record is read once here, so that a bad one is found before the first step.
+        """
         total, count = 0.0 * np.isnan(first := sample(0)), np.zeros(first.shape)
         for record, weight in enumerate(times.weights):
             values = sample(record) if record else first

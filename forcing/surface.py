@@ -56,17 +56,29 @@ EMBEDDED_SURFACE_TEMPERATURE = Path(__file__).parent / "data" / "surface_tempera
 
 
 class SurfaceField(Series):
-    """A field from a file, or one value. Fluxes count into the sea: heat in W/m², water in m/s."""
+    """A field on the sea surface, from a file or with one value.
+
+    Fluxes count into the sea: heat in W/m², and fresh water in m/s.
+    """
 
     file: InputFile | None = option(
-        None, "In netCDF. Default, for temperature alone: embedded months."
+        None,
+        "A netCDF file of the field. Only surface temperature has a default: an embedded monthly "
+        "climatology.",
     )
-    variable: str | None = option(None, "Its name in the file. Default: recognised.")
-    units: str | None = option(None, "Default: the variable's own.")
-    value: float | None = option(None, "In place of a file: the same everywhere.")
-    scale: float = option(1.0, "A factor on the file's values: −1 for a flux that counts upwards.")
+    variable: str | None = option(
+        None, "The name of the variable in the file. By default it is recognised."
+    )
+    units: str | None = option(
+        None, "The units of the variable. By default they are those that the file gives."
+    )
+    value: float | None = option(None, "One value for the whole sea surface, in place of a file.")
+    scale: float = option(
+        1.0, "A factor that multiplies the file's values. Give −1 for a flux that counts upwards."
+    )
 
     def records(self, mesh: Mesh, quantity: Quantity) -> Records:
+        """The schedule of the field, and a reader of each record on the triangles of a mesh."""
         path = self.file
         if path is None and self.value is None and quantity is SURFACE_TEMPERATURE:
             path = EMBEDDED_SURFACE_TEMPERATURE

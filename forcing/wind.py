@@ -46,29 +46,60 @@ NORTHWARD = _stress_and_wind("north", "y", "v", "sometauy")
 
 
 def drag_coefficient(speed: Floats) -> Floats:
-    """Neutral, at 10 m: Large and Yeager (2009)."""
+    """The neutral drag coefficient at 10 m, for a wind speed U in m/s: Large and Yeager (2009).
+
+    C = 2.7e-3/U + 1.42e-4 + 7.64e-5 U − 3.14807e-13 U⁶, and 2.34e-3 from 33 m/s. U is taken to be
+    at least 0.5 m/s.
+    """
     speed = np.maximum(speed, 0.5)
     fitted = 2.7e-3 / speed + 1.42e-4 + 7.64e-5 * speed - 3.14807e-13 * speed**6
     return np.where(speed < 33, fitted, 2.34e-3)
 
 
 class WindStress(Series):
-    """Wind stress from a file. Wind at 10 m becomes stress by a bulk formula, record by record."""
+    """Wind stress from a file of stress, or of the wind U at 10 m.
+
+    Wind becomes the stress ρC|U|U record by record, with ρ = 1.22 kg/m³ and a drag coefficient C.
+    """
 
     kind: Literal["climatology"] = "climatology"
-    file: InputFile | None = option(None, "Stress or wind in netCDF. Default: the embedded COADS.")
-    north_file: InputFile | None = option(None, "If the northward part has a file of its own.")
-    east_variable: str | None = option(None, "The eastward part's name. Default: recognised.")
-    north_variable: str | None = option(None, "The northward part's name. Default: recognised.")
-    east_units: str | None = option(None, "Default: the variable's own.")
-    north_units: str | None = option(None, "Default: as for the eastward part, or its own.")
+    file: InputFile | None = option(
+        None,
+        "A netCDF file of wind stress, or of wind at 10 m. The default is the embedded COADS "
+        "stress.",
+    )
+    north_file: InputFile | None = option(
+        None,
+        "A netCDF file of the northward part, if that is not in the same file as the eastward "
+        "part.",
+    )
+    east_variable: str | None = option(
+        None, "The name of the eastward part in the file. By default it is recognised."
+    )
+    north_variable: str | None = option(
+        None, "The name of the northward part in the file. By default it is recognised."
+    )
+    east_units: str | None = option(
+        None, "The units of the eastward part. By default they are those that the file gives."
+    )
+    north_units: str | None = option(
+        None,
+        "The units of the northward part. By default they are east_units, or else those that the "
+        "file gives.",
+    )
     components: Literal["geographic", "grid"] | None = option(
-        None, "On a curvilinear grid, which way the two parts point. Default: from their names."
+        None,
+        "Whether the two parts on a curvilinear grid point east and north, or along the grid. By "
+        "default their names decide.",
     )
     drag_coefficient: float | None = option(
-        None, "For wind at 10 m. Default: that of Large and Yeager (2009).", gt=0, le=0.01
+        None,
+        "A constant drag coefficient that turns wind at 10 m into stress. The default is the "
+        "formula of Large and Yeager (2009).",
+        gt=0,
+        le=0.01,
     )
-    scale: float = option(1.0, "A factor on the stress; 0 turns the wind off.")
+    scale: float = option(1.0, "A factor that multiplies the stress; 0 turns the wind off.")
 
     def __call__(self, mesh: Mesh) -> tuple[Floats, Floats]:
         """The time mean of the eastward and northward stress on each triangle, in N/m²."""
@@ -76,6 +107,7 @@ class WindStress(Series):
         return east, north
 
     def records(self, mesh: Mesh) -> Records:
+        """The schedule, and a reader of each record's ``[east or north, triangle]`` in N/m²."""
         path = self.file or EMBEDDED_WIND
         east = self._open(path, EASTWARD, self.east_variable, self.east_units)
         north = self._open(
@@ -119,6 +151,7 @@ class WindStress(Series):
         return Variable(path, found, quantity, self, units)
 
     def _grid_to_turn_from(self, east: Variable, north: Variable) -> CurvilinearGrid | None:
+        """The curvilinear grid along which the parts point, or None if they are east and north."""
         if not isinstance(east.grid, CurvilinearGrid) or self.components == "geographic":
             return None
         along_grid = self.components or re.search(r"_x_stress|x_wind|i-axis|grid", east.description)

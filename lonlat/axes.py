@@ -26,6 +26,7 @@ LENGTH = r"[ck]?m|(centi|kilo)?met(er|re)s?"
 
 
 def text_attribute(variable: Any, name: str) -> str:
+    """A variable's attribute as stripped text; empty if it has none."""
     return str(getattr(variable, name, "")).strip()
 
 
@@ -68,12 +69,13 @@ def coordinate_of(dataset: Any, dimension: str) -> Any:
 
 
 def kind_of_axis(dataset: Any, dimension: str) -> str | None:
+    """Whether a dimension is longitude, latitude, time or depth, by its coordinate or its name."""
     coordinate = coordinate_of(dataset, dimension)
     return kind_of(coordinate, getattr(coordinate, "name", "")) or kind_of(None, dimension)
 
 
 def planes_of(dataset: Any, variable: Any) -> tuple[Any, Any] | None:
-    """Longitude and latitude that each span two of a variable's dimensions, if it has such."""
+    """The two-dimensional longitude and latitude of a variable, or None if it has no such pair."""
     named = text_attribute(variable, "coordinates").split()
     found: dict[str | None, Any] = {}
     for each in sorted(dataset.variables.values(), key=lambda each: each.name not in named):

@@ -10,11 +10,12 @@ from stuhne_base.arrays import Floats
 
 @dataclass(frozen=True)
 class Field(RegularGrid):
-    """Values as ``[latitude, longitude]``, NaN in gaps."""
+    """A field on a regular grid, with values as ``[latitude, longitude]`` and NaN in gaps."""
 
     values: Floats
 
     def sample(self, longitude: Floats, latitude: Floats) -> Floats:
+        """The field at points in degrees, by bilinear interpolation."""
         return self.locate(longitude, latitude)(self.values)
 
     def sample_within(self, longitude: Floats, latitude: Floats) -> Floats:

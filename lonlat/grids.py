@@ -1,4 +1,4 @@
-"""The two kinds of horizontal grid that files have, and the way from them to scattered points."""
+"""Regular and curvilinear horizontal grids, and interpolation from them to scattered points."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,13 +28,13 @@ def bracket(axis: Floats, points: Floats) -> tuple[Integers, Floats]:
 
 @dataclass(frozen=True)
 class Sampler:
-    """For each point, the corners of the grid round it and their weights: ``[corner, ...]``."""
+    """An interpolation: the corners round each point and their weights, as ``[corner, ...]``."""
 
     corners: Integers
     weights: Floats
 
     def __call__(self, values: Floats) -> Floats:
-        """From those corners that are not gaps; NaN if there is none."""
+        """Interpolate a slice, from the corners that are not gaps; NaN where all of them are."""
         found, weights = values.take(self.corners), self.weights
         if (gaps := np.isnan(found)).any():
             found, weights = np.where(gaps, 0, found), np.where(gaps, 0, weights)
@@ -52,7 +52,10 @@ def _too_small(source: str, covered: str, longitude: Any, latitude: Any) -> Inpu
 
 @dataclass(frozen=True)
 class RegularGrid:
-    """Both axes ascend. One that circles the globe repeats its first longitude at the end."""
+    """A grid with one axis of longitude and one of latitude, both ascending, in degrees.
+
+    One that circles the globe repeats its first longitude at the end.
+    """
 
     source: str
     longitude: Floats
@@ -77,7 +80,7 @@ class RegularGrid:
         return float(np.median(np.diff(self.latitude)))
 
     def locate(self, longitude: Floats, latitude: Floats) -> Sampler:
-        """Bilinear."""
+        """The bilinear interpolation to points. One beyond a regional grid is refused."""
         across = 0.5 * float(np.median(np.diff(self.longitude)))
         west = self.longitude[0] - across * (self.longitude[-1] - self.longitude[0] < 360)
         longitude = (longitude - west) % 360 + west
@@ -102,7 +105,10 @@ class RegularGrid:
 
 
 class CurvilinearGrid:
-    """Longitude and latitude as ``[row, column]``, NaN where a model has left its land out."""
+    """A grid whose longitude and latitude are both ``[row, column]``, in degrees.
+
+    They are NaN where a model has left its land out.
+    """
 
     def __init__(self, source: str, longitude: Floats, latitude: Floats):
         self.source, self._shape = source, longitude.shape
@@ -130,7 +136,7 @@ class CurvilinearGrid:
 
     @property
     def box(self) -> tuple[float, float, float, float]:
-        """West, east, south and north."""
+        """The west, east, south and north limits of the grid, in degrees."""
         if self.is_global:
             return 0, 360, -90, 90
         longitude, latitude = to_lonlat(self._points[self._real])
@@ -145,12 +151,17 @@ class CurvilinearGrid:
 
     @cached_property
     def is_global(self) -> bool:
+        """Whether the grid covers so much of the sphere that its holes are taken for land."""
         turn = np.arange(2000)
         spiral = to_xyz(137.508 * turn, np.degrees(np.arcsin((2 * turn + 1) / turn.size - 1)))
         return bool(np.mean(self._tree.query(spiral)[0] < self._reach) > _GLOBAL)
 
     def locate(self, longitude: Floats, latitude: Floats, strict: bool = True) -> Sampler:
-        """Linear in the halves of the grid's cells. On a fold or the rim, the nearest point."""
+        """The interpolation to points, linear in the triangular halves of the grid's cells.
+
+        On a fold or the rim it takes the nearest value. If ``strict``, a point beyond a regional
+        grid is refused.
+        """
         points = to_xyz(longitude, latitude).reshape(-1, 3)
         distance, near = self._tree.query(points, k=4)
         near = self._real[near]
@@ -191,7 +202,7 @@ class CurvilinearGrid:
         return np.maximum(shares, 0), small & (shares > -1e-9).all(axis=0)
 
     def to_east_and_north(self, along: Floats, across: Floats) -> tuple[Floats, Floats]:
-        """A vector, from its parts along the rows and at right angles to them."""
+        """The east and north parts of a vector, from those along the rows and across them."""
         points = self._points.reshape(*self._shape, 3)
         heading = np.gradient(points, axis=1)
         turn = np.arctan2(*(dot(heading, axis) for axis in east_and_north(points)[::-1]))

@@ -17,6 +17,7 @@ _HEADER_BYTES = 16384
 
 
 def open_dataset(path: str | Path) -> netCDF4.Dataset:
+    """Open a netCDF file for reading, or raise an InputError that says why it cannot be."""
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
     try:
@@ -45,7 +46,7 @@ def open_own(path: str | Path, *kinds: str) -> netCDF4.Dataset:
 
 @contextmanager
 def writing(path: Path, mode: Any, **options: Any) -> Iterator[netCDF4.Dataset]:
-    """A dataset whose failures to write, as on a full disk, raise OSError."""
+    """Open a dataset so that a failure to write, as on a full disk, raises OSError."""
     dataset = netCDF4.Dataset(path, mode, **options)
     try:
         yield dataset
@@ -64,9 +65,13 @@ def writing(path: Path, mode: Any, **options: Any) -> Iterator[netCDF4.Dataset]:
 def create(
     path: str | Path, kind: str, title: str, file_format: Any = "NETCDF3_64BIT_OFFSET"
 ) -> Iterator[netCDF4.Dataset]:
-    """A new file of ours. The classic format stays readable while a run appends to it."""
+    """Create one of stuhne's own files, marked with its ``kind`` and the format version.
+
+    It takes the place of ``path`` only once it is whole. The default, classic format stays readable
+    while a run appends to it.
+    """
     with replacing(path) as partial, writing(partial, "w", format=file_format) as dataset:
-        # Room for the header to grow in. Without it each new variable moves all those before.
+        # Space for the header to grow in. Without it each new variable moves all those before.
         dataset.setncattr("room", " " * _HEADER_BYTES)
         dataset.delncattr("room")
         dataset.setncatts(

@@ -1,4 +1,4 @@
-"""The layout of GMT before version 4: one long vector, with its extent given apart."""
+"""Grids in the layout of GMT before version 4: one long vector, with its extent given apart."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ def is_old_gmt(dataset: Any) -> bool:
 
 
 def with_axes(old: Any) -> netCDF4.Dataset:
-    """The same grid as a dataset in memory, laid out as other files are."""
+    """An old GMT grid as a dataset in memory, with x and y axes like those of other files."""
     old.set_auto_maskandscale(False)
     z, new = old["z"], netCDF4.Dataset(f"gmt-{id(old)}.nc", "w", diskless=True)
     inset = 0.5 * getattr(z, "node_offset", 0)

@@ -8,7 +8,10 @@ from stuhne_base.options import Options, option
 
 @dataclass(frozen=True)
 class Quantity:
-    """Its settings are ``variable`` and ``units`` in a ``table``, each after a ``prefix``."""
+    """A physical quantity to find in a file: its usual names, its units and its possible range.
+
+    ``table`` and ``prefix`` say where its settings are in a run file, so that errors can name them.
+    """
 
     title: str
     names: tuple[str, ...]  # CF standard names and common variable names, in lower case
@@ -23,6 +26,7 @@ class Quantity:
     zero_is_land: bool = False
 
     def setting(self, name: str) -> str:
+        """The full name of one of its settings. Only ``variable`` and ``units`` take the prefix."""
         return f"{self.table}.{self.prefix * (name in ('variable', 'units'))}{name}"
 
 
@@ -30,12 +34,16 @@ class DataFile(Options):
     """Settings for whatever a file does not say about itself, or says wrongly."""
 
     axes: dict[Literal["longitude", "latitude", "depth", "time"], str] | None = option(
-        None, 'Which dimension is which, as {longitude = "i"}. Default: recognised.'
+        None,
+        'The dimension that serves as each axis, such as {longitude = "i"}. By default they are '
+        "recognised.",
     )
     select: dict[str, int] | None = option(
-        None, "The entry to take of any other dimension, from 0, as {member = 0}."
+        None, "The index, from 0, to take along each further dimension, such as {member = 0}."
     )
-    fill_value: float | None = option(None, "A number that stands for a gap, though not declared.")
+    fill_value: float | None = option(
+        None, "A number that marks missing values, if the file does not declare it."
+    )
 
     def _is_worth_showing(self, name: str, value: Any) -> bool:
         return bool(value != type(self).model_fields[name].default)

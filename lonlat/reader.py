@@ -31,7 +31,7 @@ from stuhne_base.units import convert
 
 
 def gridded_variables(path: str | Path) -> dict[str, Any]:
-    """Those with two dimensions or more, less coordinates and their bounds."""
+    """A file's numeric variables of two dimensions or more, less coordinates and their bounds."""
     dataset = open_dataset(path)
     if is_old_gmt(dataset):
         try:
@@ -49,7 +49,7 @@ def gridded_variables(path: str | Path) -> dict[str, Any]:
 
 
 def candidates(variables: dict[str, Any], quantity: Quantity) -> list[Any]:
-    """Those that could be the quantity. A standard name outranks a variable's own name."""
+    """The variables that could be a quantity. A standard name outranks a variable's own name."""
     by_name = [v for name, v in variables.items() if name.lower() in quantity.names]
     standard = [
         v for v in variables.values() if text_attribute(v, "standard_name") in quantity.names
@@ -61,7 +61,11 @@ def candidates(variables: dict[str, Any], quantity: Quantity) -> list[Any]:
 def find_variable(
     path: str | Path, quantities: Sequence[Quantity], name: str | None
 ) -> tuple[Any, Quantity]:
-    """The variable of that name, or else the first of the quantities that the file holds."""
+    """Find one of ``quantities`` in a file, and return its variable and which quantity it is.
+
+    The variable is the one called ``name``, or else that of the first quantity that the file holds.
+    To find none, or several, is an InputError.
+    """
     variables, wanted = gridded_variables(path), quantities[0]
     pool = variables if name is None else {key: v for key, v in variables.items() if key == name}
     found, quantity = next(
@@ -135,6 +139,7 @@ class Variable:
 
     @property
     def grid(self) -> RegularGrid | CurvilinearGrid:
+        """The horizontal grid on which the slices lie."""
         return self._grid_and_order[0]
 
     @cached_property
@@ -187,6 +192,7 @@ class Variable:
 
     @cached_property
     def times(self) -> Times:
+        """The times of the records; one record if there is no time axis."""
         if "time" not in self.axes:
             return Times()
         name = self.axes["time"]
@@ -194,7 +200,7 @@ class Variable:
 
     @property
     def depth(self) -> Floats:
-        """Ascending, in metres."""
+        """The depths of the levels in metres, in ascending order."""
         return np.sort(self._depths_in_file)
 
     @cached_property
@@ -231,13 +237,14 @@ class Variable:
         return values[rows].take(columns, axis=1)
 
     def read(self, record: int = 0, level: int = 0) -> Floats:
+        """One horizontal slice in the quantity's units, with NaN in its gaps."""
         values = self.decoder.decode(self.raw(record, level))
         if not (record or level) and np.isnan(values).all():
             raise InputError(f"{self.source} holds only gaps. Check its fill value.")
         return values
 
     def mean(self, level: int = 0) -> Floats:
-        """Over the records that have a value."""
+        """The time mean of one level, at each point over the records that have a value there."""
         if self.times.count == 1:
             return self.read(0, level)
         total: Any = 0.0
@@ -263,7 +270,7 @@ class Variable:
 
 
 def _read_depths(coordinate: Any) -> tuple[Floats, str]:
-    """In metres, or else what is wrong with them."""
+    """A coordinate's depths in metres, and text that says what is wrong with them, if anything."""
     if coordinate is None:
         return np.zeros(0), "has no coordinates"
     values, units = numbers_of(coordinate), text_attribute(coordinate, "units")

@@ -19,10 +19,12 @@ Track = Sequence[tuple[float, float]]
 
 
 def dot(a: Floats, b: Floats) -> Floats:
+    """The dot product along the last axis."""
     return np.einsum("...i,...i->...", a, b)
 
 
 def normalised(vectors: Floats) -> Floats:
+    """Vectors scaled to unit length."""
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
@@ -32,29 +34,32 @@ def arc(a: Floats, b: Floats) -> Floats:
 
 
 def to_xyz(longitude: ArrayLike, latitude: ArrayLike) -> Floats:
+    """Unit vectors from longitude and latitude."""
     lon, lat = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
 def to_lonlat(points: Floats) -> tuple[Floats, Floats]:
+    """The longitude, from −180 to 180, and the latitude of vectors of any length."""
     x, y, z = np.moveaxis(points, -1, 0)
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
 def east_and_north(points: Floats) -> tuple[Floats, Floats]:
+    """The eastward and the northward unit vector at each point."""
     east = to_xyz(to_lonlat(points)[0] + 90, 0.0)
     return east, np.cross(points, east)
 
 
 def in_box(box: Box, longitude: Floats, latitude: Floats) -> Flags:
-    """The box may span the date line or the globe."""
+    """Whether each point lies in a box, which may span the date line or the globe."""
     west, east, south, north = box
     across = (east - west) % 360 or 360
     return ((longitude - west) % 360 <= across) & (south <= latitude) & (latitude <= north)
 
 
 def in_polygon(corners: Track, x: Floats, y: Floats) -> Flags:
-    """For sides that are straight in the two coordinates: by the parity of those due west."""
+    """Whether each point lies in a polygon with sides straight in x and y, by the even-odd rule."""
     inside = np.zeros(x.shape, dtype=bool)
     for (x0, y0), (x1, y1) in pairwise([*corners, corners[0]]):
         if y0 != y1:
@@ -63,7 +68,7 @@ def in_polygon(corners: Track, x: Floats, y: Floats) -> Flags:
 
 
 def box_around(track: Track) -> Box:
-    """With a margin, since great circles bow out."""
+    """A box that holds a track, with a margin in latitude since great circles bow out."""
     longitude, latitude = np.transpose(track)
     longitude, margin = np.unwrap(longitude, period=360), 0.1 * float(np.ptp(latitude))
     south, north = max(latitude.min() - margin, -90), min(latitude.max() + margin, 90)
@@ -71,6 +76,7 @@ def box_around(track: Track) -> Box:
 
 
 def describe_place(longitude: float, latitude: float) -> str:
+    """A place as text, such as ``30.00°W 45.00°N``."""
     longitude = (longitude + 180) % 360 - 180
     return (
         f"{abs(longitude):.2f}°{'W' if longitude < 0 else 'E'} "

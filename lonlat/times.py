@@ -17,7 +17,10 @@ _MONTH_STARTS = np.append(0, np.cumsum(MONTH_LENGTHS))
 
 @dataclass(frozen=True)
 class Times:
-    """``days`` count from the start of year 1. They are None if the axis is not understood."""
+    """The number of records in a file, and their times.
+
+    ``days`` count from the start of year 1. They are None if the axis is not understood.
+    """
 
     count: int = 1
     days: Floats | None = None
@@ -35,12 +38,13 @@ class Times:
 
     @property
     def is_monthly(self) -> bool:
+        """Whether there are twelve records a month apart, which are taken for a climatology."""
         steps = np.diff(self.days) % 365 if self.days is not None else np.zeros(1)
         return self.count == 12 and bool(((steps > 27) & (steps < 32)).all())
 
     @property
     def weights(self) -> Floats:
-        """For a mean: each record counts for as long as it is the nearest."""
+        """The weight of each record in a time mean: the time for which it is the nearest."""
         if self.days is None or self.count < 3:
             return np.ones(self.count)
         if self.is_monthly:
@@ -51,12 +55,16 @@ class Times:
 
 
 def describe_day(day: float) -> str:
+    """A number of days since the start of year 1, as a date and time."""
     date = cftime.num2date(round(day * 1440), "minutes since 0001-01-01", "noleap")
     return str(date.strftime("%Y-%m-%d %H:%M"))
 
 
 def read_times(coordinate: Any, count: int) -> Times:
-    """Other calendars keep their months, each stretched to its length on ours."""
+    """Read a time coordinate of ``count`` records, which may be None, as :class:`Times`.
+
+    Dates on other calendars keep their months, each stretched to its length in a year of 365 days.
+    """
     units = text_attribute(coordinate, "units").lower()
     values = np.arange(float(count)) if coordinate is None else numbers_of(coordinate)
     counts_months = count == 12 and np.allclose(np.diff(values), 1) and 0 <= values[0] <= 1
@@ -74,7 +82,7 @@ def read_times(coordinate: Any, count: int) -> Times:
 
 
 def _months_of_dates(values: Floats, units: str, calendar: str) -> Floats:
-    """Since the start of year 1. NaN if the units are not a time since a date."""
+    """Dates as months since the start of year 1; NaN if the units are not a time since a date."""
     if re.search(r"since 0+-", units) or not calendar:
         # The Gregorian calendar has no year 0, and climatologies that start there mean no leaps.
         calendar = (

@@ -35,7 +35,7 @@ class Decoder:
         self._zero_is_land: bool | None = None
 
     def unpack(self, raw: Any) -> Floats:
-        """In the file's units, less the gaps that are declared or absurd."""
+        """A stored slice in the file's units, with NaN for fill values and absurdly large ones."""
         variable, raw = self._variable, np.asarray(raw)
         unsigned = text_attribute(variable, "_Unsigned").lower() == "true" and raw.dtype.kind == "i"
         values = raw.astype(f"u{raw.itemsize}" if unsigned else float).astype(float, copy=False)
@@ -57,11 +57,14 @@ class Decoder:
         return values
 
     def decode(self, raw: Any) -> Floats:
-        """In the quantity's units, and checked against its range."""
+        """A stored slice in the quantity's units, with NaN in its gaps, declared or not.
+
+        Other values outside the quantity's range are refused.
+        """
         quantity, unpacked = self._quantity, self.unpack(raw)
         if self._zero_is_land is None:
             zeros = np.count_nonzero(unpacked == 0) if quantity.zero_is_land else 0
-            self._zero_is_land = 0.05 * unpacked.size < zeros < np.isfinite(unpacked).sum()
+            self._zero_is_land = bool(0.05 * unpacked.size < zeros < np.isfinite(unpacked).sum())
             first = True
         else:
             first = False
@@ -94,7 +97,7 @@ class Decoder:
             values[undeclared] = np.nan
 
     def _is_invalid(self, suspects: Floats, unpacked: Floats) -> Flags:
-        """By the declared range, if most of the values are within it."""
+        """Which suspects lie outside the declared valid range, if a tenth of the slice is in it."""
         low, high, *_ = [
             *(self._numbers("valid_range")),
             *(self._numbers("valid_min") or [-np.inf]),
@@ -134,12 +137,12 @@ class Decoder:
 
 
 def _span(values: Floats) -> tuple[float, float]:
-    """NaN if there are only gaps."""
+    """The least and the greatest value; NaN if there are only gaps."""
     return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
 
 
 def _equal(values: Any, number: float) -> Flags:
-    """To single precision, since a fill value is often declared in the other one."""
+    """Which values equal a number to single precision, in which fill values are often declared."""
     if values.dtype.kind != "f":
         return np.asarray(values == number)
     margin = np.float64(2e-7 * abs(number))

@@ -1,4 +1,4 @@
-"""What all our files have in common: a format version, and being replaced in one move."""
+"""The format version of stuhne's files, and their atomic replacement."""
 
 import os
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ FORMAT_VERSION = 1
 
 
 def check_format_version(version: object, path: str | Path) -> None:
+    """Refuse a file whose format version this stuhne cannot read."""
     if not isinstance(version, int | np.integer) or not 1 <= version <= FORMAT_VERSION:
         raise InputError(
             f"{path}: has format version {version}, and this stuhne reads up to "
@@ -38,5 +39,6 @@ def replacing(path: str | Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text so that ``path`` holds either its old content or all of the new."""
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8")

@@ -47,7 +47,11 @@ def _convert(values: Any, units: str, target: str) -> Any:
 
 
 def convert(values: Floats, units: str, target: str) -> Floats:
-    """Convert from the units attribute of a data file, or raise ValueError."""
+    """Convert values from ``units``, as a data file spells them, to ``target``.
+
+    Units that are unknown or of another dimension raise ValueError. A mass flux converts to m/s as
+    fresh water of 1000 kg/m³.
+    """
     for pattern, name in _SPELLINGS.items():
         if re.fullmatch(pattern, units.strip(), re.IGNORECASE):
             units = name
@@ -57,6 +61,7 @@ def convert(values: Floats, units: str, target: str) -> Floats:
 
 
 def has_dimension_of(units: str, target: str) -> bool:
+    """Whether :func:`convert` can take ``units`` to ``target``."""
     try:
         convert(np.ones(1), units, target)
     except ValueError:

@@ -197,10 +197,10 @@ def curvilinear(path, variables, columns=slice(None)):
 
 def test_a_curvilinear_grid_gives_scalars_and_turns_vectors(tmp_path):
     def part(which, x):
-        def spin(points, *axes):
+        def rotation(points, *axes):
             return 0.1 * np.sum(np.cross([0, 0, 1], points) * axes[which], axis=-1)
 
-        return spin, {"standard_name": f"surface_downward_{x}_stress"}
+        return rotation, {"standard_name": f"surface_downward_{x}_stress"}
 
     floor = {"z": (lambda points, *_: -3000 + 1000 * points[..., 1], {})}
     path = curvilinear(tmp_path / "f.nc", floor | {"a": part(0, "x"), "b": part(1, "y")})
