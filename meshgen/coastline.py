@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from bathymetry.coast import Shore
 from lonlat.fill import adjacency
 from lonlat.sphere import EARTH_RADIUS, Box, Track, arc, dot, normalised, to_lonlat, to_xyz
+from meshgen.arguments import as_number
 from meshgen.mesh import Mesh
 from meshgen.quadtree import refined_sphere
 from meshgen.sizes import Sizes
@@ -19,7 +20,7 @@ from stuhne_base.errors import InputError
 
 @dataclass(frozen=True)
 class Coast:
-    """Closed loops that never cross, with the sea on their left."""
+    """A coastline: closed loops of unit vectors that never cross, with the sea on their left."""
 
     points: Floats
     following: Integers  # the next point of each
@@ -32,6 +33,7 @@ def trace_coast(sizes: Sizes, smallest_island: float) -> Coast:
 
     The contour is taken on a finer mesh of the whole sphere, which has no seam and no pole.
     """
+    smallest_island = as_number(smallest_island, "smallest_island", "Give a number of triangles.")
     bathymetry = sizes.bathymetry
     shore = None if bathymetry.depth else Shore(bathymetry.relief())
     straits = (
@@ -117,6 +119,7 @@ def _one_sea(fine: Mesh, sea: Flags, size: Floats, smallest_island: float) -> Fl
 
 
 def _contour(fine: Mesh, wetness: Floats) -> Coast:
+    """The zero contour of ``wetness``, which is given on the nodes of a fine mesh."""
     edges, sea = fine.edges, wetness > 0
     crossed = np.flatnonzero(sea[edges.nodes[:, 0]] != sea[edges.nodes[:, 1]])
     ends = edges.nodes[crossed]
@@ -133,7 +136,7 @@ def _contour(fine: Mesh, wetness: Floats) -> Coast:
 def _simplified(coast: Coast, sizes: Sizes) -> Coast:
     """Drop points, least area first, until the edges have their size. No cut passes a point."""
     points, following = coast.points, coast.following
-    owed = np.zeros(len(points))  # twice the area that the sea has lost beside each point
+    area_lost = np.zeros(len(points))  # twice what the sea has lost beside each point
     while points.size:
         index = np.arange(len(points))
         previous = np.argsort(following)
@@ -164,11 +167,11 @@ def _simplified(coast: Coast, sizes: Sizes) -> Coast:
         if not goes.any():
             break
         for heir in previous, following:
-            np.add.at(owed, heir[goes], (owed + turn)[goes] / 2)
-        owed = owed[~goes]
+            np.add.at(area_lost, heir[goes], (area_lost + turn)[goes] / 2)
+        area_lost = area_lost[~goes]
         following = np.where(goes[following], following[following], following)
         points, following = points[~goes], (np.cumsum(~goes) - 1)[following[~goes]]
     ashore = np.cross(points[following] - points[np.argsort(following)], points)
     span, limit = np.linalg.norm(ashore, axis=1), 0.3 * sizes(points) / EARTH_RADIUS
-    shift = np.clip(owed / span, -limit, limit) / span
+    shift = np.clip(area_lost / span, -limit, limit) / span
     return Coast(points, following, normalised(points + shift[:, None] * ashore))

@@ -1,4 +1,4 @@
-"""The paper's adjustment of irregular meshes (its Fig. 3)."""
+"""Curved edges, for irregular meshes: Stuhne and Peltier (2006), eqs. (18), (19) and Fig. 3."""
 
 from copy import copy
 
@@ -8,10 +8,21 @@ from meshgen.mesh import Mesh
 
 
 def with_curved_edges(mesh: Mesh) -> Mesh:
-    """Bend each interior edge into the circular arc that passes half way between its two centres.
+    """A copy of the mesh whose interior edges pass half way between their two circumcentres.
 
-    Lengths become those of the arcs, and each triangle gains or loses the segments. The distances
-    between centres, and the total area, stay as they are. A subset of the result is straight again.
+    On an irregular mesh an edge's midpoint x is off the middle of the centres X₁ and X₂,
+
+        x = ½(X₁ + X₂) + ½α(X₂ − X₁)        eq. (18)
+
+    and α makes the error that the sphere's curvature leaves in Γ⁻¹, eq. (19), first order in d.
+    That error is not computed. As in the paper, each edge is bent into the circular arc that has
+    α = 0, which leaves an error of the order of d times the difference of the two areas. If the
+    midpoint moves by s, the arc subtends 2θ, where tan(θ/2) = 2s/ℓ, and
+
+        ℓ becomes ℓθ / sin θ,        A gains ℓ²(θ / sin θ − cos θ) / (4 sin θ).
+
+    These are the formulas of the plane, also on the sphere. The distances d and the total area stay
+    as they are. A subset of the result is straight again.
     """
     edges = mesh.edges
     inside = edges.of_triangle < edges.interior

@@ -5,16 +5,25 @@ from meshpy import triangle
 from pyproj import Proj
 
 from lonlat.sphere import EARTH_RADIUS, Track, arc, dot, normalised, to_lonlat, to_xyz
+from meshgen.arguments import as_array, wrong_shape
 from meshgen.coastline import Coast, trace_coast
 from meshgen.mesh import Mesh
 from meshgen.optimise import finish_coastal
-from meshgen.sizes import Sizes
+from meshgen.sizes import Sizes, check_sizes
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 
 
 def delaunay_mesh(sizes: Sizes, outline: Track | None = None, smallest_island: float = 1.5) -> Mesh:
-    """The largest sea in the box of the sizes' bathymetry, or all that is inside an ``outline``."""
+    """A regional mesh with edges of the given ``sizes``, by constrained Delaunay refinement.
+
+    It covers all that is inside ``outline``, a polygon of (longitude, latitude) corners joined by
+    great circles. With no outline it covers the largest sea in the box of the sizes' bathymetry,
+    and islands smaller than ``smallest_island`` triangles become sea.
+
+    The region must fit in a hemisphere.
+    """
+    check_sizes(sizes, or_function=outline is not None)
     if outline is None and sizes.bathymetry.box is None:
         raise InputError("A Delaunay mesh is regional. Give it a box or an outline.")
     coast = trace_coast(sizes, smallest_island) if outline is None else _divided(outline, sizes)
@@ -49,12 +58,20 @@ def delaunay_mesh(sizes: Sizes, outline: Track | None = None, smallest_island: f
 
 
 def _divided(outline: Track, sizes: Sizes) -> Coast:
-    """Great circles between the corners, cut into edges of the local size."""
-    corners = to_xyz(*np.transpose(outline))
+    """An outline as a coast: great circles between corners, cut into edges of the local size."""
+    remedy = "Give its corners as [(longitude, latitude), ...], in degrees."
+    table = as_array(outline, "outline", remedy)
+    if table.shape[1:] != (2,) or not table.size:
+        raise wrong_shape("outline", table, remedy)
+    if (farthest := abs(table[:, 1]).max()) > 90:
+        raise InputError(f"outline has a latitude {farthest:g}° from the equator. {remedy}")
+    corners = to_xyz(*table.T)
     corners = corners[arc(corners, np.roll(corners, -1, axis=0)) > 1e-12]
     following = np.roll(corners, -1, axis=0)
     if len(corners) < 3 or _crosses_itself(corners, following):
         raise InputError("The outline should have three or more corners, and not cross itself.")
+    if np.linalg.matrix_rank(corners) < 3:
+        raise InputError("outline lies along one great circle. Give corners that enclose a sea.")
     way, pieces = np.linspace(0, 1, 500), []
     for start, end in zip(corners, following, strict=True):
         line = normalised(start + way[:, None] * (end - start))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lonlat.netcdf import add_variable, create, open_own
+from meshgen.arguments import as_path, refusal
 from meshgen.mesh import Mesh
 from meshgen.planar import PlanarMesh
 from stuhne_base.arrays import Floats, Integers
@@ -27,6 +28,7 @@ def located(mesh: Mesh, location: str) -> dict[str, str]:
 
 
 def add_mesh(dataset: Any, mesh: Mesh) -> None:
+    """Write a mesh's topology, coordinates, areas and any weights into an open dataset."""
     dataset.Conventions += " UGRID-1.0"
     add_variable(
         dataset,
@@ -91,13 +93,23 @@ def add_mesh(dataset: Any, mesh: Mesh) -> None:
 
 
 def add_sea_floor(dataset: Any, mesh: Mesh, depth: Floats) -> None:
+    """Write the depth of each triangle, in metres, into a dataset that has the mesh."""
     about = {"standard_name": "sea_floor_depth_below_geoid", "units": "m"}
     add_variable(dataset, "sea_floor_depth", ("face",), depth, **about, **located(mesh, "face"))
 
 
 def write_mesh(mesh: Mesh, path: str | Path) -> None:
-    """As UGRID, or as VTK if the name ends in ``.vtu`` or ``.vtk``."""
-    if (suffix := Path(path).suffix.lower()) in (".vtu", ".vtk"):
+    """Write a mesh to a file: VTK if the name ends in ``.vtu`` or ``.vtk``, and else UGRID netCDF.
+
+    An existing file is replaced. :func:`read_mesh` reads the netCDF form only.
+    """
+    if not isinstance(mesh, Mesh):
+        raise refusal("mesh", mesh, "Give a Mesh first and the path second.")
+    if (file := as_path(path)).is_dir():
+        raise InputError(f"{file}: is a folder. Give the name of a file in it.")
+    if not file.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {file.parent}. Make it, or change the path.")
+    if (suffix := file.suffix.lower()) in (".vtu", ".vtk"):
         _write_vtk(mesh, path, suffix[1:])
         return
     with create(path, "mesh", "Triangular mesh") as dataset:
@@ -107,7 +119,7 @@ def write_mesh(mesh: Mesh, path: str | Path) -> None:
 
 
 def _write_vtk(mesh: Mesh, path: str | Path, file_format: str) -> None:
-    """With Cartesian nodes in metres. VTK knows no periods, so each flat triangle stands alone."""
+    """Write VTK, with nodes in metres. It knows no periods, so each flat triangle stands alone."""
     import meshio  # slow to load
 
     fields = {"area": mesh.area, "format_version": np.full(len(mesh), FORMAT_VERSION, dtype="i4")}
@@ -124,8 +136,11 @@ def _write_vtk(mesh: Mesh, path: str | Path, file_format: str) -> None:
 
 
 def read_mesh(path: str | Path) -> Mesh:
-    """The mesh in a mesh file or a state file of ours."""
-    with open_own(path, "mesh", "state", "means", "blow-up") as dataset:
+    """Read the mesh in a netCDF file that stuhne wrote: a mesh, a state, means or a blow-up.
+
+    :func:`meshgen.quality.import_mesh` reads other models' meshes.
+    """
+    with open_own(as_path(path), "mesh", "state", "means", "blow-up") as dataset:
         try:
             topology, tables = (
                 dataset["mesh"],

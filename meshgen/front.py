@@ -7,29 +7,34 @@ from meshgen.advance import Front, advance
 from meshgen.coastline import trace_coast
 from meshgen.mesh import Mesh
 from meshgen.optimise import finish_coastal
-from meshgen.sizes import Sizes
+from meshgen.sizes import Sizes, check_sizes
 from stuhne_base.errors import InputError
 
 
 def front_mesh(sizes: Sizes, smallest_island: float = 1.5) -> Mesh:
-    """The largest sea of the sizes' bathymetry, less islands of fewer triangles than given."""
+    """A mesh that follows the coast, with edges of the given ``sizes``, by an advancing front.
+
+    It covers the largest sea of the sizes' bathymetry. Islands smaller than ``smallest_island``
+    triangles become sea.
+    """
+    check_sizes(sizes, or_function=False)
     coast = trace_coast(sizes, smallest_island)
     points, start = coast.points, np.column_stack([np.arange(len(coast.points)), coast.following])
     if not points.size:  # with no land, the front starts from both sides of one edge
         points = to_xyz([0, np.degrees(sizes(to_xyz([0], [0]))[0] / EARTH_RADIUS)], 0)
         start = np.array([[0, 1], [1, 0]])
 
-    room = int(3 * sizes.triangles) + 20 * len(points)
+    capacity = int(3 * sizes.triangles) + 20 * len(points)
     raster = sizes.raster
     axes = raster.longitude, raster.latitude
     front = Front(
-        nodes=np.concatenate([points, np.zeros((room, 3))]),
-        ends=np.zeros((2 * room + len(start), 2), dtype=np.int64),
-        chain=np.zeros(2 * room + len(start), dtype=np.int64),
-        buckets=np.full(room | 1, -1, dtype=np.int64),
+        nodes=np.concatenate([points, np.zeros((capacity, 3))]),
+        ends=np.zeros((2 * capacity + len(start), 2), dtype=np.int64),
+        chain=np.zeros(2 * capacity + len(start), dtype=np.int64),
+        buckets=np.full(capacity | 1, -1, dtype=np.int64),
         width=3 * float(raster.values.max()) / EARTH_RADIUS,
     )
-    triangles = np.zeros((room, 3), dtype=np.int64)
+    triangles = np.zeros((capacity, 3), dtype=np.int64)
     origin, step = np.array([(axis.mean(), axis[1] - axis[0]) for axis in axes]).T.copy()
     nodes, made = advance(front, start, triangles, raster.values / EARTH_RADIUS, origin, step)
     if made < 0:

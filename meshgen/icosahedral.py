@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lonlat.sphere import normalised, to_xyz
-from meshgen.memory import require_room_to_mesh
+from meshgen.arguments import as_number, refusal
+from meshgen.memory import require_memory_to_mesh
 from meshgen.mesh import Mesh
 from stuhne_base.arrays import Floats, Integers
-from stuhne_base.errors import InputError
 
 
 def _icosahedron() -> Mesh:
-    """With a node on each pole."""
+    """The icosahedron, with a node on each pole."""
     ring = np.degrees(np.arctan(0.5))
     step = np.arange(5)
     longitude = np.concatenate([[0], 72 * step, 72 * step + 36, [0]])
@@ -28,22 +28,24 @@ def _icosahedron() -> Mesh:
 
 
 def level_spacing(level: ArrayLike) -> Floats:
-    """The mean edge of a level, in metres."""
+    """The mean length of the edges of the icosahedral mesh of a level, in metres."""
     return 240.6e3 * 2.0 ** (5 - np.asarray(level))
 
 
 def children(triangles: Integers, middles: Integers) -> Integers:
-    """Each triangle in four, given the nodes in the middle of its sides. Siblings stay together."""
+    """Split each triangle in four, at the ``middles`` of its sides. Siblings stay together."""
     (a, b, c), (ab, bc, ca) = triangles.T, middles.T
     four = [[a, ab, ca], [ab, bc, ca], [ab, b, bc], [ca, bc, c]]
     return np.transpose(four, (2, 0, 1)).reshape(-1, 3)
 
 
 def icosahedral_mesh(level: int) -> Mesh:
-    """The whole sphere in ``20 * 4**level`` triangles. Level 5 has edges of about 2°."""
-    if level < 0:
-        raise InputError(f"The mesh level is {level}. Give 0 or more; level 5 is about 2°.")
-    require_room_to_mesh(20.0 * 4**level, "Give a lower level.")
+    """A mesh of the whole sphere in ``20 * 4**level`` triangles. Level 5 has edges of about 2°."""
+    remedy = "Give a whole number from 0 to 15; level 5 is about 2°."
+    if as_number(level, "level", remedy) not in range(16):
+        raise refusal("level", level, remedy)
+    level = int(float(level))
+    require_memory_to_mesh(20.0 * 4**level, "Give a lower level.")
     mesh = _icosahedron()
     for _ in range(level):
         middles = normalised(mesh.nodes[mesh.edges.nodes].sum(axis=1))

@@ -1,4 +1,4 @@
-"""Which triangle holds a point, and values carried between triangles, nodes and points."""
+"""Point location on a mesh, and interpolation between triangles, nodes and points."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,7 +12,7 @@ _BATCH = 100_000
 
 
 def to_nodes(mesh: Mesh, values: Floats) -> Floats:
-    """The mean by area over the triangles at each node that have a value."""
+    """Values of triangles on the nodes: the mean by area of those at each node that are finite."""
     known = np.isfinite(values)
     total, weight = (
         np.bincount(mesh.triangles.ravel(), np.repeat(each * mesh.area, 3), len(mesh.nodes))
@@ -22,7 +22,10 @@ def to_nodes(mesh: Mesh, values: Floats) -> Floats:
 
 
 class Located:
-    """``points[..., xyz]``, like its nodes, found on a mesh. Those off it get NaN."""
+    """Points found on a mesh, for interpolating to them. Points off the mesh get NaN.
+
+    ``points`` is ``[..., xyz]``, in the form of the mesh's nodes.
+    """
 
     def __init__(self, mesh: Mesh, points: Floats):
         self._mesh, self._shape = mesh, points.shape[:-1]
@@ -44,14 +47,15 @@ class Located:
                 lost = lost[~inside]
 
     def flat(self, values: Floats) -> Floats:
-        """Each triangle's own value."""
+        """Values of triangles at the points: each takes that of the triangle that holds it."""
         return np.append(values, np.nan)[self._triangle].reshape(self._shape)
 
     def linear(self, on_nodes: Floats) -> Floats:
+        """Values of nodes at the points, interpolated linearly in each triangle."""
         at_corners = on_nodes[self._mesh.triangles][self._triangle]
         values = np.einsum("pi,pi->p", at_corners, self._weights)
         return np.where(self._triangle >= 0, values, np.nan).reshape(self._shape)
 
     def smooth(self, values: Floats) -> Floats:
-        """Values of triangles, by way of the nodes."""
+        """Values of triangles at the points, averaged to the nodes and then interpolated."""
         return self.linear(to_nodes(self._mesh, values)) + 0 * self.flat(values)

@@ -1,4 +1,4 @@
-"""Refusing what cannot fit in memory, before any time is spent on it."""
+"""Checks that a task will fit in memory, made before any time is spent on it."""
 
 import os
 from contextlib import suppress
@@ -25,6 +25,7 @@ def memory_limit() -> float:
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Refuse the task ``what``, with a ``remedy``, if the bytes ``needed`` exceed the limit."""
     if needed > (limit := memory_limit()):
         raise InputError(
             f"{what} would take about {needed / 1e9:,.1f} GB of memory, and this machine allows "
@@ -32,6 +33,7 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
         )
 
 
-def require_room_to_mesh(triangles: float, remedy: str) -> None:
+def require_memory_to_mesh(triangles: float, remedy: str) -> None:
+    """Refuse to make a mesh of so many triangles if it would not fit in memory."""
     needed = BYTES_TO_START + BYTES_TO_MESH * triangles
     require_memory(needed, f"A mesh of about {triangles:.2g} triangles", remedy)

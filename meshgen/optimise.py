@@ -23,9 +23,10 @@ _AIM = 0.12
 def optimise(
     mesh: Mesh, movable: Flags | None = None, sizes: Callable[[Floats], Floats] | None = None
 ) -> Mesh:
-    """Smooth the ``movable`` nodes, then weight the centres. Coasts never move.
+    """Improve a mesh by flipping edges, smoothing the ``movable`` nodes and weighting the centres.
 
-    Only where weights cannot reach the least ratio do other nodes move too.
+    The aim is d/ℓ ≥ ``LEAST_RATIO`` on every edge. Other nodes move only where weights cannot reach
+    that, and coasts never move.
     """
     mesh = flipped(mesh)
     if movable is not None and movable.any():
@@ -115,7 +116,7 @@ def moved(mesh: Mesh, target: Floats) -> Mesh:
 
 
 def smoothed(mesh: Mesh, movable: Flags, sizes: Callable[[Floats], Floats] | None) -> Mesh:
-    """Move nodes to the mean of their triangles, each weighted by its area over its due."""
+    """Move nodes to the mean of their triangles, weighted by area over the square of the size."""
     free = movable.copy()
     free[mesh.edges.nodes[mesh.edges.interior :]] = False
     owners = np.repeat(np.arange(len(mesh)), 3)
@@ -131,7 +132,7 @@ def smoothed(mesh: Mesh, movable: Flags, sizes: Callable[[Floats], Floats] | Non
 def weighted(mesh: Mesh) -> Mesh:
     """Give nodes the least weights that pull close centres apart, as far as weights can.
 
-    Weighted centres still face each other squarely across each edge, so every identity of the
+    Weighted centres are still joined at right angles to each edge, so every identity of the
     operators holds. d is linear in the weights, which makes this a linear programme.
     """
     mesh = Mesh(mesh.nodes, mesh.triangles, mesh.radius, depth=mesh.depth)

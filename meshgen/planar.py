@@ -1,5 +1,6 @@
 """Flat meshes, for idealised basins and channels."""
 
+import re
 from functools import cached_property
 from typing import Literal
 
@@ -7,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lonlat.sphere import dot, normalised
-from meshgen.memory import require_room_to_mesh
+from meshgen.arguments import as_array, as_length, refusal, wrong_shape
+from meshgen.memory import require_memory_to_mesh
 from meshgen.mesh import Mesh
 from stuhne_base.arrays import Flags, Floats, Integers
 from stuhne_base.errors import InputError
@@ -16,15 +18,30 @@ Periodic = Literal["none", "x", "y", "xy"]
 
 
 class PlanarMesh(Mesh):
-    """Triangles in a plane, with x east and y north in metres. A period of zero means walls.
+    """A mesh of triangles in a plane, with x east and y north in metres.
+
+    ``nodes`` is ``[node, xy]``; further columns, such as a height, are not read. ``period`` is the
+    distance after which the plane repeats along x and along y, and zero means walls.
 
     Points are kept as (x, y, 1). Triple products then have the signs that they have on the sphere,
-    so the code that orients triangles, finds points and crosses sections serves both.
+    so the code that orients triangles, finds points and crosses sections serves both. The geometry
+    is the flat limit of Stuhne and Peltier (2006), eqs. (5)–(8).
     """
 
     def __init__(self, nodes: ArrayLike, triangles: ArrayLike, period: ArrayLike = (0, 0)):
-        self.period: Floats = np.array(period, dtype=float)
-        super().__init__(self.points(*np.transpose(nodes)[:2]), triangles, radius=np.inf)
+        remedy = "Give the periods along x and y in metres, with 0 for a direction that has walls."
+        self.period: Floats = as_array(period, "period", remedy).astype(float)
+        if self.period.shape != (2,) or (self.period < 0).any():
+            raise refusal("period", self.period.tolist(), remedy)
+        remedy = "Give finite coordinates in metres, as [node, xy]."
+        table = as_array(nodes, "nodes", remedy, finite=False)
+        if table.ndim != 2 or table.shape[1] < 2 or len(table) < 3:
+            raise wrong_shape("nodes", table, remedy)
+        super().__init__(self.points(*as_array(table[:, :2], "nodes", remedy).T), triangles)
+
+    @staticmethod
+    def _checked_radius(radius: float | str) -> float:
+        return np.inf
 
     def subset(self, keep: Flags | Integers) -> "PlanarMesh":
         used, triangles = self._renumbered(keep)
@@ -52,7 +69,7 @@ class PlanarMesh(Mesh):
 
     @property
     def corners(self) -> Floats:
-        """Each triangle in one piece, with its middle inside the first period."""
+        """The corners of each triangle in one piece, with its middle inside the first period."""
         corners = self.nodes[self.triangles]
         corners = self.beside(corners, corners[:, :1])
         middles = corners.mean(axis=1, keepdims=True)
@@ -104,23 +121,25 @@ class PlanarMesh(Mesh):
 
 
 def rectangular_mesh(
-    length: float, width: float, spacing: float, periodic: Periodic = "none"
+    length: float | str, width: float | str, spacing: float | str, periodic: Periodic = "none"
 ) -> PlanarMesh:
-    """Rows of nearly equilateral triangles over 0 ≤ x ≤ length and 0 ≤ y ≤ width.
+    """A flat mesh of nearly equilateral triangles in rows, over 0 ≤ x ≤ length and 0 ≤ y ≤ width.
 
-    Periodic in neither direction it is a basin, and in one a channel. Rows that meet a wall end in
-    half a triangle, so the walls are straight.
+    The lengths are in metres, or text such as ``"50km"``. ``spacing`` is the side of a triangle,
+    adjusted so that a whole number fit. ``periodic`` names the directions that have no walls: with
+    none the mesh is a basin, and with one a channel. Rows that meet a wall end in half a triangle,
+    so the walls are straight.
     """
-    wraps_x, wraps_y = "x" in periodic, "y" in periodic
-    columns = round(length / spacing) if spacing > 0 else 0
-    rows = 2 * round(width / spacing / np.sqrt(3)) if spacing > 0 else 0
+    length, width = as_length(length, "length"), as_length(width, "width")
+    spacing, (wraps_x, wraps_y) = as_length(spacing, "spacing"), _directions(periodic)
+    about = 4 / np.sqrt(3) * (length / spacing) * (width / spacing)
+    require_memory_to_mesh(about, "Give a longer spacing, with its unit.")
+    columns, rows = round(length / spacing), 2 * round(width / spacing / np.sqrt(3))
     if columns < 3 or rows < (4 if wraps_y else 2):
         raise InputError(
             f"A spacing of {spacing:g} m leaves too few triangles in {length:g} by {width:g} m. "
             "Make it at most a third of the shorter side."
         )
-
-    require_room_to_mesh(2.0 * rows * columns, "Give a longer spacing, with its unit.")
 
     # On a lattice of half spacings, a node has an even sum of indices, or else lies on a wall.
     i, j = (index.ravel() for index in np.meshgrid(np.arange(2 * columns + 1), np.arange(rows)))
@@ -135,3 +154,11 @@ def rectangular_mesh(
     y, x = np.divmod(used, 2 * columns + 1)
     nodes = np.column_stack([x * length / (2 * columns), y * width / rows])
     return PlanarMesh(nodes, triangles.reshape(-1, 3), (length * wraps_x, width * wraps_y))
+
+
+def _directions(periodic: object) -> tuple[bool, bool]:
+    """Whether x and y are periodic. Other orders and collections of the two letters serve too."""
+    text = " ".join(map(str, periodic)) if isinstance(periodic, list | tuple | set) else periodic
+    if not isinstance(text, str) or not re.fullmatch(r"(?i:none|no)|[xy\W]*", text):
+        raise refusal("periodic", periodic, 'Give "none", "x", "y" or "xy".')
+    return "x" in text, "y" in text

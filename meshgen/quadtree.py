@@ -1,4 +1,4 @@
-"""The icosahedron, refined where it is asked to be."""
+"""Meshes of the whole sphere by local refinement of the icosahedron."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from lonlat.sphere import normalised
 from meshgen.icosahedral import children, icosahedral_mesh, level_spacing
 from meshgen.mesh import Mesh
 from meshgen.optimise import optimise
-from meshgen.sizes import Sizes
+from meshgen.sizes import Sizes, check_sizes
 from stuhne_base.arrays import Flags, Floats, Integers
 
 #: From the corners of triangles ``[triangle, corner, xyz]`` and their spacing, which to split.
@@ -17,10 +17,11 @@ Wish = Callable[[Floats, Floats], Flags]
 
 
 def quadtree_mesh(sizes: Sizes) -> Mesh:
-    """The whole sphere, with each triangle at the icosahedral level nearest to its size.
+    """A mesh of the whole sphere, with each triangle at the icosahedral level nearest its size.
 
     Away from the changes of level it is the icosahedral mesh, node for node.
     """
+    check_sizes(sizes, or_function=True)
 
     def too_large(corners: Floats, spacing: Floats) -> Flags:
         # Limited gradation keeps a small patch of fine sizes from hiding in a large triangle.
@@ -31,10 +32,10 @@ def quadtree_mesh(sizes: Sizes) -> Mesh:
 
 
 def refined_sphere(wish: Wish) -> tuple[Mesh, Flags]:
-    """Split as wished, and until neighbours differ by one level at most.
+    """The icosahedron split as ``wish`` asks, and which of its nodes lie at a change of level.
 
-    The nodes in the middle of a coarser neighbour's side are joined in by taking the Delaunay
-    triangles of all the nodes. Also returned is which nodes lie at a change of level.
+    Splitting goes on until neighbours differ by one level at most. The nodes in the middle of a
+    coarser neighbour's side are joined in by taking the Delaunay triangles of all the nodes.
     """
     start = icosahedral_mesh(0)
     nodes, leaves = start.nodes, start.triangles

@@ -1,4 +1,4 @@
-"""How good a mesh is, and how to mend one from elsewhere."""
+"""Measures of a mesh's quality, and the repair of meshes from other models."""
 
 import logging
 from pathlib import Path
@@ -9,6 +9,7 @@ import numpy as np
 from meshgen.formats import read_any
 from meshgen.mesh import Mesh
 from meshgen.optimise import LEAST_RATIO, optimise
+from meshgen.planar import PlanarMesh
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 
@@ -16,7 +17,7 @@ _WORST = 5
 
 
 def measures(mesh: Mesh) -> dict[str, Floats]:
-    """For each triangle: its least angle in degrees, its least d/ℓ, and its mean edge in km."""
+    """The quality of each triangle: its least angle in degrees, least d/ℓ, and mean edge in km."""
     ratio = np.append(mesh.edge_distance / mesh.edge_length, np.inf)
     return {
         "angle": np.degrees(mesh.angles.min(axis=1)),
@@ -26,6 +27,7 @@ def measures(mesh: Mesh) -> dict[str, Floats]:
 
 
 def report(mesh: Mesh) -> dict[str, Any]:
+    """The counts, extremes and worst places of a mesh, as values that JSON can hold."""
     edges, ratio, each = mesh.edges, mesh.edge_distance / mesh.edge_length, measures(mesh)
     return {
         "nodes": len(mesh.nodes),
@@ -55,11 +57,16 @@ def report(mesh: Mesh) -> dict[str, Any]:
 
 
 def repair(mesh: Mesh) -> tuple[Mesh, dict[str, int]]:
-    """Bring every edge to the least d/ℓ, and count what changed.
+    """A mesh whose edges have been brought to the least d/ℓ, and counts of what changed.
 
     Nodes and triangles keep their numbers and their order, and the coast stays where it is.
     """
     before = mesh.edge_distance / mesh.edge_length
+    if isinstance(mesh, PlanarMesh) and not (before >= LEAST_RATIO).all():
+        raise InputError(
+            f"The mesh is flat and has edges with d < {LEAST_RATIO}ℓ, and only one on the sphere "
+            "can be repaired. Make its triangles acute."
+        )
     mended = mesh if (before >= LEAST_RATIO).all() else optimise(mesh)
     after = mended.edge_distance / mended.edge_length
     if (bad := np.flatnonzero(after <= 0)).size:
@@ -79,7 +86,12 @@ def repair(mesh: Mesh) -> tuple[Mesh, dict[str, int]]:
 
 
 def import_mesh(path: str | Path, crs: str | None = None) -> Mesh:
-    """A mesh of another model, repaired, or one of ours. A warning says what the repair changed."""
+    """Read another model's mesh and repair it, or read one that stuhne wrote.
+
+    The format is told from the content. ``crs`` overrides what another model's file says of its
+    coordinates: ``degrees``, ``radians``, or what pyproj takes, such as ``EPSG:28992``. A warning
+    says what the repair changed.
+    """
     found = read_any(path, crs)
     if found.format == "stuhne" and (found.mesh.edge_distance > 0).all():
         return found.mesh

@@ -21,37 +21,70 @@ from stuhne_base.options import InputFile, Length, Options, option
 class Rectangle(Options):
     """A flat basin or channel, in place of the sphere."""
 
-    length: Length = option(2e6, "Along x.", gt=0)
-    width: Length = option(2e6, "Along y.", gt=0)
-    spacing: Length = option(5e4, "The side of a triangle.", gt=0)
-    periodic: Periodic = option("none", "The directions that have no walls.")
+    length: Length = option(2e6, "The extent of the rectangle along x, eastward.", gt=0)
+    width: Length = option(2e6, "The extent of the rectangle along y, northward.", gt=0)
+    spacing: Length = option(5e4, "The length of the side of a triangle.", gt=0)
+    periodic: Periodic = option(
+        "none", "The directions in which the sea repeats, and so has no walls."
+    )
 
 
 class Recipe(Options):
-    """The triangles: generated, or read from `file`."""
+    """The horizontal mesh: generated, or read from `file`."""
 
-    level: int = option(5, "Of the icosahedron: 5 is 2°, and each more halves that.", ge=0, le=15)
-    spacing: Length | None = option(None, "The longest edge wanted, in place of the level.", gt=0)
+    level: int = option(
+        5,
+        "The number of times that the edges of the icosahedron are halved. Level 5 has edges of "
+        "about 2°.",
+        ge=0,
+        le=15,
+    )
+    spacing: Length | None = option(
+        None, "The longest edge wanted. If it is given, it takes the place of the level.", gt=0
+    )
     generator: Literal["quadtree", "front", "delaunay"] = option(
-        "quadtree", "With nothing to refine, quadtree gives the icosahedral mesh."
+        "quadtree",
+        "The method that makes the mesh. With nothing to refine, quadtree gives the icosahedral "
+        "mesh.",
     )
-    gradation: float = option(0.2, "The most that edges grow, per metre.", gt=0, le=1)
-    smallest_island: float = option(1.5, "In triangles, for front and delaunay.", ge=0.5)
+    gradation: float = option(
+        0.2, "The most that the length of the edges may grow per metre of distance.", gt=0, le=1
+    )
+    smallest_island: float = option(
+        1.5,
+        "The area, in triangles, below which the front and delaunay generators turn an island into "
+        "sea.",
+        ge=0.5,
+    )
     outline: tuple[Place, ...] | None = option(
-        None, "For delaunay: a basin's [longitude, latitude] corners, in place of the real coast."
+        None,
+        "The [longitude, latitude] corners of a basin that the delaunay generator meshes in place "
+        "of the real coast.",
     )
-    file: InputFile | None = option(None, "A mesh of ours, or of another model, which is repaired.")
+    file: InputFile | None = option(
+        None, "A mesh file to read, written by stuhne or by another model. The latter is repaired."
+    )
     crs: str | None = option(
-        None, "Of the file's coordinates: EPSG:28992, say, degrees or radians."
+        None,
+        "The coordinate system of the mesh file: degrees, radians, or a code such as EPSG:28992. "
+        "By default the file says.",
     )
-    curved_edges: bool = option(False, "The paper's adjustment of irregular edges (its Fig. 3).")
+    curved_edges: bool = option(
+        False,
+        "Whether to bend each edge so that it passes half way between its two circumcentres, as in "
+        "Fig. 3 of the paper.",
+    )
     refine: tuple[AnyRule, ...] = ()
     rectangle: Rectangle | None = None
 
     def build(
         self, bathymetry: Bathymetry, expect: Callable[[float], None] = lambda triangles: None
     ) -> Mesh:
-        """``expect`` is told about how many triangles will be sea, before they are made."""
+        """Make or read the mesh that these settings describe.
+
+        ``expect`` is called first, where that can be known, with about how many triangles will be
+        sea.
+        """
         if (
             sum(map(bool, (self.file, self.rectangle, self.refine or self.generator != "quadtree")))
             > 1

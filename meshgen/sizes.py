@@ -1,4 +1,4 @@
-"""How long the edges should be, from place to place."""
+"""The size function of a mesh: how long its edges should be, from place to place."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -23,10 +23,11 @@ from lonlat.sphere import (
     to_lonlat,
     to_xyz,
 )
-from meshgen.memory import require_room_to_mesh
+from meshgen.arguments import as_array, as_length, as_number, is_function_of, refusal, wrong_shape
+from meshgen.memory import require_memory_to_mesh
 from stuhne_base.arrays import Flags, Floats, Integers
 from stuhne_base.errors import InputError
-from stuhne_base.options import Length, Options, Unit, option, to_metres
+from stuhne_base.options import Length, Options, Unit, option
 
 _METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
 #: The raster of sizes has at most this many rows or columns.
@@ -34,13 +35,13 @@ _MOST_POINTS = 1080
 
 
 class Rule(Options):
-    """Asks for shorter edges somewhere."""
+    """A rule of refinement, which asks for shorter edges somewhere."""
 
-    spacing: Length = option("60 km", "The shortest edge that it asks for.", gt=0)
+    spacing: Length = option("60 km", "The shortest edge that this rule asks for.", gt=0)
 
     @abstractmethod
     def sizes(self, longitude: Floats, latitude: Floats, bathymetry: Bathymetry) -> Floats:
-        """On a raster ``[row, column]``, in metres; infinite where it asks for nothing."""
+        """The edge lengths asked for on a raster ``[row, column]``, in m; infinite for any."""
 
     def _where(self, inside: Flags, corners: Floats, longitude: Floats, latitude: Floats) -> Floats:
         """The spacing inside a region, and at its corners, so that a small one is never missed."""
@@ -52,10 +53,12 @@ class Rule(Options):
 
 
 class InBox(Rule):
-    """One spacing inside a box."""
+    """Refinement to one spacing inside a box of longitude and latitude."""
 
     kind: Literal["box"] = "box"
-    box: Box = option((-80, 0, 20, 50), "West, east, south and north, in degrees.")
+    box: Box = option(
+        (-80, 0, 20, 50), "The west, east, south and north limits of the box, in degrees."
+    )
 
     def sizes(self, longitude: Floats, latitude: Floats, bathymetry: Bathymetry) -> Floats:
         inside = in_box(self.box, longitude, latitude)
@@ -63,11 +66,13 @@ class InBox(Rule):
 
 
 class InPolygon(Rule):
-    """One spacing inside a polygon whose sides are straight in longitude and latitude."""
+    """Refinement to one spacing in a polygon with sides straight in longitude and latitude."""
 
     kind: Literal["polygon"] = "polygon"
     points: tuple[Place, ...] = option(
-        ((-80, 20), (0, 20), (-40, 50)), "Its corners as [longitude, latitude].", min_length=3
+        ((-80, 20), (0, 20), (-40, 50)),
+        "The corners of the polygon, each as [longitude, latitude] in degrees.",
+        min_length=3,
     )
 
     def sizes(self, longitude: Floats, latitude: Floats, bathymetry: Bathymetry) -> Floats:
@@ -79,10 +84,12 @@ class InPolygon(Rule):
 
 
 class NearCoast(Rule):
-    """One spacing out to a distance from the coast."""
+    """Refinement to one spacing out to a distance from the coast."""
 
     kind: Literal["coast"] = "coast"
-    distance: Length = option("100 km", "From the nearest land.", ge=0)
+    distance: Length = option(
+        "100 km", "The distance from the nearest land within which the spacing applies.", ge=0
+    )
 
     def sizes(self, longitude: Floats, latitude: Floats, bathymetry: Bathymetry) -> Floats:
         reach = max(self.distance, 0.75 * _METRES_PER_DEGREE * (latitude[1, 0] - latitude[0, 0]))
@@ -91,10 +98,12 @@ class NearCoast(Rule):
 
 
 class OnSlopes(Rule):
-    """Edges over which the depth changes by no more than a fraction of itself."""
+    """Refinement on slopes, until depth changes along an edge by at most a fraction of itself."""
 
     kind: Literal["slope"] = "slope"
-    change: float = option(0.3, "The fraction.", gt=0)
+    change: float = option(
+        0.3, "The largest change of depth along one edge, as a fraction of the depth.", gt=0
+    )
 
     def sizes(self, longitude: Floats, latitude: Floats, bathymetry: Bathymetry) -> Floats:
         relief, reach = bathymetry.relief(), 0.5 * self.spacing / _METRES_PER_DEGREE
@@ -109,11 +118,13 @@ class OnSlopes(Rule):
 
 
 class RossbyRadius(Rule):
-    """Edges in proportion to the radius of deformation, c / √(f² + 2βc)."""
+    """Refinement in proportion to the Rossby radius of deformation, c / √(f² + 2βc)."""
 
     kind: Literal["rossby-radius"] = "rossby-radius"
-    factor: float = option(2.0, "Edge length over the radius.", gt=0)
-    wave_speed: Annotated[float, Unit("m/s")] = option(2.5, "c.", gt=0)
+    factor: float = option(2.0, "The length of an edge divided by the radius of deformation.", gt=0)
+    wave_speed: Annotated[float, Unit("m/s")] = option(
+        2.5, "The speed c of the internal gravity wave that sets the radius of deformation.", gt=0
+    )
 
     def sizes(self, longitude: Floats, latitude: Floats, bathymetry: Bathymetry) -> Floats:
         coriolis = 2 * EARTH_ROTATION * np.sin(np.radians(latitude))
@@ -128,10 +139,14 @@ AnyRule = Annotated[
 
 
 class Sizes:
-    """The least of a uniform ``spacing`` and of some rules, growing by at most ``gradation``.
+    """The length that the edges of a mesh should have at each place, for the mesh generators.
 
-    A rule may also be a function from longitude and latitude to metres. Gradation is the growth of
-    an edge per metre. The sizes are held on a raster, over the box of ``bathymetry`` if it has one.
+    It is the least of a uniform ``spacing`` (metres, or text such as ``"240km"``) and of what the
+    ``rules`` ask for. A rule may also be a function from arrays of longitude and latitude, in
+    degrees, to metres. Away from a fine region the length grows by at most ``gradation`` per metre.
+
+    ``bathymetry`` gives the coast and the slopes. The sizes are held on a raster, over its box if
+    it has one.
     """
 
     def __init__(
@@ -141,9 +156,16 @@ class Sizes:
         gradation: float = 0.2,
         bathymetry: Bathymetry = Bathymetry(),
     ):
-        self.spacing, self.bathymetry = to_metres(spacing, "The spacing"), bathymetry
-        if not 0 < gradation <= 1:
-            raise InputError(f"The gradation is {gradation}. Give one above 0 and at most 1.")
+        self.spacing, self.bathymetry = float(as_length(spacing, "spacing")), bathymetry
+        remedy = "Give a number above 0 and at most 1."
+        if isinstance(gradation, str) or not 0 < as_number(gradation, "gradation", remedy) <= 1:
+            raise refusal("gradation", gradation, remedy)
+        if not isinstance(bathymetry, Bathymetry):
+            raise refusal(
+                "bathymetry", bathymetry, "Give Bathymetry(file=...) or Bathymetry(depth=...)."
+            )
+        for number, rule in enumerate(rules, start=1):
+            _check_rule(rule, f"rule {number}")
         west, east, south, north = bathymetry.box or (0, 360, -90, 90)
         across = (east - west) % 360 or 360
         finest = min([self.spacing, *(getattr(rule, "spacing", 1) for rule in rules)])
@@ -153,13 +175,16 @@ class Sizes:
         longitude, latitude = np.meshgrid(*axes)
 
         sizes: Floats = np.full(latitude.shape, self.spacing)
-        for rule in rules:
+        for number, rule in enumerate(rules, start=1):
             if isinstance(rule, Rule):
                 sizes = np.fmin(sizes, rule.sizes(longitude, latitude, bathymetry))
             else:
-                sizes = np.minimum(sizes, rule((longitude + 180) % 360 - 180, latitude))
+                asked = rule((longitude + 180) % 360 - 180, latitude)
+                sizes = np.minimum(sizes, _checked_sizes(asked, f"rule {number}", sizes.shape))
         if not (sizes > 0).all():
-            raise InputError("A size function gave NaN or a length that is not positive. Mend it.")
+            raise InputError(
+                "A rule gave NaN or a length that is not positive. Give metres above 0."
+            )
         if rules:
             sizes = _limit(sizes, to_xyz(longitude, latitude), gradation, across == 360)
         self.raster = Field("the sizes", *axes, sizes)
@@ -167,15 +192,47 @@ class Sizes:
         box_area = _METRES_PER_DEGREE**2 * across * (north - south) * np.cos(np.radians(latitude))
         #: About how many would cover the raster, land and all.
         self.triangles = float(np.mean(box_area / (np.sqrt(3) / 4 * sizes**2)))
-        require_room_to_mesh(self.triangles, "Give a longer spacing, with its unit, as in 240km.")
+        require_memory_to_mesh(self.triangles, "Give a longer spacing, with its unit, as in 240km.")
 
     def __call__(self, points: Floats) -> Floats:
-        """At unit vectors, in metres. Beyond the raster, as at its rim."""
+        """The edge length at unit vectors, in metres. Beyond the raster it is that at the rim."""
         return self.raster.sample_within(*to_lonlat(points))
 
 
+def check_sizes(sizes: object, *, or_function: bool) -> None:
+    """Refuse a generator's ``sizes`` unless they are :class:`Sizes`.
+
+    With ``or_function`` any function from unit vectors to metres will do.
+    """
+    is_function = is_function_of(sizes, 1) and not isinstance(sizes, Options)
+    if not (isinstance(sizes, Sizes) or (or_function and is_function)):
+        raise refusal("sizes", sizes, 'Give a Sizes, such as Sizes("240km", NearCoast()).')
+
+
+def _check_rule(rule: object, name: str) -> None:
+    if not isinstance(rule, Rule) and (isinstance(rule, Options) or not is_function_of(rule, 2)):
+        raise refusal(
+            name,
+            rule,
+            "Give each rule as an argument of its own: InBox(...), InPolygon(...), NearCoast(...), "
+            "OnSlopes(...), RossbyRadius(...), or a function of longitude and latitude. "
+            "Give gradation and bathymetry by keyword.",
+        )
+
+
+def _checked_sizes(asked: object, rule: str, shape: tuple[int, ...]) -> Floats:
+    """What a user's function returned, on the raster."""
+    name = f"the result of {rule}"
+    remedy = "Return metres in the shape of the arguments, with inf where any size will do."
+    sizes = as_array(asked, name, remedy, finite=False)
+    try:
+        return np.broadcast_to(sizes, shape)
+    except ValueError:
+        raise wrong_shape(name, sizes, remedy) from None
+
+
 def _limit(sizes: Floats, points: Floats, gradation: float, wraps: bool) -> Floats:
-    """The least of size plus gradation times distance, over all points: a shortest path."""
+    """Limit the growth of sizes to the least, over all points, of size + gradation × distance."""
     index = np.arange(sizes.size).reshape(sizes.shape)
     steps: Sequence[tuple[Integers, Integers]] = [
         (index[:, :-1], index[:, 1:]),

@@ -25,6 +25,7 @@ class Edges:
 
     @property
     def triangles(self) -> Integers:
+        """The triangles beside each edge, as ``[edge, left or right]``; -1 beyond the boundary."""
         return self.sides // 3
 
     @property
@@ -34,6 +35,7 @@ class Edges:
 
 
 def find_edges(triangles: Integers) -> Edges:
+    """The edges of anticlockwise triangles. Two that overlap along an edge are refused."""
     start = triangles.ravel().astype(np.int64)
     end = np.roll(triangles, -1, axis=1).ravel().astype(np.int64)
     size = start.max() + 1

@@ -1,8 +1,10 @@
-"""Other models' meshes, read as they come."""
+"""Readers of other models' mesh files."""
 
+import logging
 from pathlib import Path
 
 from lonlat.netcdf import open_dataset
+from meshgen.arguments import as_path
 from meshgen.files import read_mesh
 from meshgen.formats.netcdf import read_netcdf
 from meshgen.formats.tables import Foreign, Tables, assemble
@@ -13,11 +15,12 @@ _FESOM_FILES = ("nod2d.out", "elem2d.out", "aux3d.out")
 
 
 def read_any(path: str | Path, crs: str | None = None) -> Foreign:
-    """A mesh of ours or of theirs, with nothing repaired. The format is told from the content.
+    """Read a mesh in any known format, which is told from the content, and repair nothing.
 
-    ``crs`` is what pyproj takes, or ``degrees`` or ``radians``. It overrides what the file says.
+    ``crs`` is what pyproj takes, or ``degrees`` or ``radians``. It overrides what another model's
+    file says.
     """
-    path = Path(path)
+    path = as_path(path)
     if not path.exists():
         raise InputError(f"{path}: there is no such file. Check the path.")
     try:
@@ -29,7 +32,7 @@ def read_any(path: str | Path, crs: str | None = None) -> Foreign:
             if start.startswith((b"CDF", b"\x89HDF")):
                 with open_dataset(path) as dataset:
                     if getattr(dataset, "stuhne_file", None) in ("mesh", "state"):
-                        return Foreign(read_mesh(path), "stuhne")
+                        return _read_own(path, crs)
                     tables = read_netcdf(dataset)
             elif b"$MeshFormat" in start or b"$Comments" in start:
                 tables = read_gmsh(path)
@@ -40,3 +43,11 @@ def read_any(path: str | Path, crs: str | None = None) -> Foreign:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot be read ({error.strerror}).") from None
+
+
+def _read_own(path: Path, crs: str | None) -> Foreign:
+    if crs not in (None, "degrees"):
+        logging.getLogger("stuhne").warning(
+            "%s was written by stuhne, so crs %s does not apply to it. Leave crs out.", path, crs
+        )
+    return Foreign(read_mesh(path), "stuhne")

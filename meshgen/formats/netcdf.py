@@ -1,4 +1,4 @@
-"""UGRID, MPAS, ICON, FVCOM, and any netCDF file with node coordinates and a table of triangles."""
+"""Readers of netCDF meshes: UGRID, MPAS, ICON, FVCOM, and any table of nodes and triangles."""
 
 import re
 from typing import Any
@@ -52,6 +52,7 @@ def _numbers(variable: Any) -> Floats:
 
 
 def read_netcdf(dataset: Any) -> Tables:
+    """The nodes, triangles and any depths in an open dataset, found by attributes or by names."""
     variables = dataset.variables
     topology = next(
         (
@@ -109,7 +110,7 @@ def _find_table(dataset: Any) -> tuple[str, Any]:
 
 
 def _triangles(table: Any, face_dimension: str) -> tuple[Integers, str]:
-    """As ``[triangle, corner]``, whichever way round the table is and however it is padded."""
+    """The table as ``[triangle, corner]``, however laid out or padded, and its face dimension."""
     table.set_auto_scale(False)
     values = np.ma.filled(np.ma.masked_invalid(table[:]).astype(np.int64), -1)
     axis = int(values.shape[1] != 3 and values.shape[0] < values.shape[1])
@@ -130,7 +131,7 @@ def _is_latitude(variable: Any) -> bool:
 
 
 def _in_order(axes: list[Any]) -> list[Any]:
-    """x before y. If the file offers both projected and geographic coordinates, the latter."""
+    """The axes with x before y. Of projected and geographic coordinates, take the latter."""
     angles = [axis for axis in axes if "degree" in text_attribute(axis, "units").lower()]
     axes = angles[:2] if len(angles) > 1 else axes[:3]
     swapped = _is_latitude(axes[0]) or re.search(r"lat|(^|_)y$", axes[0].name.lower())
@@ -207,7 +208,7 @@ def _find_depth(
 
 
 def _from_corners(dataset: Any) -> Tables:
-    """ICON's output and SCRIP files list each cell's corners, and no nodes."""
+    """The tables of a file that lists corners and no nodes, as ICON's output and SCRIP do."""
     corners = {
         word: variable
         for word in ("lon", "lat")

@@ -16,7 +16,7 @@ _POLYGONS = {4: "quadrilaterals", 5: "pentagons", 6: "hexagons"}
 
 @dataclass(frozen=True)
 class Tables:
-    """What a reader found. ``None`` means that the file does not say."""
+    """The raw tables that a reader found in a file. ``None`` means that the file does not say."""
 
     format: str
     nodes: Floats  # [node, two or three coordinates]
@@ -29,12 +29,15 @@ class Tables:
 
 @dataclass(frozen=True)
 class Foreign:
+    """A mesh as it was read, with the name of its file's format."""
+
     mesh: Mesh
     format: str
-    clockwise: int = 0  # how many triangles were
+    clockwise: int = 0  # the number of triangles that the file has clockwise
 
 
 def refuse_polygons(corner_counts: Integers) -> None:
+    """Refuse a mesh unless every face has three corners."""
     if (corner_counts != 3).any():
         sizes, counts = np.unique(corner_counts[corner_counts != 3], return_counts=True)
         kinds = [_POLYGONS.get(size, f"faces of {size} nodes") for size in sizes]
@@ -45,6 +48,7 @@ def refuse_polygons(corner_counts: Integers) -> None:
 
 
 def assemble(tables: Tables, crs: str | None) -> Foreign:
+    """Make a mesh on the sphere from raw tables, without the nodes that no triangle uses."""
     if not tables.triangles.size:
         raise InputError("holds no triangles. Give a surface mesh.")
     triangles = tables.triangles - _first_index(tables)
@@ -119,7 +123,7 @@ def _directions(nodes: Floats, triangles: Integers, crs: str | None) -> Floats:
 
 
 def _depth(tables: Tables, triangles: Integers) -> Floats | None:
-    """Positive down, for each triangle. With no word on the sign, most of the mesh is sea."""
+    """The depth of each triangle, positive down. If no sign is given, most of the mesh is sea."""
     depth = tables.depth
     if depth is None or not np.isfinite(depth).all() or not depth.any():
         return None

@@ -1,4 +1,4 @@
-"""FESOM, ADCIRC and SCHISM, FVCOM's grid file, and Gmsh."""
+"""Readers of meshes in the files of FESOM, ADCIRC, SCHISM, FVCOM and Gmsh."""
 
 import contextlib
 import io
@@ -29,7 +29,7 @@ def _reading(what: str) -> Iterator[None]:
 
 
 def _lines(path: Path, titled: bool = False) -> list[str]:
-    """Without blank ones, or a title. Fortran allows commas between numbers, and D in them."""
+    """The lines that are not blank or a title, without Fortran's commas and D exponents."""
     text = decode(path.read_bytes(), errors="replace").translate(str.maketrans(",Dd", " EE"))
     return [line for line in text.splitlines()[titled:] if line.strip()]
 
@@ -50,6 +50,7 @@ def _by_number(labels: Floats, triangles: Floats) -> Integers:
 
 
 def read_fesom(folder: Path) -> Tables:
+    """Read FESOM's nod2d.out, elem2d.out and any aux3d.out, or else a folder's ADCIRC grid."""
     if not (folder / "nod2d.out").exists() or not (folder / "elem2d.out").exists():
         others = [
             path
@@ -83,6 +84,7 @@ def read_fesom(folder: Path) -> Tables:
 
 
 def read_adcirc(path: Path) -> Tables:
+    """Read the nodes, triangles and depths of ADCIRC's fort.14 or SCHISM's hgrid."""
     with _reading("a mesh"):
         lines = _lines(path, titled=True)
         faces, count = (int(word) for word in lines[0].split("!")[0].split()[:2])
@@ -93,6 +95,7 @@ def read_adcirc(path: Path) -> Tables:
 
 
 def read_fvcom(path: Path) -> Tables:
+    """Read FVCOM's text grid file, with its depths if it has them."""
     with _reading("an FVCOM grid file"):
         lines = _lines(path)
         count, faces = (int(line.split("=")[1]) for line in lines[:2])
@@ -104,7 +107,7 @@ def read_fvcom(path: Path) -> Tables:
 
 
 def read_gmsh(path: Path) -> Tables:
-    """The triangles alone: points, lines and volumes are passed over."""
+    """Read the triangles of a Gmsh 2.2 or 4.1 file. Points, lines and volumes are passed over."""
     import meshio  # slow to load
 
     # Nothing else is needed, and meshio fails where only some entities are in physical groups.
