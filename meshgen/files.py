@@ -108,7 +108,9 @@ def write_mesh(mesh: Mesh, path: str | Path) -> None:
     if (file := as_path(path)).is_dir():
         raise InputError(f"{file}: is a folder. Give the name of a file in it.")
     if not file.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {file.parent}. Make it, or change the path.")
+        raise InputError(
+            f"{path}: cannot be written, since there is no folder {file.parent}. Make it first."
+        )
     if (suffix := file.suffix.lower()) in (".vtu", ".vtk"):
         _write_vtk(mesh, path, suffix[1:])
         return

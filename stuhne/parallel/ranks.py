@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError, RunError
@@ -37,7 +36,7 @@ class Ranks:
         """The sum over the ranks of a number or an array, entry by entry."""
         return self.add_up(np.array(values, dtype=float))[()]
 
-    def max(self, values: ArrayLike) -> Any:
+    def max(self, values: Any) -> Any:
         """The maximum over the ranks, entry by entry. NaN counts as infinite."""
         most = np.where(np.isnan(values), np.inf, values)
         if self.size > 1:

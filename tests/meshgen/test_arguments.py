@@ -92,7 +92,7 @@ MISTAKES = {
     "path is None": lambda: read_mesh(None),
     "path is 3": lambda: write_mesh(MESH, 3),
     "mesh is 'mesh.nc'": lambda: write_mesh("mesh.nc", MESH),
-    "new/mesh.nc: there is no folder": lambda: write_mesh(MESH, "new/mesh.nc"),
+    "new/mesh.nc: cannot be written": lambda: write_mesh(MESH, "new/mesh.nc"),
     ".: is a folder": lambda: write_mesh(MESH, "."),
 }
 
