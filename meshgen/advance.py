@@ -1,4 +1,4 @@
-"""The advancing front itself, compiled.
+"""The compiled core of the advancing-front mesh generator.
 
 The front is a set of directed edges with the unmeshed sea on their left. The oldest edge gets a
 triangle, to a new point or to a point of the front, and the front takes the triangle's other sides.
@@ -8,17 +8,17 @@ All tests are triple products of unit vectors, so neither the date line nor a po
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from stuhne_base.arrays import Floats, Integers
+from stuhne_base.compiling import compiled
 
 Vector = tuple[float, float, float]
 
-compiled = njit(cache=True, error_model="numpy")
+_compiled = compiled(error_model="numpy")
 
 
 class Front(NamedTuple):
-    """Edges by age, and hashed by the box of space that holds their middle."""
+    """The front's edges, oldest first, with a spatial hash of their midpoints."""
 
     nodes: Floats
     ends: Integers  # [edge, start or end]; the start is -1 once the edge has left the front
@@ -27,44 +27,44 @@ class Front(NamedTuple):
     width: float  # of a box
 
 
-@compiled
+@_compiled
 def _at(nodes: Floats, i: int) -> Vector:
     return nodes[i, 0], nodes[i, 1], nodes[i, 2]
 
 
-@compiled
+@_compiled
 def _blend(a: float, p: Vector, b: float, q: Vector) -> Vector:
     return a * p[0] + b * q[0], a * p[1] + b * q[1], a * p[2] + b * q[2]
 
 
-@compiled
+@_compiled
 def _dot(p: Vector, q: Vector) -> float:
     return p[0] * q[0] + p[1] * q[1] + p[2] * q[2]
 
 
-@compiled
+@_compiled
 def _cross(p: Vector, q: Vector) -> Vector:
     return p[1] * q[2] - p[2] * q[1], p[2] * q[0] - p[0] * q[2], p[0] * q[1] - p[1] * q[0]
 
 
-@compiled
+@_compiled
 def _gap(p: Vector, q: Vector) -> float:
     step = _blend(1.0, p, -1.0, q)
     return float(np.sqrt(_dot(step, step)))
 
 
-@compiled
+@_compiled
 def _turn(p: Vector, q: Vector, r: Vector) -> float:
-    """Positive if r is left of the way from p to q."""
+    """The orientation of three points: positive if r is left of the arc from p to q."""
     return _dot(p, _cross(_blend(1.0, q, -1.0, p), _blend(1.0, r, -1.0, p)))
 
 
-@compiled
+@_compiled
 def _bucket(front: Front, i: int, j: int, k: int) -> int:
     return (i * 73856093 ^ j * 19349663 ^ k * 83492791) % front.buckets.size
 
 
-@compiled
+@_compiled
 def _add_edge(front: Front, edge: int, start: int, end: int) -> None:
     front.ends[edge, 0], front.ends[edge, 1] = start, end
     x, y, z = _blend(0.5, _at(front.nodes, start), 0.5, _at(front.nodes, end))
@@ -73,7 +73,7 @@ def _add_edge(front: Front, edge: int, start: int, end: int) -> None:
     front.chain[edge], front.buckets[bucket] = front.buckets[bucket], edge
 
 
-@compiled
+@_compiled
 def _gather(front: Front, centre: Vector, radius: float, longest: float, found: Integers) -> int:
     """List the edges that come within a radius, and unchain those that have left the front."""
     reach, count = min(radius + longest / 2, 2.0), 0
@@ -105,7 +105,7 @@ def _gather(front: Front, centre: Vector, radius: float, longest: float, found: 
     return count
 
 
-@compiled
+@_compiled
 def _is_free(front: Front, near: Integers, a: int, b: int, c: int) -> bool:
     """Whether the triangle abc lies in the unmeshed sea."""
     pa, pb, pc = _at(front.nodes, a), _at(front.nodes, b), _at(front.nodes, c)
@@ -132,8 +132,9 @@ def _is_free(front: Front, near: Integers, a: int, b: int, c: int) -> bool:
     return True
 
 
-@compiled
+@_compiled
 def _has_room(front: Front, near: Integers, point: Vector, size: float) -> bool:
+    """Whether a new point keeps its distance from the nodes and edges of the front."""
     for edge in near:
         p, q = _at(front.nodes, front.ends[edge, 0]), _at(front.nodes, front.ends[edge, 1])
         along = _blend(1.0, q, -1.0, p)
@@ -143,7 +144,7 @@ def _has_room(front: Front, near: Integers, point: Vector, size: float) -> bool:
     return True
 
 
-@compiled
+@_compiled
 def _best_apex(front: Front, near: Integers, a: int, b: int, centre: Vector, radius: float) -> int:
     """The point of the front that sees ab under the widest angle and is free to take, or -1."""
     pa, pb = _at(front.nodes, a), _at(front.nodes, b)
@@ -160,8 +161,9 @@ def _best_apex(front: Front, near: Integers, a: int, b: int, centre: Vector, rad
     return best
 
 
-@compiled
+@_compiled
 def _size_at(raster: Floats, origin: Floats, step: Floats, p: Vector) -> float:
+    """The wanted edge length at a point, in radians, from the nearest cell of the raster."""
     east = (np.degrees(np.arctan2(p[1], p[0])) - origin[0] + 180) % 360 - 180
     column = east / step[0] + raster.shape[1] / 2
     row = (np.degrees(np.arctan2(p[2], np.hypot(p[0], p[1]))) - origin[1]) / step[1] + raster.shape[
@@ -172,7 +174,7 @@ def _size_at(raster: Floats, origin: Floats, step: Floats, p: Vector) -> float:
     ]
 
 
-@compiled
+@_compiled
 def advance(
     front: Front, start: Integers, triangles: Integers, raster: Floats, origin: Floats, step: Floats
 ) -> tuple[int, int]:

@@ -1,19 +1,23 @@
 """The exact areas that triangles have in common with the cells of a longitude-latitude grid."""
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from lonlat.sphere import arc, normalised, to_lonlat
 from meshgen.mesh import Mesh
 from stuhne_base.arrays import Floats
+from stuhne_base.compiling import compiled
 
 #: Slivers of less than this share of a triangle are round-off.
 _SLIVER = 1e-10
 
 
 def overlaps(mesh: Mesh, rows: int) -> sparse.csr_array:
-    """``[row * columns + column, triangle]`` in m², for square cells from 90°S and 0°E."""
+    """The area that each grid cell shares with each triangle, in m².
+
+    The matrix is ``[row * columns + column, triangle]``. The cells span 180° ÷ ``rows`` each way,
+    and start from 90°S and 0°E.
+    """
     corners, size = mesh.corners, np.pi / rows
     middles = normalised(corners.sum(axis=1))
     longitude, latitude = np.radians(to_lonlat(middles))
@@ -36,7 +40,7 @@ def overlaps(mesh: Mesh, rows: int) -> sparse.csr_array:
     return matrix
 
 
-@njit(cache=True)
+@compiled()
 def _overlap(
     corners: Floats,
     rows: int,
@@ -47,6 +51,7 @@ def _overlap(
     cells: Floats,
     areas: Floats,
 ) -> None:
+    """Fill ``cells`` and ``areas``, on the unit sphere, for each triangle's bounding box."""
     size, entry = np.pi / rows, 0
     for t in range(len(corners)):
         # Areas are measured from the nearer pole, which may then be a corner like any other.
@@ -66,7 +71,7 @@ def _overlap(
 Point = tuple[float, float, float]
 
 
-@njit(cache=True)
+@compiled()
 def _mix(weight_a: float, a: Point, weight_b: float, b: Point) -> Point:
     """The unit vector along a weighted sum."""
     x, y = weight_a * a[0] + weight_b * b[0], weight_a * a[1] + weight_b * b[1]
@@ -75,9 +80,9 @@ def _mix(weight_a: float, a: Point, weight_b: float, b: Point) -> Point:
     return x / length, y / length, z / length
 
 
-@njit(cache=True)
+@compiled()
 def _clip(polygon: list[Point], longitude: float, side: float) -> list[Point]:
-    """The part that is east of a meridian, or west of it for ``side`` −1."""
+    """The part of a polygon that is east of a meridian, or west of it for ``side`` −1."""
     x, y = -side * np.sin(longitude), side * np.cos(longitude)
     kept = polygon[:0]
     for i in range(len(polygon)):
@@ -90,16 +95,16 @@ def _clip(polygon: list[Point], longitude: float, side: float) -> list[Point]:
     return kept
 
 
-@njit(cache=True)
+@compiled()
 def _turn(a: Point, b: Point, lift: float) -> float:
     """The difference in longitude; with ``lift`` 1, half the area between an arc and the pole."""
     rest = lift * (1 + a[2]) * (1 + b[2])
     return float(np.arctan2(a[0] * b[1] - a[1] * b[0], a[0] * b[0] + a[1] * b[1] + rest))
 
 
-@njit(cache=True)
+@compiled()
 def _area_above(polygon: list[Point], height: float) -> float:
-    """Of the part with z above a height, as ∮ (1 − max(z, height)) dλ."""
+    """The area of the part of a polygon where z is above a height: ∮ (1 − max(z, height)) dλ."""
     area = 0.0
     for i in range(len(polygon)):
         a, b = polygon[i - 1], polygon[i]

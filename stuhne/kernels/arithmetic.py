@@ -33,19 +33,20 @@ def scale(a: float, x: Floats, result: Floats) -> Floats:
 
 
 def inner(x: Floats, y: Floats, of_row: Floats, of_level: Floats) -> float:
-    """Σ x y over ``[row, level]``, with a weight for each row and each level."""
+    """The inner product Σ x y over ``[row, level]``, weighted by row and by level."""
     partial = np.empty(BATCHES)
     _inner(x, y, of_row, of_level, partial)
     return float(partial.sum())
 
 
 def norm(x: Floats, ranks: Ranks = Ranks()) -> float:
+    """The Euclidean norm √Σ x², over all ranks."""
     rows = x.reshape(-1, x.shape[-1])
     return float(np.sqrt(ranks.sum(inner(rows, rows, np.ones(len(rows)), np.ones(x.shape[-1])))))
 
 
 def largest(x: Floats, of_level: Floats) -> float:
-    """The largest size in ``[row, level]``, with a factor for each level; NaN if there is one."""
+    """The maximum of ``|of_level × x|`` over ``[row, level]``; NaN if any value is not finite."""
     partial = np.empty((BATCHES, LANES))
     _largest(x, of_level, partial)
     return float(partial.max())

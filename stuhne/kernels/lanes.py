@@ -1,4 +1,4 @@
-"""Four neighbouring levels of a column as one value, so that kernels run on SIMD registers.
+"""The kernels' decorators, and the block: four neighbouring levels of a column as one SIMD value.
 
 Columns are too short for the compiler's own vectoriser: its set-up and remainder cost as much as
 the work. So the last axis of every field is padded to a multiple of ``LANES``, and a kernel walks
@@ -7,19 +7,19 @@ down a column a block at a time::
     for k in range(0, wet_levels[c], LANES):
         store(2.0 * load(field, c, k) + load(other, c, k), result, c, k)
 
-Blocks add, subtract, multiply and divide with each other and with numbers. Numba's cache does not
-see changes to this file: delete the ``__pycache__`` folders after editing it.
+Blocks add, subtract, multiply and divide with each other and with numbers.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
+
+from stuhne_base.compiling import compiled
 
 LANES = 4
 #: Loops that need a sum or a work space for each thread are cut into this many batches instead.
@@ -34,22 +34,22 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 # Fusing a multiplication with an addition is the only liberty taken: NaN still spreads.
 _FLAGS = ("contract",)
-_OPTIONS = {"cache": True, "fastmath": set(_FLAGS), "error_model": "numpy"}
+_OPTIONS = {"fastmath": set(_FLAGS), "error_model": "numpy"}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a loop over columns, threaded by ``prange``, and cache it on disk."""
-    return numba.njit(parallel=True, **_OPTIONS)(function)
+    """Compile a loop over columns, threaded by ``prange``. It is cached on disk."""
+    return compiled(parallel=True, **_OPTIONS)(function)
 
 
 def serial(function: _Function) -> _Function:
-    """Compile a loop that has to run in order."""
-    return numba.njit(**_OPTIONS)(function)
+    """Compile a loop that has to run in order, on one thread."""
+    return compiled(**_OPTIONS)(function)
 
 
 def inline(function: _Function) -> _Function:
-    """Compile a piece of a kernel into its callers."""
-    return numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    """Compile a helper that is inlined into the kernels that call it. It cannot allocate."""
+    return compiled(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
 class _BlockType(types.Type):
@@ -114,7 +114,7 @@ def load(typing: Any, array: Any, *index: Any) -> Any:
 
 @intrinsic
 def spread(typing: Any, array: Any, *index: Any) -> Any:
-    """``spread(array, ..., k)``: that one value, in every lane."""
+    """``spread(array, ..., k)``: a block with that one element in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer, stored = _address(context, builder, signature.args, *values)
@@ -126,7 +126,7 @@ def spread(typing: Any, array: Any, *index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, block: Any, array: Any, *index: Any) -> Any:
-    """``store(block, array, ..., k)``: the reverse of :func:`load`."""
+    """``store(block, array, ..., k)``: write a block to the levels that start at ``k``."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer, stored = _address(context, builder, signature.args[1:], *values[1:])
@@ -139,7 +139,7 @@ def store(typing: Any, block: Any, array: Any, *index: Any) -> Any:
 
 @intrinsic
 def prefetch(typing: Any, array: Any, *index: Any) -> Any:
-    """``prefetch(array, ..., k)``: ask the cache for a block that will be needed soon."""
+    """``prefetch(array, ..., k)``: have the processor fetch a block that is needed soon."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer, _ = _address(context, builder, signature.args, *values)
@@ -189,7 +189,7 @@ def _window(typing: Any, first: Any, second: Any, start: Any) -> Any:
 
 @intrinsic
 def transposed(typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
-    """Four blocks as the rows of a square, read by its columns."""
+    """The transpose of the 4 × 4 matrix whose rows are these blocks, as four blocks."""
 
     def generate(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
         pairs = [
@@ -219,6 +219,8 @@ def total(typing: Any, block: Any) -> Any:
 
 @intrinsic
 def square_root(typing: Any, block: Any) -> Any:
+    """The square root of each lane."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         shape = ir.FunctionType(_VECTOR, [_VECTOR])
         root = cgutils.get_or_insert_function(builder.module, shape, f"llvm.sqrt.v{LANES}f64")
@@ -253,6 +255,7 @@ _LAST = LANES - 1
 
 @inline
 def batch_of(batch: int, size: int) -> range:
+    """The indices in one of the ``BATCHES`` nearly equal parts of ``range(size)``."""
     return range(np.int64(batch) * size // BATCHES, (np.int64(batch) + 1) * size // BATCHES)
 
 
@@ -282,9 +285,11 @@ def below(block: Block, following: Block) -> Block:
 
 @inline
 def larger(a: Block, b: Block) -> Block:
+    """The maximum in each lane; ``b`` where either is NaN."""
     return choose(b, a, a, b)
 
 
 @inline
 def smaller(a: Block, b: Block) -> Block:
+    """The minimum in each lane; ``b`` where either is NaN."""
     return choose(a, b, a, b)
