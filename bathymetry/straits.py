@@ -10,7 +10,8 @@ from pydantic import Field
 from lonlat.sphere import Track, crossings, dot, to_xyz
 from stuhne_base.arrays import Flags, Floats
 from stuhne_base.options import Length, Options, option
-from stuhne_base.toml import read_toml, validate
+from stuhne_base.toml import read_toml
+from stuhne_base.validation import validate
 
 EMBEDDED_STRAITS = Path(__file__).parent / "data" / "straits.toml"
 

@@ -21,9 +21,7 @@ if __name__ == "__main__":
         simulation = read_settings("global-2deg", changes).simulation(folder=folder)
         simulation.advance()
         first_step_at = time.time()
-        simulation.timing = simulation.timing.model_copy(
-            update={"duration": 2 * simulation.plan.step}
-        )
+        simulation.duration = 2 * simulation.plan.step
         simulation.run(progress=False)  # one more step, and every file before and after it
     simulation.advance(3)
     began = time.perf_counter()

@@ -23,35 +23,34 @@ from meshgen.front import front_mesh
 from meshgen.quadtree import quadtree_mesh
 from meshgen.quality import import_mesh
 from meshgen.sizes import InBox, InPolygon, NearCoast, OnSlopes, RossbyRadius, Sizes
+from stuhne.components import BudgetLine, Component, Variable
 from stuhne.grid import Grid
 from stuhne.grid.levels import PartialCells
 from stuhne.model import Model
 from stuhne.output.folder import Output
-from stuhne.physics.advection.momentum import (
-    CentredTransport,
-    FluxCorrectedTransport,
-    FluxFormAdvection,
-    VectorInvariantAdvection,
-)
-from stuhne.physics.density.equation_of_state import LinearEquationOfState, UnescoEquationOfState
+from stuhne.physics.advection.centred import CentredTransport
+from stuhne.physics.advection.flux_corrected import FluxCorrectedTransport
+from stuhne.physics.advection.momentum import FluxFormAdvection, VectorInvariantAdvection
+from stuhne.physics.density.equation_of_state import LinearEquationOfState
 from stuhne.physics.density.teos10 import Teos10EquationOfState
+from stuhne.physics.density.unesco import UnescoEquationOfState
+from stuhne.physics.ice.freezing import FreezingLimit
+from stuhne.physics.lateral.biharmonic import BiharmonicViscosity
+from stuhne.physics.lateral.divergence_damping import DivergenceDamping
 from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
-from stuhne.physics.lateral.mixing import (
-    BiharmonicViscosity,
-    ConstantHorizontalMixing,
-    DivergenceDamping,
-    GridMixing,
-    LinearDrag,
-    QuadraticDrag,
-    SmagorinskyViscosity,
-)
+from stuhne.physics.lateral.mixing import ConstantHorizontalMixing, GridMixing
+from stuhne.physics.lateral.smagorinsky import SmagorinskyViscosity
 from stuhne.physics.rotation import BetaPlane, Rotation
-from stuhne.physics.surface.free_surface import LinearFreeSurface, RigidLid, Tides, ZStarFreeSurface
-from stuhne.physics.tracers import FreezingLimit, IdealAge, Tracer
+from stuhne.physics.surface.free_surface import LinearFreeSurface, RigidLid, ZStarFreeSurface
+from stuhne.physics.surface.tides import Tides
+from stuhne.physics.tracers import IdealAge, Tracer
+from stuhne.physics.vertical.bottom_drag import LinearDrag, QuadraticDrag
+from stuhne.physics.vertical.constant import ConstantVerticalMixing
 from stuhne.physics.vertical.convection import ConvectiveAdjustment
-from stuhne.physics.vertical.pacanowski_philander import ConstantVerticalMixing, PacanowskiPhilander
+from stuhne.physics.vertical.pacanowski_philander import PacanowskiPhilander
 from stuhne.physics.vertical.tke import TurbulentKineticEnergy
 from stuhne.pictures import plot
+from stuhne.roles import ColumnAdjustment, MomentumTerm, SurfaceFlux, TracerTendency, VerticalMixing
 from stuhne.shallow import shallow_water
 from stuhne.simulation import Simulation
 from stuhne.solvers.settings import Solver
@@ -61,7 +60,10 @@ __all__ = [
     "Bathymetry",
     "BetaPlane",
     "BiharmonicViscosity",
+    "BudgetLine",
     "CentredTransport",
+    "ColumnAdjustment",
+    "Component",
     "ConstantHorizontalMixing",
     "ConstantVerticalMixing",
     "ConvectiveAdjustment",
@@ -85,6 +87,7 @@ __all__ = [
     "LinearFreeSurface",
     "Mesh",
     "Model",
+    "MomentumTerm",
     "NearCoast",
     "OnSlopes",
     "Output",
@@ -102,13 +105,17 @@ __all__ = [
     "SmagorinskyViscosity",
     "Solver",
     "SurfaceField",
+    "SurfaceFlux",
     "Teos10EquationOfState",
     "Thermocline",
     "Tides",
     "Tracer",
+    "TracerTendency",
     "TurbulentKineticEnergy",
     "UnescoEquationOfState",
+    "Variable",
     "VectorInvariantAdvection",
+    "VerticalMixing",
     "WindStress",
     "ZStarFreeSurface",
     "delaunay_mesh",

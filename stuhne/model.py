@@ -1,191 +1,124 @@
-"""A grid, the physics that acts on it, and the state of its ocean."""
+"""The model: a grid, the physics that acts on it, and the state of its ocean."""
 
-import re
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from inspect import Parameter, signature
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forcing import Hydrography, Restoring, SurfaceField, WindStress
-from meshgen import Mesh
+from forcing import Hydrography, Restoring
+from stuhne.assembly import Assembly, declared_variables
+from stuhne.components import Component
 from stuhne.constants import GRAVITY
-from stuhne.drive import Drive, Wind
 from stuhne.grid import Grid
+from stuhne.grid.values import (
+    Values,
+    as_numbers,
+    check_finite,
+    check_function,
+    on_prisms,
+    on_triangles,
+)
 from stuhne.operators import flow
-from stuhne.physics.advection.momentum import (
-    CentredTransport,
-    FluxCorrectedTransport,
-    FluxFormAdvection,
-    VectorInvariantAdvection,
-)
+from stuhne.physics.advection.momentum import FluxFormAdvection, VectorInvariantAdvection
 from stuhne.physics.density.buoyancy import Buoyancy
-from stuhne.physics.density.equation_of_state import EquationOfState, UnescoEquationOfState
-from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
-from stuhne.physics.lateral.mixing import (
-    BiharmonicViscosity,
-    ConstantHorizontalMixing,
-    DivergenceDamping,
-    GridMixing,
-    HorizontalMixing,
-    LinearDrag,
-    QuadraticDrag,
-    SmagorinskyViscosity,
-)
-from stuhne.physics.rotation import BetaPlane, Coriolis, Rotation
-from stuhne.physics.surface.free_surface import FreeSurface, RigidLid, Tides, ZStarFreeSurface
-from stuhne.physics.tracers import FreezingLimit, Tracer
-from stuhne.physics.vertical.convection import ConvectiveAdjustment
-from stuhne.physics.vertical.pacanowski_philander import (
-    ConstantVerticalMixing,
-    PacanowskiPhilander,
-    VerticalMixing,
-)
-from stuhne.physics.vertical.tke import TurbulentKineticEnergy
+from stuhne.physics.kinds import SLOTS, describe
+from stuhne.physics.lateral.divergence_damping import DivergenceDamping
+from stuhne.physics.parts import LISTS, components_of, label_of, take
+from stuhne.physics.rotation import Coriolis
+from stuhne.physics.sources import Source
+from stuhne.physics.tracers import Tracer
+from stuhne.roles import MomentumTerm
 from stuhne.solvers.projection import Projection
 from stuhne.solvers.settings import Solver
 from stuhne.state import State
-from stuhne_base.arrays import Floats, Integers
+from stuhne.step import index_of
+from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 from stuhne_base.tree import tree
 
-#: Values for every prism, or a function of the mesh's two coordinates and depth that gives them.
-Values = ArrayLike | Callable[[Floats, Floats, Floats], ArrayLike]
-#: Temperature and salinity on a mesh, given the depths of the levels and how many are wet.
-Water = Callable[[Mesh, Floats, Integers], tuple[Values, Values]]
-#: A rate of change per second, given the model at the start of a step and the time of its middle.
-Source = Callable[["Model", float], Values]
-
-#: Names that the output files and the budgets already use.
-_TAKEN = re.compile(
-    r"temperature|salinity|east|north|[uvw]|heat|salt|energy|volume|mesh|time|depth|interface|"
-    r"bound|corner|xyz|wet_area|velocity|lon|lat|(face|node|sea|barotropic)(_.*)?|.*_bounds"
-)
-_PARTS = (
-    *("grid", "equation_of_state", "rotation", "free_surface", "tides", "advection"),
-    *("tracer_advection", "horizontal_mixing", "biharmonic", "smagorinsky", "eddies"),
-    *("vertical_mixing", "convection", "divergence_damping", "bottom_drag", "wind"),
-    *("hydrography", "restoring", "heat_flux", "freshwater_flux", "freezing"),
-)
+#: What has shaped the state, and so cannot be replaced in a model that exists.
+_FIXED = "grid", "free_surface", "hydrography", "tracers", "components"
 
 
 class Model:
-    """Hydrostatic, Boussinesq flow. The defaults are those of ``global-2deg``.
+    """A hydrostatic, Boussinesq ocean: eqs. (1) to (4) of Stuhne and Peltier (2006) on a grid.
 
-    ``None`` turns a piece of physics or forcing off. The ocean starts at rest with the values of
-    ``hydrography``, or at 10 °C and 35 without one; :meth:`set` changes that.
+    Each keyword is a piece of physics or forcing, and ``None`` turns it off. The defaults are those
+    of ``global-2deg``. ``components`` adds more. Assigning to a keyword's attribute replaces that
+    piece, unless it has shaped the state.
+
+    The ocean starts at rest with the values of ``hydrography``, or at 10 °C and 35 without one;
+    :meth:`set` changes that.
     """
+
+    # Every keyword is an attribute. These are the ones that the package reads.
+    equation_of_state: Any
+    rotation: Coriolis
+    free_surface: Any
+    advection: FluxFormAdvection | VectorInvariantAdvection
+    horizontal_mixing: Any
+    divergence_damping: DivergenceDamping
+    hydrography: Any
+    restoring: Restoring
+    tides: Any
 
     def __init__(
         self,
         grid: Grid,
         *,
-        equation_of_state: EquationOfState = UnescoEquationOfState(),
-        rotation: Coriolis | None = Rotation(),
-        free_surface: FreeSurface | RigidLid | None = RigidLid(),
-        tides: Tides | None = None,
-        advection: FluxFormAdvection | VectorInvariantAdvection = FluxFormAdvection(),
-        tracer_advection: CentredTransport | FluxCorrectedTransport = CentredTransport(),
-        horizontal_mixing: HorizontalMixing | None = GridMixing(),
-        biharmonic: BiharmonicViscosity | None = None,
-        smagorinsky: SmagorinskyViscosity | None = None,
-        eddies: GentMcWilliamsRedi | None = None,
-        vertical_mixing: VerticalMixing | None = PacanowskiPhilander(),
-        convection: ConvectiveAdjustment | None = None,
-        divergence_damping: DivergenceDamping | None = DivergenceDamping(),
-        bottom_drag: LinearDrag | QuadraticDrag | None = LinearDrag(),
-        wind: Wind | None = WindStress(),
-        hydrography: Hydrography | Water | None = Hydrography(),
-        restoring: Restoring | None = Restoring(),
-        heat_flux: SurfaceField | None = None,
-        freshwater_flux: SurfaceField | None = None,
-        freezing: FreezingLimit | None = None,
         tracers: Mapping[str, Tracer] | None = None,
         sources: Mapping[str, Source] | None = None,
+        components: Sequence[Component] = (),
+        **physics: Any,
     ):
-        self.equation_of_state = equation_of_state
-        self.rotation = rotation or BetaPlane(coriolis=0)
-        self.free_surface, self.tides = free_surface or RigidLid(), tides
-        self.advection, self.tracer_advection = advection, tracer_advection
-        self.horizontal_mixing = horizontal_mixing or ConstantHorizontalMixing(
-            viscosity=0, diffusivity=0, walls="free-slip"
-        )
-        self.biharmonic, self.smagorinsky, self.eddies = biharmonic, smagorinsky, eddies
-        self.vertical_mixing = vertical_mixing or ConstantVerticalMixing(viscosity=0, diffusivity=0)
-        self.convection, self.freezing = convection, freezing
-        self.divergence_damping = divergence_damping or DivergenceDamping(velocity=0)
-        self.bottom_drag = bottom_drag or LinearDrag(velocity=0)
-        self.wind, self.hydrography = wind, hydrography
-        self.restoring = restoring or Restoring(surface="off", interior="off")
-        self.heat_flux, self.freshwater_flux = heat_flux, freshwater_flux
-        self.tracers, self.sources = dict(tracers or {}), dict(sources or {})
-        self.tracer_names = ("temperature", "salinity", *self.tracers)
-        self.has_free_surface = not isinstance(self.free_surface, RigidLid)
-        self.has_moving_levels = isinstance(self.free_surface, ZStarFreeSurface)
-        self.grid = grid = grid.movable() if self.has_moving_levels else grid
-        self._check()
+        if not isinstance(grid, Grid):
+            raise InputError(f"Model is given {describe(grid)}. Give it stuhne.Grid(mesh).")
+        given = {name: slot.default for name, slot in SLOTS.items()} | physics
+        given |= {"tracers": tracers, "sources": sources, "components": components}
+        vars(self).update({name: take(name, part) for name, part in given.items()})
+        self.has_free_surface: bool = self.free_surface.is_free
+        self.has_moving_levels: bool = self.free_surface.moves_levels
+        self.grid = grid.movable() if self.has_moving_levels else grid
 
-        #: f in each triangle, and what pulls a raised surface down.
-        self.coriolis = self.rotation.parameter(grid.mesh)
-        self.surface_gravity = GRAVITY * (1 - (tides.self_attraction if tides else 0))
-        self.climatology = grid.cell_field(2)
-        if isinstance(hydrography, Hydrography):
-            self._read_hydrography(hydrography)
-        else:
+        variables = declared_variables(components_of(vars(self))).values()
+        passive = {each.name: each for each in variables if each.place == "tracer"}
+        self.tracer_names: tuple[str, ...] = ("temperature", "salinity", *passive)
+        self.climatology = self._read_hydrography()
+        self.state = self._state_at_rest([each.start(grid) for each in passive.values()])
+        self._assemble()
+
+    def _read_hydrography(self) -> Floats:
+        grid, hydrography, climatology = self.grid, self.hydrography, self.grid.cell_field(2)
+        if not isinstance(hydrography, Hydrography):
             start = (
                 hydrography(grid.mesh, grid.depths, grid.cell_levels) if hydrography else (10, 35)
             )
-            self.climatology[:] = list(map(self._on_prisms, self.tracer_names, start))
-        self.state = self._state_at_rest()
-        self.drive = Drive(
-            grid,
-            wind,
-            heat_flux,
-            freshwater_flux,
-            self.restoring,
-            self.climatology,
-            equation_of_state,
+            if not (isinstance(start, Sequence | np.ndarray) and len(start) == 2):
+                raise InputError("hydrography should return two things: temperature and salinity.")
+            for field, name, values in zip(climatology, self.tracer_names, start, strict=False):
+                field[:] = on_prisms(grid, name, values)
+            return climatology
+        # Its gaps are filled on the whole sea, so it comes a level at a time.
+        convert, wet_levels = (
+            self.equation_of_state.from_practical,
+            grid.cells.collect(grid.cell_levels),
         )
-
-    def _check(self) -> None:
-        if self.hydrography is None and self.restoring.rates(self.grid.levels).any():
-            raise InputError("Restoring needs a target. Give a hydrography, or restoring=None.")
-        if self.tides and not self.has_free_surface:
-            raise InputError(
-                "physics.tides cannot move a rigid lid. "
-                "Set physics.free_surface.kind to linear or z-star."
-            )
-        for name in self.tracers:
-            if _TAKEN.fullmatch(name) or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
-                raise InputError(
-                    f"tracers.{name}: that name is taken, or is not letters, digits and "
-                    "underscores. Choose another."
-                )
-        known = (*self.tracer_names, "east", "north")
-        for name in self.sources.keys() - known:
-            raise InputError(
-                f"There is no {name} to have a source. Choose from: {', '.join(known)}."
-            )
-
-    def _read_hydrography(self, hydrography: Hydrography) -> None:
-        """Its gaps are filled on the whole sea, so it comes a level at a time."""
-        grid, convert = self.grid, self.equation_of_state.from_practical
-        wet_levels = grid.cells.collect(grid.cell_levels)
         layers = (
             iter(()) if grid.whole is None else hydrography(grid.whole, grid.depths, wet_levels)
         )
         for level in range(grid.levels):
             layer = grid.from_whole(lambda mesh: convert(*next(layers)))
-            self.climatology[..., level] = np.where(grid.wet[:, level], layer, 0)
+            climatology[..., level] = np.where(grid.wet[:, level], layer, 0)
+        return climatology
 
-    def _state_at_rest(self) -> State:
+    def _state_at_rest(self, passive: Sequence[Floats]) -> State:
         grid, count = self.grid, len(self.tracer_names) + len(self.tracer_names) % 2
         cells, moving = len(grid.mesh), self.has_moving_levels
-        turbulent = isinstance(self.vertical_mixing, TurbulentKineticEnergy)
         tracers = grid.cell_field(count)
-        tracers[:2] = self.climatology
-        for which, tracer in enumerate(self.tracers.values(), start=2):
-            tracers[which] = tracer.initial * grid.wet
+        for field, values in zip(tracers, [*self.climatology, *passive], strict=False):
+            field[:] = values
         return State(
             velocity=grid.edge_field(),
             tracers=tracers,
@@ -195,21 +128,69 @@ class Model:
             sea_level_tendency=np.zeros(cells * self.has_free_surface),
             tracer_level=np.zeros(cells * moving),
             pending_volume=np.zeros(grid.edge_levels.size * moving),
-            turbulence=grid.cell_field(2 * turbulent),
         )
+
+    def _assemble(self) -> None:
+        """Bind the components, keeping the values of any variables that the state already has."""
+        grid, state, components = self.grid, self.state, components_of(vars(self))
+        if self.hydrography is None and self.restoring.rates(grid.levels).any():
+            raise InputError("Restoring needs a target. Give a hydrography, or restoring=None.")
+        self.coriolis = self.rotation.parameter(grid.mesh)
+        self.buoyancy = Buoyancy(grid, self.equation_of_state)
+        self._declared = declared_variables(components)
+        variables = self._declared.values()
+        if {each.name for each in variables if each.place == "tracer"} != {*self.tracer_names[2:]}:
+            raise InputError("That would change the model's tracers. Make a new Model.")
+        state.variables = {
+            each.name: state.variables.get(each.name, each.start(grid))
+            for each in variables
+            if each.place != "tracer"
+        }
+        with grid.at_rest():
+            assembly = Assembly(self, components, self.free_surface.lines)
+        for name, slot in SLOTS.items():
+            if slot.role and not isinstance(assembly.processes[label_of(name)], slot.role):
+                raise InputError(f"{name} is not a {slot.role.__name__}. Put it in components.")
+        offset = sum(term.self_attraction for term in assembly.playing(MomentumTerm))
+        #: What pulls a raised surface down, in m/s².
+        self.surface_gravity = GRAVITY * (1 - offset)
+        self.assembly = assembly
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _FIXED and name in vars(self):
+            raise InputError(
+                f"{name} has shaped the model's state. Give the new one to a new Model."
+            )
+        if name in ("temperature", "salinity", "velocity", "sea_level", "kinetic_energy"):
+            raise InputError(f"model.{name} is a copy, to be read. Change it with model.set(...).")
+        if name in SLOTS or name in LISTS:
+            self._replace(name, take(name, value))
+        else:
+            super().__setattr__(name, value)
+
+    def _replace(self, name: str, part: Any) -> None:
+        """Change one piece of physics, or else nothing."""
+        if name == "equation_of_state" and part.carries != self.equation_of_state.carries:
+            raise InputError(f"{part} takes another temperature and salinity. Make a new Model.")
+        before, variables = dict(vars(self)), self.state.variables
+        try:
+            vars(self)[name] = part
+            self._assemble()
+        except BaseException:
+            vars(self).update(before)
+            self.state.variables = variables
+            raise
 
     def __repr__(self) -> str:
-        parts = {name: part for name in _PARTS if (part := getattr(self, name)) is not None}
-        return tree(
-            "Model", parts | {f"tracer {name}": each for name, each in self.tracers.items()}
-        )
-
-    @cached_property
-    def buoyancy(self) -> Buoyancy:
-        return Buoyancy(self.grid, self.equation_of_state)
+        own = vars(self)
+        parts = {name: own[name] for name in ("grid", *SLOTS) if own[name] is not None}
+        parts |= {f"tracer {name}": each for name, each in own["tracers"].items()}
+        parts |= {f"source of {name}": each for name, each in own["sources"].items()}
+        parts |= {f"component {n}": each for n, each in enumerate(own["components"], start=1)}
+        return tree("Model", parts)
 
     def fit_levels(self) -> None:
-        """Between steps, levels that move are where the state's sea level puts them."""
+        """Put levels that move where the state's sea level has them, as between steps."""
         if self.has_moving_levels:
             self.grid.stretch(self.state.sea_level)
 
@@ -224,81 +205,90 @@ class Model:
     ) -> None:
         """Replace fields by numbers, ``[triangle, level]`` arrays or functions of lon, lat, depth.
 
-        Tracers go by their names. ``east`` and ``north`` replace the whole flow together, less any
-        part that a rigid lid forbids. Or give ψ (m²/s) as ``streamfunction``, for k×∇ψ at all
-        depths. That and ``sea_level`` do not take a depth.
+        Tracers and components' variables go by their names. ``east`` and ``north`` replace the
+        whole flow together, less any part that a rigid lid forbids. Or give ψ (m²/s) as
+        ``streamfunction``, for k×∇ψ at all depths. That, ``sea_level`` and variables on the faces
+        do not take a depth. If anything is refused, nothing has changed.
         """
         grid, state = self.grid, self.state
-        for name, values in tracers.items():
-            if values is not None:
-                state.tracers[self._index_of(name)] = self._on_prisms(name, values)
-        if sea_level is not None:
-            self._set_sea_level(
-                sea_level(*grid.mesh.coordinates) if callable(sea_level) else sea_level
-            )
-        if east is not None or north is not None:
-            eastward = self._on_prisms("east", 0 if east is None else east)
-            northward = self._on_prisms("north", 0 if north is None else north)
-            state.velocity[:] = flow.from_east_and_north(grid, eastward, northward)
-        if streamfunction is not None:
-            state.velocity[:] = flow.from_streamfunction(grid, streamfunction)
-        if not (east is north is streamfunction is None or self.has_free_surface):
-            Projection(grid, Solver().chosen_surface(grid.cells.total)).apply(state.velocity)
-        grid.cells.exchange(*state.tracers)
-        grid.edges.exchange(state.velocity)
-        state.velocity_tendency[:], state.tracer_tendency[:], state.sea_level_tendency[:] = 0, 0, 0
+        fields = {name: self._field(name, v) for name, v in tracers.items() if v is not None}
+        level = None if sea_level is None else self._sea_level(sea_level)
+        velocity = self._flow(east, north, streamfunction)
 
-    def _set_sea_level(self, values: ArrayLike) -> None:
+        for name, values in fields.items():
+            self.array_of(name)[:] = values
+            grid.cells.exchange(self.array_of(name))
+        if level is not None:
+            state.sea_level[:] = level
+            grid.cells.exchange(state.sea_level)
+            if self.has_moving_levels:
+                state.tracer_level[:], state.pending_volume[:] = state.sea_level, 0
+                self.fit_levels()
+        if velocity is not None:
+            state.velocity[:] = velocity
+            if not self.has_free_surface:
+                Projection(grid, Solver().chosen_surface(grid.cells.total)).apply(state.velocity)
+            grid.edges.exchange(state.velocity)
+        for tendency in state.velocity_tendency, state.tracer_tendency, state.sea_level_tendency:
+            tendency[:] = 0
+
+    def _field(self, name: str, values: Values) -> Floats:
+        has_levels, variable = self.array_of(name).ndim > 1, self._declared.get(name)
+        if variable and (variable.on_edges or variable.axis):
+            raise InputError(f"{name} is on edges or has an axis, so only its component sets it.")
+        return (on_prisms if has_levels else on_triangles)(self.grid, name, values)
+
+    def _sea_level(self, values: Any) -> Floats:
         if not self.has_free_surface:
             raise InputError("A rigid lid has no sea level to set. Give the model a free_surface.")
-        level = self._on_prisms("sea_level", np.asarray(values)[..., None])[:, 0].copy()
-        self.grid.cells.exchange(level)
-        self.state.sea_level[:] = level
-        if self.has_moving_levels:
-            self.state.tracer_level[:], self.state.pending_volume[:] = level, 0
-            self.fit_levels()
+        level = on_triangles(self.grid, "sea_level", values)
+        if self.has_moving_levels and self.grid.ranks.max(np.max(-level - self.grid.floor)) >= 0:
+            raise InputError("sea_level reaches the floor. Give heights above the surface at rest.")
+        return level
 
-    def _index_of(self, tracer: str) -> int:
-        if tracer not in self.tracer_names:
-            raise InputError(
-                f"The model has no {tracer}. Its tracers are: {', '.join(self.tracer_names)}."
+    def _flow(self, east: Any, north: Any, streamfunction: Any) -> Floats | None:
+        by_parts = not (east is north is None)
+        if streamfunction is None:
+            given = {"east": east, "north": north}.items()
+            parts = (
+                on_prisms(self.grid, name, 0 if each is None else each) for name, each in given
             )
-        return self.tracer_names.index(tracer)
+            return flow.from_east_and_north(self.grid, *parts) if by_parts else None
+        if by_parts:
+            raise InputError("streamfunction replaces the whole flow. Give it, or east and north.")
+        check_function("streamfunction", streamfunction, "longitude", "latitude")
+        velocity = flow.from_streamfunction(
+            self.grid, lambda x, y: as_numbers("streamfunction", streamfunction(x, y), x.shape)
+        )
+        check_finite("streamfunction", velocity, "on every node")
+        return velocity
 
-    def source(self, name: str, time: float) -> Floats | None:
-        """In the grid's layout, if it has one."""
-        if name not in self.sources:
-            return None
-        return self._on_prisms(f"the source of {name}", self.sources[name](self, time))
+    def array_of(self, name: str) -> Floats:
+        """The state's own array of a tracer or a component's variable, in the grid's layout."""
+        if name in self.state.variables:
+            return self.state.variables[name]
+        return np.asarray(self.state.tracers[index_of(self, name)])
 
-    def _on_prisms(self, name: str, values: Values) -> Floats:
-        grid = self.grid
-        shape = (len(grid.mesh), grid.levels)
-        if callable(values):
-            longitude, latitude = grid.mesh.coordinates
-            values = values(
-                *np.broadcast_arrays(longitude[:, None], latitude[:, None], grid.depths)
-            )
-        try:
-            padded = grid.pad(np.broadcast_to(np.asarray(values, dtype=float), shape))
-        except ValueError:
-            raise InputError(f"The values of {name} should fit the shape {shape}.") from None
-        if not np.isfinite(padded[grid.wet]).all():
-            raise InputError(f"The values of {name} should be finite in every wet prism.")
-        return np.where(grid.wet, padded, 0)
+    def variable(self, name: str) -> Floats:
+        """A copy of a component's variable, with only the real levels, and NaN where dry."""
+        array, declared = self.array_of(name), self._declared.get(name)
+        if declared and not declared.has_levels:
+            return array.copy()
+        wet = declared.wet(self.grid) if declared else self.grid.wet
+        return np.where(wet, array, np.nan)[..., : self.grid.levels]
 
     def tracer(self, name: str) -> Floats:
-        """Like the fields below, a ``[triangle, level]`` copy with NaN where dry."""
-        return self.grid.trim(self.state.tracers[self._index_of(name)])
+        """A tracer, like the fields below as a ``[triangle, level]`` copy, with NaN where dry."""
+        return self.grid.trim(self.state.tracers[index_of(self, name)])
 
     @property
     def temperature(self) -> Floats:
-        """In °C: potential, or Conservative under TEOS-10."""
+        """Temperature in °C: potential, or Conservative under TEOS-10."""
         return self.tracer("temperature")
 
     @property
     def salinity(self) -> Floats:
-        """Practical, or Absolute under TEOS-10."""
+        """Salinity: practical, or Absolute under TEOS-10."""
         return self.tracer("salinity")
 
     @property
@@ -309,12 +299,24 @@ class Model:
 
     @property
     def sea_level(self) -> Floats:
-        """Of a free surface, in metres."""
+        """The height of a free surface in metres, and zero under a rigid lid."""
         return (
             self.state.sea_level.copy() if self.has_free_surface else np.zeros(len(self.grid.mesh))
         )
 
     @property
     def kinetic_energy(self) -> float:
-        """In joules."""
+        """The ocean's kinetic energy in joules."""
         return flow.kinetic_energy(self.grid, self.state.velocity)
+
+
+def _show_keywords(function: Any) -> None:
+    """Let ``help`` and editors list the slots by name."""
+    own, grid, *lists, _ = signature(function).parameters.values()
+    slots = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=s.default) for name, s in SLOTS.items()
+    ]
+    function.__signature__ = signature(function).replace(parameters=[own, grid, *slots, *lists])
+
+
+_show_keywords(Model.__init__)

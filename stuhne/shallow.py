@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from bathymetry import Bathymetry
 from meshgen import Mesh
 from stuhne.grid import Grid
+from stuhne.grid.grid import as_depths
 from stuhne.grid.levels import PartialCells
 from stuhne.model import Model
 from stuhne.physics.advection.momentum import VectorInvariantAdvection
@@ -20,11 +20,12 @@ _TRENCHES = 12000.0
 def shallow_water(
     mesh: Mesh, bathymetry: Bathymetry | ArrayLike = Bathymetry(), **physics: Any
 ) -> Model:
-    """One level of uniform density, from the floor to a moving surface.
+    """A shallow-water model: one level of uniform density, from the floor to a moving surface.
 
     It has no friction and no forcing but what ``physics`` gives, as for :class:`Model`.
     """
-    deepest = _TRENCHES if isinstance(bathymetry, Bathymetry) else max(np.max(bathymetry), 1)
+    real = isinstance(bathymetry, Bathymetry)
+    deepest = _TRENCHES if real else max(float(as_depths(bathymetry).max()), 1)
     least = PartialCells(least_thickness=min(20, deepest / 500))
     friction = "horizontal_mixing", "vertical_mixing", "divergence_damping", "bottom_drag"
     defaults: dict[str, Any] = {

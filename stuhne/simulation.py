@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cache, cached_property
+from numbers import Integral
+from os import PathLike
 from pathlib import Path
 from time import monotonic, perf_counter
 from typing import Any
@@ -16,22 +18,28 @@ from stuhne.diagnostics.transports import Transports
 from stuhne.grid.memory import release_heap
 from stuhne.model import Model
 from stuhne.operators.flow import top_speed
-from stuhne.output.contents import Diagnostic, diagnostics_record
+from stuhne.output.contents import Diagnostic, checked_diagnostics, diagnostics_record
 from stuhne.output.folder import BLOW_UP, RESTART, Folder, Output
 from stuhne.output.progress import Progress
 from stuhne.output.recorder import Recorder
 from stuhne.output.records import Record
+from stuhne.physics.kinds import describe
 from stuhne.solvers.settings import Solver
 from stuhne.stepping.schemes import Stepper
 from stuhne.stepping.stopping import Stopper
 from stuhne.stepping.timing import Timing, make_plan
 from stuhne_base.errors import InputError, RunError
-from stuhne_base.toml import validate
 from stuhne_base.tree import tree
+from stuhne_base.validation import validate
+
+_FIXED = {
+    *("model", "solver", "output", "timing", "plan", "folder", "backend", "resume", "overwrite"),
+    *Timing.model_fields.keys() - {"duration", "wall_time"},
+}
 
 
 class Simulation:
-    """Runs a model, and writes to ``folder`` if one is given.
+    """A model's run through time, which writes to ``folder`` if one is given.
 
     Other keywords are the settings under ``[time]``: ``duration``, ``step``, ``scheme`` and so on.
     Set the model's state first, since the budgets start from it. A folder that holds a run needs
@@ -50,11 +58,20 @@ class Simulation:
         diagnostics: Mapping[str, Diagnostic] | None = None,
         **timing: Any,
     ):
+        given = {"model": (model, Model), "solver": (solver, Solver), "output": (output, Output)}
+        for name, (each, kind) in given.items():
+            if not isinstance(each, kind):
+                raise InputError(f"{name} is {describe(each)}. Give a stuhne.{kind.__name__}(...).")
+        if not isinstance(folder, str | PathLike | None):
+            raise InputError(f"folder is {describe(folder)}. Give a path, or None for no files.")
+        for name, flag in {"resume": resume, "overwrite": overwrite}.items():
+            if flag not in (True, False, None):
+                raise InputError(f"{name} is {describe(flag)}. Give True or False.")
         self.model, self.solver, self.output = model, solver, output
         self.timing = validate(Timing, timing, "Simulation", Path())
         self.folder = None if folder is None else Path(folder)
-        self._own_diagnostics = dict(diagnostics or {})
-        model.drive.check_reaches(self.timing.duration)
+        self._own_diagnostics = checked_diagnostics(diagnostics)
+        self._check_forcing(self.timing)
         self.backend = solver.chosen_backend()
         self._surface = solver.chosen_surface(model.grid.cells.total)
         #: What :meth:`run` keeps in the folder as ``run.toml``, and when ``wall_time`` starts.
@@ -70,7 +87,37 @@ class Simulation:
         elif resume:
             raise InputError("There is nothing to resume from. Give the folder of the run.")
         self.plan = make_plan(self.timing, model, earlier)
+        self._assembly = model.assembly
         self._timed_steps, self._stepping_time = 0, 0.0
+
+    def _check_forcing(self, timing: Timing) -> None:
+        for process in self.model.assembly.processes.values():
+            process.check_reaches(timing.duration)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Once it is set up, only how far it runs can change."""
+        if "_assembly" in vars(self):
+            if name in Timing.model_fields:
+                changed = dict(self.timing) | {name: value}
+                name, value = "timing", validate(Timing, changed, "Simulation", Path())
+            changes = {name}
+            if name == "timing" and isinstance(value, Timing):
+                changes = {key for key, each in value if each != getattr(self.timing, key)}
+                self._check_forcing(value)
+            for fixed in changes & _FIXED:
+                raise InputError(
+                    f"A simulation's {fixed} cannot be changed. Make a new Simulation of the model."
+                )
+        super().__setattr__(name, value)
+
+    def _follow_model(self) -> None:
+        """Take up any physics that has been replaced in the model since the last step."""
+        if self._assembly is not self.model.assembly:
+            self._check_forcing(self.timing)
+            make_plan(self.timing, self.model, self.plan)  # to refuse a step that is now too long
+            self._ledger.open(self.model.assembly.lines.values())
+            vars(self).pop("_stepper", None)
+            self._assembly = self.model.assembly
 
     def __repr__(self) -> str:
         span = format_duration(self.timing.duration)
@@ -103,6 +150,9 @@ class Simulation:
 
     def advance(self, steps: int = 1) -> dict[str, float]:
         """Take steps, and write nothing. Return their work by term, restoring and iterations."""
+        if not isinstance(steps, Integral) or steps < 0:
+            raise InputError(f"advance is given {describe(steps)}. Give a whole number of steps.")
+        self._follow_model()
         before = dict(self._ledger.totals)
         stepper, health, state = self._stepper, self._health, self.model.state
         # BLAS's idle threads would spin against the kernels', and its sums would vary with them.
@@ -130,6 +180,7 @@ class Simulation:
 
         Ctrl-C and SIGTERM end it after the step, with its files written, by a KeyboardInterrupt.
         """
+        self._follow_model()
         state, end = self.model.state, self.timing.duration
         recorder = self._recorder if state.time < end else None
         deadline = self.began + (self.timing.wall_time or float("inf"))
@@ -185,6 +236,7 @@ class Simulation:
         return {name: entry.values for name, entry in self._record().items()}
 
     def _record(self) -> Record:
+        self._follow_model()
         return diagnostics_record(
             self.model, self.plan, self._ledger, self._transports, self._own_diagnostics
         )

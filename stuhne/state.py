@@ -1,13 +1,16 @@
-"""Everything that the next step depends on."""
+"""The state of the ocean: everything that the next step depends on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from stuhne_base.arrays import Floats
 
 
 @dataclass
 class State:
-    """In the grid's padded layout. What the model's physics does not need is empty."""
+    """The prognostic fields in the grid's padded layout, and the clock.
+
+    The fields of a free surface are empty under a rigid lid.
+    """
 
     velocity: Floats  # normal to the interior edges
     #: ``[tracer, cell, level]``, with a spare one of zeros if that makes whole pairs.
@@ -21,19 +24,9 @@ class State:
     #: edge that has moved the velocity's sea level and not yet theirs.
     tracer_level: Floats
     pending_volume: Floats
-    #: On the lids: its kinetic energy, and the viscosity that it last gave.
-    turbulence: Floats
+    #: The components' variables by name, but for those that are tracers.
+    variables: dict[str, Floats] = field(default_factory=dict)
     time: int = 0
     steps: int = 0
     #: How far the tracers are behind the velocity, in seconds.
     tracer_lag: float = 0.0
-
-
-#: The axes of each array.
-AXES = {
-    **dict.fromkeys(["velocity", "velocity_tendency"], ("edge", "depth")),
-    **dict.fromkeys(["tracers", "tracer_tendency"], ("tracer", "face", "depth")),
-    **dict.fromkeys(["sea_level", "sea_level_tendency", "tracer_level"], ("face",)),
-    "pending_volume": ("edge",),
-    "turbulence": ("quantity", "face", "depth"),
-}

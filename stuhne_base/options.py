@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import (
     AfterValidator,
@@ -10,17 +10,43 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationError,
     ValidationInfo,
 )
 
 from stuhne_base.errors import InputError
 from stuhne_base.units import parse_quantity
+from stuhne_base.validation import refusal
 
 
 class Options(BaseModel):
-    """Immutable, checked on construction, and with each field declared once by :func:`option`."""
+    """Settings: immutable, checked on construction, and each declared once by :func:`option`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    if not TYPE_CHECKING:  # which then takes the arguments from the fields
+
+        def __init__(self, /, *unnamed: Any, **settings: Any) -> None:
+            kind = type(self)
+            if unnamed:
+                names = ", ".join(name for name in kind.model_fields if name != "kind") or "none"
+                raise InputError(f"{kind.__name__} takes its settings by name. They are: {names}.")
+            try:
+                super().__init__(**settings)
+            except ValidationError as error:
+                raise refusal(kind, error, kind.__name__) from None
+
+        # Otherwise pydantic would call it for a table within a table, and lose the file's folder.
+        __init__.__pydantic_base_init__ = True
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            try:
+                super().__setattr__(name, value)
+            except ValidationError:
+                kind = type(self).__name__
+                raise InputError(
+                    f"{kind}.{name} cannot be changed. Make another with {kind}({name}=...)."
+                ) from None
 
     def __str__(self) -> str:
         shown = {name: value for name, value in self if self._is_worth_showing(name, value)}
@@ -36,6 +62,7 @@ def _short(value: Any) -> str:
 
 
 def option(default: Any, meaning: str, **limits: Any) -> Any:
+    """A setting with its default, its meaning for the manual, and limits such as ``ge=0``."""
     return Field(default, description=meaning, validate_default=True, **limits)
 
 
@@ -56,9 +83,12 @@ class Unit(BeforeValidator):
 
 
 Length = Annotated[float, Unit("m")]
+Speed = Annotated[float, Unit("m/s")]
+Diffusivity = Annotated[float, Unit("m2/s")]
 
 
 def to_metres(length: float | str, name: str) -> float:
+    """A positive length from a number of metres, or from text such as ``240km``."""
     try:
         metres = float(_magnitude("m", length))
     except ValueError as error:

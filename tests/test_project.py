@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from graphlib import TopologicalSorter
 
 import pytest
 from oceans import CHECKOUT
@@ -14,22 +15,70 @@ from oceans import CHECKOUT
 from stuhne.cli.reference import settings_reference
 
 PACKAGES = ["stuhne", "forcing", "meshgen", "bathymetry", "lonlat", "stuhne_base"]
-PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/**/*.md"))]
+PAGES = [*sorted(CHECKOUT.glob("*.md")), *sorted(CHECKOUT.glob("docs/**/*.md"))]
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+#: The parts of stuhne, each of which imports only those before it. "" is the public interface.
+PARTS = [
+    "constants",
+    "state",
+    "parallel",
+    "kernels",
+    "grid",
+    "operators",
+    "solvers",
+    "components",
+    "step",
+    "roles",
+    "assembly",
+    "physics",
+    "model",
+    "shallow",
+    "stepping",
+    "diagnostics",
+    "output",
+    "simulation",
+    "settings",
+    "pictures",
+    "study",
+]
+PARTS = ["shadowing", *PARTS, "", "companions", "verification", "cli", "__main__"]
+MODULES = {
+    ".".join(path.relative_to(CHECKOUT).with_suffix("").parts).removesuffix(".__init__"): path
+    for package in PACKAGES
+    for path in (CHECKOUT / package).rglob("*.py")
+}
+
+
+def imports(module):
+    """Those of the project's modules that a module imports, anywhere in it."""
+    names = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            yield node.module.split(".")[0]
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            inner = [f"{node.module}.{alias.name}" for alias in node.names]
+            names |= {each if each in MODULES else node.module for each in inner}
+    return names & MODULES.keys()
 
 
-@pytest.mark.parametrize("package", PACKAGES[1:])
-def test_imports_point_one_way(package):
-    used = {name for path in (CHECKOUT / package).rglob("*.py") for name in imports(path)}
-    assert package in used
-    assert not used & set(PACKAGES[: PACKAGES.index(package)])
+def height(module):
+    package, part, *_ = [*module.split("."), ""]
+    return -PACKAGES.index(package), PARTS.index(part) if package == "stuhne" else 0
+
+
+def test_imports_point_one_way_and_never_in_a_circle():
+    graph = {module: imports(module) for module in MODULES}
+    assert "stuhne.assembly" in graph["stuhne.model"]
+    assert not [(m, used) for m in graph for used in graph[m] if height(used) > height(m)]
+    TopologicalSorter(graph).prepare()
+
+
+def test_the_step_the_ledger_and_the_files_know_no_physics():
+    core = "stuhne.stepping", "stuhne.diagnostics", "stuhne.output"
+    used = {each for module in MODULES if module.startswith(core) for each in imports(module)}
+    assert {each for each in used if "physics" in each} == {"stuhne.physics.density.waves"}
 
 
 def test_the_main_model_never_imports_a_companion():

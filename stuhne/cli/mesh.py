@@ -14,7 +14,7 @@ from meshgen.quality import repair, report
 from stuhne.settings import Settings
 from stuhne_base.errors import InputError
 from stuhne_base.files import FORMAT_VERSION
-from stuhne_base.toml import validate
+from stuhne_base.validation import validate
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _out = click.option(

@@ -12,7 +12,7 @@ from meshgen.sizes import Rule
 from stuhne.companions.settings import CompanionSettings
 from stuhne.settings import Settings
 from stuhne_base.options import Unit
-from stuhne_base.toml import models_in
+from stuhne_base.validation import models_in
 
 _INTRODUCTION = """\
 # Settings

@@ -11,7 +11,7 @@ from stuhne.companions.sacks import SlipperySacks
 from stuhne.companions.splitting.method import Splitting
 from stuhne_base.errors import InputError
 from stuhne_base.options import Options, option
-from stuhne_base.toml import models_in
+from stuhne_base.validation import models_in
 
 
 class Span(Options):

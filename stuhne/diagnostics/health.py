@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from stuhne.components import Variable
 from stuhne.grid import Grid
 from stuhne.kernels.arithmetic import largest
 from stuhne.model import Model
-from stuhne_base.arrays import Floats
+from stuhne_base.arrays import Flags, Floats
 from stuhne_base.errors import RunError
 
 #: A tracer has blown up when its size passes this, plus twice the largest that it had at the start.
@@ -19,7 +20,7 @@ def fastest_flow(model: Model) -> str:
 
 
 def _worst(grid: Grid, field: Floats, unit: str, on_edges: bool = False) -> str:
-    """NaN counts as the largest."""
+    """The largest value of a field and its place, in words. NaN counts as the largest."""
     sizes = np.where(np.isnan(field), np.inf, abs(field))
     row, level = np.unravel_index(np.argmax(sizes), sizes.shape)
     place = grid.mesh.describe_place(grid.mesh.edges.links[row, 0] if on_edges else int(row))
@@ -28,6 +29,8 @@ def _worst(grid: Grid, field: Floats, unit: str, on_edges: bool = False) -> str:
 
 
 class Health:
+    """The checks after each step: on the speed, the tracers and the components' variables."""
+
     def __init__(self, model: Model, speed_limit: float):
         self._model, self._ones = model, np.ones(model.grid.width)
         self._limits = np.append(speed_limit, _TRACER_MARGIN + 2 * self._sizes()[1:])
@@ -37,7 +40,35 @@ class Health:
         sizes = [largest(field, self._ones) for field in (state.velocity, *state.tracers[:2])]
         return np.asarray(self._model.grid.ranks.max(sizes))
 
+    def _is_outside(self, variable: Variable) -> Flags:
+        """Where a variable is not finite, or is beyond its limits."""
+        values, (low, high) = self._model.array_of(variable.name), variable.limits
+        inside = np.isfinite(values) & (values >= low) & (values <= high)
+        return np.asarray(variable.wet(self._model.grid) & ~inside)
+
+    def _fails(self, variable: Variable) -> bool:
+        if variable.has_levels and np.isinf(variable.limits).all():  # in one pass
+            rows = self._model.array_of(variable.name).reshape(-1, self._ones.size)
+            return not np.isfinite(largest(rows, self._ones))
+        return bool(self._is_outside(variable).any())
+
+    def _check_variables(self) -> None:
+        grid, variables = self._model.grid, [*self._model.assembly.variables.values()]
+        for which in np.flatnonzero(grid.ranks.max([float(self._fails(v)) for v in variables])):
+            variable, found = variables[which], ""
+            for index in np.argwhere(self._is_outside(variable))[:1]:
+                row = index[1 if variable.axis else 0]
+                place = grid.mesh.edges.links[row, 0] if variable.on_edges else int(row)
+                value = self._model.array_of(variable.name)[tuple(index)]
+                found = f"{value:.3g} at {grid.mesh.describe_place(place)}"
+            raise RunError(
+                f"{variable.name} is {max(grid.ranks.from_all(found))}, and should be finite and "
+                f"from {variable.limits[0]:g} to {variable.limits[1]:g}. "
+                "Shorten time.step, or check what drives it there."
+            )
+
     def check(self) -> None:
+        """Raise RunError, with the place, for the first that fails."""
         too_fast, *too_large = self._sizes() > self._limits
         if too_fast:
             raise RunError(
@@ -51,3 +82,5 @@ class Health:
                 f"the run has blown up: the {name} is {worst}. "
                 "Shorten time.step, raise the diffusivity, or check the forcing there."
             )
+        if self._model.assembly.variables:
+            self._check_variables()

@@ -41,7 +41,10 @@ _CAPE_LATITUDE = -33.0
 
 
 class Transports:
-    """With more ``sections`` than the built-in ones. A flat mesh has neither those nor basins."""
+    """A model's transports through the built-in sections and basins, and further ``sections``.
+
+    A flat mesh has neither built-in sections nor basins.
+    """
 
     def __init__(self, model: Model, sections: Mapping[str, Track], method: str = "direct"):
         self._model, self._method, self._sum = model, method, model.grid.ranks.sum
@@ -56,18 +59,16 @@ class Transports:
         }
         self._northward = {} if flat else _circles_of_latitude(mesh)
         self.basins = tuple(self._northward)
-        _, diffusivity = model.horizontal_mixing.coefficients(mesh, model.rotation)
-        self._conductance = conductance(mesh, diffusivity) * model.grid.edges.own
 
     def _volume(self, u: Floats | None = None) -> Floats:
-        """Through each of this rank's own faces, in Sv."""
+        """The transport through each of this rank's own sides, in Sv."""
         volume = self._model.grid.sides.heights()
         volume *= self._model.state.velocity if u is None else u
         volume *= self._length[:, None] / SVERDRUP
         return volume
 
     def sections(self) -> dict[str, float]:
-        """In Sv."""
+        """The transport through each section, in Sv."""
         through_edges = self._volume().sum(axis=1)
         through = self._sum([signs @ through_edges for signs in self._sections.values()])
         return dict(zip(self._sections, through.tolist(), strict=True))
@@ -81,7 +82,7 @@ class Transports:
         return np.column_stack([0 * values[:, 0], values]).T
 
     def heat_transport(self, basin: str) -> Floats:
-        """Northward, by advection and diffusion, in PW, with temperature in °C."""
+        """The northward heat transport by advection and diffusion, in PW, from 0 °C."""
         grid = self._model.grid
         cuts, temperature = self._northward[basin], self._model.state.tracers[0]
         cut = np.unique(cuts.indices)
@@ -89,12 +90,14 @@ class Transports:
         heights = grid.sides.heights()[cut]
         carried = np.einsum("ek,ek,ek->e", self._model.state.velocity[cut], left + right, heights)
         diffused = np.einsum("ek,ek->e", left - right, heights)
-        through = self._length[cut] * carried / 2 + self._conductance[cut] * diffused
+        _, diffusivity = self._model.horizontal_mixing.coefficients(grid.mesh, self._model.rotation)
+        diffusing = conductance(grid.mesh, diffusivity) * grid.edges.own
+        through = self._length[cut] * carried / 2 + diffusing[cut] * diffused
         watts = JOULES_PER_DEGREE * self._sum(cuts[:, cut] @ through)
         return np.where(_defined(basin), watts / 1e15, np.nan)
 
     def barotropic_streamfunction(self, u: Floats | None = None) -> Floats:
-        """In Sv: zero on the longest coast, and highest inside clockwise gyres.
+        """ψ of the depth integral in Sv: zero on the longest coast, highest in clockwise gyres.
 
         The first rank gets it on the nodes of the whole sea, and the others nothing.
         """

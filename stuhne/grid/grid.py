@@ -1,6 +1,7 @@
 """Levels on a mesh: which prisms are wet, and how big they are."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from copy import copy
 from functools import cached_property
 from typing import Any
@@ -27,15 +28,25 @@ from stuhne_base.arrays import Flags, Floats, Integers
 from stuhne_base.errors import InputError, RunError
 from stuhne_base.tree import tree
 
+_FIXED = (
+    "mesh",
+    "interfaces",
+    "depths",
+    "levels",
+    "floor",
+    "bathymetry",
+    "partial_cells",
+    "curved_edges",
+)
+
 
 class Grid:
     """The wet prisms of a mesh, between level interfaces given as depths in metres.
 
     ``bathymetry`` is a :class:`Bathymetry` (by default the real ocean's), one depth, or a depth
-    for each triangle. A prism is wet if the floor lies below its centre, unless there are
-    ``partial_cells``. Land and lakes are
-    dropped, so ``grid.mesh`` is the largest connected sea of ``mesh``. ``curved_edges`` applies the
-    paper's adjustment for irregular meshes.
+    for each triangle, which is land where masked. A prism is wet if the floor lies below its
+    centre, unless there are ``partial_cells``. Land and lakes are dropped, so ``grid.mesh`` is the
+    largest connected sea of ``mesh``. ``curved_edges`` is the paper's cure for irregular meshes.
 
     Under MPI ``grid.mesh`` is this rank's part of that sea, with a halo, and only the first rank's
     arguments count. Give a function that makes the mesh, and only that rank calls it.
@@ -53,7 +64,13 @@ class Grid:
         curved_edges: bool = False,
         partial_cells: PartialCells | None = None,
     ):
-        self.interfaces: Floats = np.array(check_interfaces(list(interfaces)), dtype=float)
+        if not isinstance(partial_cells, PartialCells | None):
+            raise InputError(
+                f"partial_cells is {partial_cells!r}. Give stuhne.PartialCells() or None."
+            )
+        if curved_edges not in (True, False):
+            raise InputError(f"curved_edges is {curved_edges!r}. Give True or False.")
+        self.interfaces = _as_interfaces(interfaces)
         self.depths: Floats = 0.5 * (self.interfaces[1:] + self.interfaces[:-1])
         self.levels = self.depths.size
         self.width = -(-self.levels // LANES) * LANES
@@ -76,8 +93,8 @@ class Grid:
         self.cell_levels: Integers = self.cells.deal(levels)
         self.edge_levels: Integers = self.cell_levels[self.mesh.edges.links].min(axis=1)
         self.thickness: Floats = self.pad(np.diff(self.interfaces))
-        self._stack_up(uneven=partial_cells is not None)
-        #: dzc, from the centre above each lid (or the surface) to the centre below.
+        self._make_columns(uneven=partial_cells is not None)
+        #: dzc, from the centre above each interface (or the surface) to the centre below.
         self.spacing = 0.5 * (self.prisms.thickness + np.append(0, self.prisms.thickness[:-1]))
         #: Weights for sums over the ranks, and so zero in the halo. An edge's ℓd is the area over
         #: which its normal velocity holds kinetic energy.
@@ -90,11 +107,16 @@ class Grid:
         self, mesh: Mesh | Callable[[], Mesh], bathymetry: Bathymetry | ArrayLike
     ) -> tuple[Mesh, Floats]:
         mesh = mesh() if callable(mesh) else mesh
+        if not isinstance(mesh, Mesh):
+            raise InputError(
+                f"Grid is given a {type(mesh).__name__}. Give it a mesh, such as "
+                "stuhne.icosahedral_mesh(4) or stuhne.read_mesh(path)."
+            )
         if isinstance(bathymetry, Bathymetry):
             bathymetry = _sea_floor(mesh, bathymetry, self._least_depth)
-        floor = np.asarray(bathymetry, dtype=float)
-        if floor.shape not in ((), (len(mesh),)) or not np.isfinite(floor).all():
-            raise InputError(f"The bathymetry should be one finite depth or {len(mesh)} of them.")
+        floor = as_depths(bathymetry)
+        if floor.shape not in ((), (len(mesh),)):
+            raise InputError(f"The bathymetry should be one depth, or {len(mesh)} of them.")
         floor = fit_floor(np.broadcast_to(floor, len(mesh)), self.interfaces, self.partial_cells)
         in_sea = _largest_sea(mesh, floor > 0)
         require_memory_to_run(in_sea.sum(), self.levels)
@@ -116,52 +138,72 @@ class Grid:
         mesh = ranks.one_each([sea.subset(share.numbers) for share in cells])
         return mesh, Layout(ranks, cells), Layout(ranks, edges)
 
-    def _stack_up(self, uneven: bool) -> None:
-        """A face is as thick as the harmonic mean of the two prisms beside it."""
+    def _make_columns(self, uneven: bool) -> None:
+        """Make the columns. A side is as thick as the harmonic mean of the two prisms beside it."""
         thickness = np.where(self.thickness > 0, self.thickness, 1)
         self.stencil = build_stencil(self.mesh, self.cell_levels, self.edge_levels, uneven)
         self.prisms = Columns.of(self.cell_levels, thickness, uneven)
         self.sides = Columns.of(self.edge_levels, thickness, uneven)
+        self._stretched_by: tuple[Floats, Floats | None] | None = None
         if uneven:
             deepest, links = self.cell_levels - 1, self.mesh.edges.links
             of_prisms = (self.floor - self.interfaces[deepest]) / thickness[deepest]
             ends_here = self.cell_levels[links] == self.edge_levels[:, None]
-            of_faces = 2 / np.where(ends_here, 1 / of_prisms[links], 1).sum(axis=1)
+            of_sides = 2 / np.where(ends_here, 1 / of_prisms[links], 1).sum(axis=1)
             self._at_rest = [
-                np.column_stack([0 * each + 1, each]) for each in (of_prisms, of_faces)
+                np.column_stack([0 * each + 1, each]) for each in (of_prisms, of_sides)
             ]
             self.sides.set_factors(self._at_rest[1])
-            self._face_floor = self.sides.depths()
+            self._side_floor = self.sides.depths()
             self.stretch(0 * self.floor)
 
     def movable(self) -> "Grid":
         """A copy whose levels may be stretched."""
         grid = copy(self)
-        grid._stack_up(uneven=True)
+        grid._make_columns(uneven=True)
         return grid
 
-    def stretch(self, sea_level: Floats, on_faces: Floats | None = None) -> None:
-        """Thicken each column's levels in proportion. The faces may follow another sea level."""
+    @contextmanager
+    def at_rest(self) -> Iterator[None]:
+        """Within the block, levels that have been stretched are where a flat surface has them."""
+        levels = self._stretched_by
+        if levels is None:
+            yield
+            return
+        self.stretch(0 * self.floor)
+        try:
+            yield
+        finally:
+            self.stretch(*levels)
+
+    def stretch(self, sea_level: Floats, on_sides: Floats | None = None) -> None:
+        """Thicken each column's levels in proportion. The sides may follow another sea level."""
         stencil = self.stencil
-        left, right = (sea_level if on_faces is None else on_faces)[stencil.edge_cells.T]
-        of_prisms, of_faces = (
+        left, right = (sea_level if on_sides is None else on_sides)[stencil.edge_cells.T]
+        of_prisms, of_sides = (
             1 + sea_level / self.floor,
-            1 + (left + right) / (2 * self._face_floor),
+            1 + (left + right) / (2 * self._side_floor),
         )
-        if not self.ranks.max(-min(of_prisms.min(), of_faces.min())) < 0:
+        if not self.ranks.max(-min(of_prisms.min(), of_sides.min())) < 0:
             worst = int(np.argmin(of_prisms))
             _, place = min(self.ranks.from_all((of_prisms[worst], self.mesh.describe_place(worst))))
             raise RunError(
                 f"the sea level has reached the floor near {place}. Shorten time.step, deepen the "
                 "top level, or raise physics.free_surface.off_centring."
             )
+        self._stretched_by = sea_level, on_sides
         self.prisms.set_factors(self._at_rest[0] * of_prisms[:, None])
-        self.sides.set_factors(self._at_rest[1] * of_faces[:, None])
+        self.sides.set_factors(self._at_rest[1] * of_sides[:, None])
         per_prism = self.prisms.inverse_factors[:, None]
         ends_too = stencil.side_levels == stencil.cell_levels[:, None]
         stencil.shares[:] = self.sides.factors[stencil.side_edge]
         stencil.shares[..., 0] *= per_prism[..., 0]
         stencil.shares[..., 1] *= np.where(ends_too, per_prism[..., 1], per_prism[..., 0])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _FIXED and "wet_cells" in vars(self):
+            raise InputError(f"A grid's {name} cannot be changed. Make a new Grid.")
+        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         area, volume = self._size
@@ -184,9 +226,25 @@ class Grid:
     def wet_sides(self) -> Flags:
         return np.arange(self.width) < self.edge_levels[:, None]
 
+    @property
+    def top_thickness(self) -> Floats:
+        """The thickness of each column's top prism, in metres."""
+        return self.prisms.top()
+
+    @property
+    def laplacian_bound(self) -> Floats:
+        """Σ ℓ/(A d) over each triangle's sides: half of Gershgorin's bound on its wave numbers²."""
+        stencil = self.stencil
+        return np.asarray(
+            (abs(stencil.outflow) * stencil.inverse_distance[stencil.side_edge]).sum(axis=1)
+        )
+
     @cached_property
     def scratch(self) -> Floats:
-        """Four cell fields for use within one call. Whoever writes them leaves dry prisms zero."""
+        """Four cell fields for use within one call. Whoever writes them leaves dry prisms zero.
+
+        Nothing is kept in them while a component's hook runs, so any hook may use them.
+        """
         return self.cell_field(4)
 
     def cell_field(self, *components: int) -> Floats:
@@ -205,7 +263,7 @@ class Grid:
         return trimmed
 
     def integral(self, field: Floats | Flags) -> float:
-        """The volume integral of a cell field."""
+        """The volume integral of a cell field: Stuhne and Peltier (2006), eq. (30), Σ A dz x."""
         return float(
             self.ranks.sum(
                 np.sum(self.cell_area * self.prisms.over_depth(np.asarray(field, float)))
@@ -213,13 +271,13 @@ class Grid:
         )
 
     def inner(self, u: Floats, v: Floats) -> float:
-        """Σ ℓ d dz u v: the volume integral of the dot product of two flows."""
+        """Σ ℓ d dz u v: the volume integral of the dot product of two flows, as in eq. (35)."""
         u, v = np.ascontiguousarray(u), np.ascontiguousarray(v)
-        faces, area = self.sides, self.edge_area
-        if not faces.factors.size:
+        sides, area = self.sides, self.edge_area
+        if not sides.factors.size:
             return float(self.ranks.sum(inner(u, v, area, self.thickness)))
-        cut = area * faces.cut() @ (faces.deepest(u) * faces.deepest(v))
-        return float(self.ranks.sum(inner(u, v, area * faces.factors[:, 0], self.thickness) + cut))
+        cut = area * sides.cut() @ (sides.deepest(u) * sides.deepest(v))
+        return float(self.ranks.sum(inner(u, v, area * sides.factors[:, 0], self.thickness) + cut))
 
     def extremes(self, field: Floats) -> tuple[float, float]:
         """The least and the greatest value of a cell field in the wet prisms."""
@@ -235,8 +293,29 @@ class Grid:
         return np.ascontiguousarray(self.cells.deal(found).T)
 
 
+def as_depths(given: Any) -> Floats:
+    """A user's depths as numbers, with zero where they are masked."""
+    with suppress(TypeError, ValueError):
+        depths: Floats = np.ma.filled(np.ma.asarray(given, dtype=float), 0)
+        if depths.size and np.isfinite(depths).all():
+            return depths
+    raise InputError("The bathymetry should be a stuhne.Bathymetry(...), or finite depths.")
+
+
+def _as_interfaces(given: Any) -> Floats:
+    try:
+        depths: Floats = np.ma.filled(np.ma.asarray(list(given), dtype=float), np.nan)
+    except (TypeError, ValueError):
+        depths = np.zeros(0)
+    usable = depths.ndim == 1 and np.isfinite(depths).all()
+    return np.array(check_interfaces(depths.tolist() if usable else []))
+
+
 def _sea_floor(mesh: Mesh, bathymetry: Bathymetry, least: float) -> Floats:
-    """A mesh with a coast keeps it, by a ``least`` depth. One with depths uses them."""
+    """The depth of each triangle. A mesh with a coast keeps it, by a ``least`` depth.
+
+    A mesh with depths of its own uses them.
+    """
     if isinstance(mesh, PlanarMesh) and (bathymetry.depth is None or bathymetry.box):
         raise InputError("A flat mesh needs bathymetry.depth, and no bathymetry.box.")
     if mesh.depth is not None and bathymetry.file is None and bathymetry.depth is None:

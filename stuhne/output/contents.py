@@ -4,17 +4,14 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from lonlat.netcdf import add_variable
 from meshgen.files import add_mesh, add_sea_floor, located
+from stuhne.components import KINETIC_ENERGY, POTENTIAL_ENERGY, Variable
 from stuhne.diagnostics.budgets import (
-    CONTENT_TERMS,
-    ENERGY_TERMS,
-    POTENTIAL_TERMS,
     Ledger,
     contents,
     potential_energy,
@@ -23,21 +20,36 @@ from stuhne.diagnostics.budgets import (
 from stuhne.diagnostics.checkerboard import vertical_velocity_sizes
 from stuhne.diagnostics.transports import LATITUDES, Transports, strength_at_rapid
 from stuhne.grid import Grid
+from stuhne.grid.values import check_function
 from stuhne.model import Model
 from stuhne.operators.flow import east_north_up, top_speed
 from stuhne.output.means import TimeMeans
 from stuhne.output.records import Entry, Record
 from stuhne.state import State
+from stuhne.step import index_of
 from stuhne.stepping.timing import Plan
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 
+#: What comes before the name of a line of kinetic energy, and before the meaning of any line.
+WORK, ADDED_BY = "work_", " added so far by "
 #: UDUNITS reads "Sv" as sieverts.
 _SVERDRUPS = "sverdrup"
 _AXES = "time", "depth", "depth_bounds", "interface", "latitude"
 
 #: A user's function from the model to a number, and its units.
 Diagnostic = tuple[Callable[[Model], float], str]
+
+
+def checked_diagnostics(given: Any) -> dict[str, Diagnostic]:
+    """A user's diagnostics by name, refused unless each is a function and its units."""
+    if not isinstance(given, Mapping | None):
+        raise InputError("diagnostics should be a dictionary of (function, units) by name.")
+    for name, each in (given or {}).items():
+        if not (isinstance(each, tuple | list) and len(each) == 2 and isinstance(each[1], str)):
+            raise InputError(f'The diagnostic {name} should be a pair such as (function, "m").')
+        check_function(f"The diagnostic {name}", each[0], "model")
+    return {str(name): each for name, each in (given or {}).items()}
 
 
 def add_depths(dataset: Any, grid: Grid) -> None:
@@ -70,7 +82,7 @@ def _on_faces(grid: Grid, values: Floats, units: str, standard_name: str, *verti
 
 def fields_record(model: Model, fields: State | TimeMeans) -> dict[str, Entry]:
     grid = model.grid
-    on_faces, tracers = partial(_on_faces, grid), grid.trim(fields.tracers, np.float32)
+    on_faces, tracers = partial(_on_faces, grid), grid.trim(fields.tracers[:2], np.float32)
     east, north, up = east_north_up(grid, fields.velocity, np.float32)
     # Nothing flows through the floor, which is the interface under each column's last wet prism.
     up = np.pad(up, [(0, 0), (0, 1)], constant_values=np.nan)
@@ -78,15 +90,28 @@ def fields_record(model: Model, fields: State | TimeMeans) -> dict[str, Entry]:
     record = {}
     for which, (standard_name, units) in enumerate(model.equation_of_state.carries):
         record[model.tracer_names[which]] = on_faces(tracers[which], units, standard_name, "depth")
-    for which, (name, tracer) in enumerate(model.tracers.items(), start=2):
-        where = ("depth", "face"), located(grid.mesh, "face")
-        record[name] = Entry(tracers[which].T, tracer.units, name, *where)
+    for name, variable in model.assembly.variables.items():
+        if variable.output:
+            record[name] = _declared(model, variable, fields)
     record |= {
         "u": on_faces(east, "m s-1", "eastward_sea_water_velocity", "depth"),
         "v": on_faces(north, "m s-1", "northward_sea_water_velocity", "depth"),
         "w": on_faces(up, "m s-1", "upward_sea_water_velocity", "interface"),
     }
     return record | (_sea_level(grid, fields.sea_level) if fields.sea_level.size else {})
+
+
+def _declared(model: Model, variable: Variable, fields: State | TimeMeans) -> Entry:
+    """A component's variable. One on the interfaces has no value on the floor."""
+    grid, name = model.grid, variable.name
+    carried = variable.place == "tracer"
+    values = fields.tracers[index_of(model, name)] if carried else fields.variables[name]
+    vertical = {"face": (), "interface": ("interface",)}.get(variable.place, ("depth",))
+    if variable.has_levels:
+        below = [(0, 0), (0, int(variable.place == "interface"))]
+        values = np.pad(grid.trim(values, np.float32), below, constant_values=np.nan)
+    where = (*vertical, "face"), located(grid.mesh, "face")
+    return Entry(values.T, variable.units, variable.meaning, *where)
 
 
 def _sea_level(grid: Grid, height: Floats) -> dict[str, Entry]:
@@ -148,23 +173,16 @@ def diagnostics_record(
     for name in "momentum", "tracer":
         count = totals[f"{name}_iterations"]
         record[f"{name}_iterations"] = Entry(count, "1", f"iterations for {name} so far")
-    for name, title in ENERGY_TERMS.items():
-        if name in totals:
-            record[f"work_{name}"] = Entry(
-                totals[name], "J", f"kinetic energy added so far by {title}"
-            )
-    for name, title in POTENTIAL_TERMS.items():
-        if (key := f"potential_{name}") in totals:
-            record[key] = Entry(totals[key], "J", f"potential energy added so far by {title}")
-    units = {"heat": "J", "salt": "kg", "volume": "m3"}
-    units |= {name: f"{tracer.units} m3" for name, tracer in model.tracers.items()}
+    units = {KINETIC_ENERGY: "J", POTENTIAL_ENERGY: "J", "heat": "J", "salt": "kg", "volume": "m3"}
+    units |= {name: f"{model.assembly.variables[name].units} m3" for name in model.tracer_names[2:]}
     for name in list(held)[3:]:
-        record[f"{name}_content" if name in model.tracers else name] = Entry(
-            held[name], units[name], f"total {name}"
+        key = f"{name}_content" if name in model.tracer_names else name
+        record[key] = Entry(held[name], units[name], f"total {name}")
+    for key, line in ledger.lines.items():
+        title = line.budget.replace("_energy", " energy")
+        record[WORK * (line.budget == KINETIC_ENERGY) + key] = Entry(
+            totals[key], units[line.budget], f"{title}{ADDED_BY}{line.meaning or line.term}"
         )
-    for name, (term, title) in product(units, CONTENT_TERMS.items()):
-        if (key := f"{name}_{term}") in totals:
-            record[key] = Entry(totals[key], units[name], f"{name} added so far by {title}")
     for name, value in ledger.residuals(held).items():
         record[f"{name}_budget_residual"] = Entry(
             value, "1", f"relative error of the {name} budget"

@@ -23,13 +23,20 @@ from stuhne.output.folder import (
 from stuhne.output.means import TimeMeans
 from stuhne.output.records import Record, RecordFile
 from stuhne.output.restart import Fields, read_restart, write_restart
-from stuhne.state import AXES
 from stuhne.stepping.timing import Plan
 from stuhne_base.arrays import Floats
 
-_IN_FILE = {
-    "pending_volume": "owed",
-    **{f"{each}_tendency": f"{each}_trend" for each in ("velocity", "tracer", "sea_level")},
+_ON_SIDES, _TRACERS = ("edge", "depth"), ("tracer", "face", "depth")
+#: The core's arrays: each one's name in the restart, and its axes.
+_ARRAYS = {
+    "velocity": ("velocity", _ON_SIDES),
+    "velocity_tendency": ("velocity_trend", _ON_SIDES),
+    "tracers": ("tracers", _TRACERS),
+    "tracer_tendency": ("tracer_trend", _TRACERS),
+    "sea_level": ("sea_level", ("face",)),
+    "sea_level_tendency": ("sea_level_trend", ("face",)),
+    "tracer_level": ("tracer_level", ("face",)),
+    "pending_volume": ("owed", ("edge",)),
 }
 _CLOCK = {"time": int, "steps": int, "tracer_lag": float}
 
@@ -41,7 +48,7 @@ class _Series(NamedTuple):
 
 
 class Recorder:
-    """Keeps a folder such that, whenever the run is killed, resuming gives the unbroken run.
+    """The writer of a run's folder. Whenever the run is killed, resuming gives the unbroken run.
 
     The restart is replaced in one move, and only once the records before it are on disk. Resuming
     drops the records after it, and the steps that follow write them again.
@@ -156,11 +163,15 @@ class Recorder:
         return series
 
     def _fields(self) -> Fields:
-        arrays = {name: (getattr(self._model.state, name), axes) for name, axes in AXES.items()}
-        if self._means:
-            for name in "velocity", "tracers", "sea_level":
-                arrays[f"mean_{name}"] = getattr(self._means, name), AXES[name]
-        return {_IN_FILE.get(name, name): each for name, each in arrays.items() if each[0].size}
+        """Every array that the restart holds."""
+        arrays, declared = {}, self._model.assembly.variables
+        for prefix, holder in ("", self._model.state), ("mean_", self._means):
+            for attribute, (name, axes) in _ARRAYS.items():
+                if hasattr(holder, attribute):
+                    arrays[prefix + name] = getattr(holder, attribute), axes
+            for name, array in holder.variables.items() if holder else ():
+                arrays[prefix + name] = array, declared[name].axes
+        return {name: each for name, each in arrays.items() if each[0].size}
 
     def _save(self) -> None:
         for series in self._series:

@@ -1,1 +1,1 @@
-"""The objects that a model is made of. Each is also a table of settings."""
+"""The physics and forcing that a model is made of. Each piece is also a table of settings."""

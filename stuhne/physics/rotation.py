@@ -15,6 +15,8 @@ Rate = Annotated[float, Unit("1/s")]
 
 
 class Coriolis(Options):
+    """A Coriolis parameter f, for the force −f k×u of Stuhne and Peltier (2006), eq. (4)."""
+
     @abstractmethod
     def parameter(self, mesh: Mesh) -> Floats:
         """f in each triangle."""
@@ -25,11 +27,13 @@ class Coriolis(Options):
 
 
 class Rotation(Coriolis):
-    """A turning sphere."""
+    """A rotating sphere: f = 2Ω sin φ, with φ the latitude about its axis."""
 
     kind: Literal["sphere"] = "sphere"
-    rate: Rate = option(EARTH_ROTATION, "Ω.")
-    tilt: float = option(0.0, "Of the axis from the north pole towards longitude 0, in degrees.")
+    rate: Rate = option(EARTH_ROTATION, "The rate of rotation Ω.")
+    tilt: float = option(
+        0.0, "The tilt of the axis from the north pole towards longitude 0, in degrees."
+    )
 
     @property
     def axis(self) -> Floats:
@@ -48,11 +52,13 @@ class Rotation(Coriolis):
 
 
 class BetaPlane(Coriolis):
-    """f = f₀ + βy on a flat mesh. With β = 0 it is an f-plane."""
+    """A β-plane: f = f₀ + βy on a flat mesh. With β = 0 it is an f-plane."""
 
     kind: Literal["beta-plane"] = "beta-plane"
-    coriolis: Rate = option(1e-4, "f₀, at y = 0.")
-    beta: Annotated[float, Unit("1/m/s")] = option(0.0, "β.")
+    coriolis: Rate = option(1e-4, "The Coriolis parameter f₀ at y = 0.")
+    beta: Annotated[float, Unit("1/m/s")] = option(
+        0.0, "The northward gradient β of the Coriolis parameter."
+    )
 
     def parameter(self, mesh: Mesh) -> Floats:
         if self.beta and (not isinstance(mesh, PlanarMesh) or mesh.period[1]):

@@ -1,6 +1,7 @@
 """``report.html``: a run on one page that needs no other file."""
 
 from base64 import b64encode
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,9 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 
 from forcing.calendar import YEAR, format_date
-from stuhne.diagnostics.budgets import ENERGY_TERMS
-from stuhne.output.folder import REPORT, SETTINGS
+from lonlat.netcdf import open_own
+from stuhne.output.contents import ADDED_BY
+from stuhne.output.folder import DIAGNOSTICS, REPORT, SETTINGS
 from stuhne.pictures.snapshot import Variables
 from stuhne_base.files import FORMAT_VERSION, write_text
 
@@ -64,15 +66,27 @@ def write_report(
         f"{now['kinetic_energy']:.3g} J, top speed {now['max_speed']:.2f} m/s, temperature "
         f"{now['min_temperature']:.1f} to {now['max_temperature']:.1f} °C."
     )
-    terms = [
-        (title, now[f"work_{name}"])
-        for name, title in ENERGY_TERMS.items()
-        if now.get(f"work_{name}")
-    ]
     transports, seconds = _transports(diagnostics), max(time[-1] - time[0], 1)
     return write_page(
-        folder, headline, pictures, now=now, transports=transports, terms=terms, seconds=seconds
+        folder,
+        headline,
+        pictures,
+        now=now,
+        transports=transports,
+        terms=_lines(folder, now),
+        seconds=seconds,
     )
+
+
+def _lines(folder: Path, now: Mapping[str, Any]) -> dict[tuple[str, str], list[tuple[str, float]]]:
+    """By budget and its units: the meaning and the total of each line that has added anything."""
+    budgets = defaultdict(list)
+    with open_own(folder / DIAGNOSTICS, "diagnostics") as dataset:
+        for name, variable in dataset.variables.items():
+            budget, is_line, meaning = getattr(variable, "long_name", "").partition(ADDED_BY)
+            if is_line and now[name]:
+                budgets[budget, variable.units].append((meaning, now[name]))
+    return dict(budgets)
 
 
 def _transports(diagnostics: Variables) -> list[Mapping[str, Any]]:

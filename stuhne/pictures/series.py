@@ -6,7 +6,7 @@ import numpy as np
 from cmocean import cm
 
 from forcing.calendar import DAY, YEAR
-from stuhne.diagnostics.budgets import ENERGY_TERMS
+from stuhne.output.contents import WORK
 from stuhne.pictures.snapshot import Variables
 from stuhne.pictures.style import LAND, degrees, picture, round_levels
 
@@ -40,8 +40,8 @@ def budgets(diagnostics: Variables, path: Path) -> None:
         energy.plot(time, diagnostics["kinetic_energy"] / 1e15)
         energy.set(title="Kinetic energy", ylabel="PJ")
 
-        for name in ENERGY_TERMS:
-            power = np.diff(diagnostics.get(f"work_{name}", 0 * seconds)) / np.diff(seconds) / 1e12
+        for name in [key.removeprefix(WORK) for key in diagnostics if key.startswith(WORK)]:
+            power = np.diff(diagnostics[WORK + name]) / np.diff(seconds) / 1e12
             if power.any():
                 terms.stairs(
                     power, time, baseline=None, label=name.replace("_", " "), linewidth=1.2

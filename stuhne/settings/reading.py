@@ -9,7 +9,8 @@ from pydantic import BaseModel
 
 from stuhne.settings.tables import Settings
 from stuhne_base.errors import InputError
-from stuhne_base.toml import Checked, models_in, read_toml, validate
+from stuhne_base.toml import read_toml
+from stuhne_base.validation import Checked, models_in, validate
 
 #: The settings of the mesh that give way when another is changed from the command line.
 _REPLACES = {

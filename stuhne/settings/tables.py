@@ -1,6 +1,8 @@
 """The tables of a run file, and the simulation that they describe."""
 
-from functools import partial
+from collections.abc import Mapping
+from functools import partial, reduce
+from operator import or_
 from time import monotonic
 from typing import Annotated, Any
 
@@ -9,50 +11,19 @@ from pydantic import (
     BeforeValidator,
     Field,
     ValidationInfo,
+    create_model,
     field_validator,
 )
 
 from bathymetry import Bathymetry
-from forcing import (
-    Front,
-    GyreWind,
-    Hydrography,
-    JetWind,
-    Restoring,
-    SurfaceField,
-    Thermocline,
-    WindStress,
-)
 from meshgen.recipe import Recipe
 from stuhne.grid import Grid
 from stuhne.grid.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces
 from stuhne.grid.memory import require_memory_to_run
 from stuhne.model import Model
 from stuhne.output.folder import Output
-from stuhne.physics.advection.momentum import (
-    CentredTransport,
-    FluxCorrectedTransport,
-    FluxFormAdvection,
-    VectorInvariantAdvection,
-)
-from stuhne.physics.density.equation_of_state import LinearEquationOfState, UnescoEquationOfState
-from stuhne.physics.density.teos10 import Teos10EquationOfState
-from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
-from stuhne.physics.lateral.mixing import (
-    BiharmonicViscosity,
-    ConstantHorizontalMixing,
-    DivergenceDamping,
-    GridMixing,
-    LinearDrag,
-    QuadraticDrag,
-    SmagorinskyViscosity,
-)
-from stuhne.physics.rotation import BetaPlane, Rotation
-from stuhne.physics.surface.free_surface import LinearFreeSurface, RigidLid, Tides, ZStarFreeSurface
-from stuhne.physics.tracers import FreezingLimit, IdealAge, Tracer
-from stuhne.physics.vertical.convection import ConvectiveAdjustment
-from stuhne.physics.vertical.pacanowski_philander import ConstantVerticalMixing, PacanowskiPhilander
-from stuhne.physics.vertical.tke import TurbulentKineticEnergy
+from stuhne.physics.kinds import FORCING, PHYSICS, Slot
+from stuhne.physics.tracers import IdealAge, Tracer
 from stuhne.simulation import Simulation
 from stuhne.solvers.settings import Solver
 from stuhne.stepping.timing import Timing
@@ -60,13 +31,8 @@ from stuhne_base.options import Length, Options, option
 from stuhne_base.toml import to_toml
 
 
-def choice(default: Any) -> Any:
-    """Marks a table whose ``kind`` says which object it is."""
-    return Field(default, discriminator="kind")
-
-
 class Levels(Options):
-    """The levels."""
+    """The levels into which the ocean's depth is divided."""
 
     interfaces: Annotated[tuple[Length, ...], AfterValidator(check_interfaces)] = option(
         DEFAULT_INTERFACES, "The depths between the levels, from 0."
@@ -84,34 +50,18 @@ class _Choices(Options):
         return {"kind": kind, **table} if kind and isinstance(table, dict) else table
 
 
-class Physics(_Choices):
-    equation_of_state: UnescoEquationOfState | LinearEquationOfState | Teos10EquationOfState = (
-        choice(UnescoEquationOfState())
-    )
-    rotation: Rotation | BetaPlane = choice(Rotation())
-    free_surface: RigidLid | LinearFreeSurface | ZStarFreeSurface = choice(RigidLid())
-    tides: Tides | None = None
-    advection: FluxFormAdvection | VectorInvariantAdvection = choice(FluxFormAdvection())
-    tracer_advection: CentredTransport | FluxCorrectedTransport = choice(CentredTransport())
-    horizontal_mixing: GridMixing | ConstantHorizontalMixing = choice(GridMixing())
-    biharmonic: BiharmonicViscosity | None = None
-    smagorinsky: SmagorinskyViscosity | None = None
-    eddies: GentMcWilliamsRedi | None = None
-    vertical_mixing: PacanowskiPhilander | ConstantVerticalMixing | TurbulentKineticEnergy = choice(
-        PacanowskiPhilander()
-    )
-    convection: ConvectiveAdjustment | None = None
-    divergence_damping: DivergenceDamping = DivergenceDamping()
-    bottom_drag: LinearDrag | QuadraticDrag = choice(LinearDrag())
+def _tables(name: str, meaning: str, slots: Mapping[str, Slot]) -> Any:
+    """A table with one table in it for each slot. Of several kinds, ``kind`` says which it is."""
+    fields: dict[str, Any] = {}
+    for key, slot in slots.items():
+        kinds: Any = reduce(or_, slot.kinds)
+        field = Field(slot.default, discriminator="kind" if len(slot.kinds) > 1 else None)
+        fields[key] = kinds if slot.on_by_default else kinds | None, field
+    return create_model(name, __base__=_Choices, __doc__=meaning, __module__=__name__, **fields)
 
 
-class Forcing(_Choices):
-    wind: WindStress | JetWind | GyreWind = choice(WindStress())
-    hydrography: Hydrography | Thermocline | Front = choice(Hydrography())
-    restoring: Restoring = Restoring()
-    heat_flux: SurfaceField | None = None
-    freshwater_flux: SurfaceField | None = None
-    freezing: FreezingLimit | None = None
+Physics = _tables("Physics", "The equations and their closures.", PHYSICS)
+Forcing = _tables("Forcing", "What drives the ocean.", FORCING)
 
 
 def _passive_unless_said(table: Any) -> Any:
@@ -126,8 +76,8 @@ AnyTracer = Annotated[
 class Initial(Options):
     """A uniform start, in place of the hydrography. Restoring still aims at the hydrography."""
 
-    temperature: float | None = option(None, "In °C.")
-    salinity: float | None = option(None, "Practical salinity.", ge=0)
+    temperature: float | None = option(None, "The potential temperature everywhere, in °C.")
+    salinity: float | None = option(None, "The practical salinity everywhere.", ge=0)
 
 
 class Settings(Options):
@@ -136,8 +86,8 @@ class Settings(Options):
     mesh: Recipe = Recipe()
     levels: Levels = Levels()
     bathymetry: Bathymetry = Bathymetry()
-    physics: Physics = Physics()
-    forcing: Forcing = Forcing()
+    physics: Physics = Physics()  # type: ignore[valid-type]
+    forcing: Forcing = Forcing()  # type: ignore[valid-type]
     tracers: dict[str, AnyTracer] = Field({})
     initial: Initial = Initial()
     time: Timing = Timing()

@@ -1,5 +1,7 @@
-"""One midpoint step of the velocity."""
+"""The equation of the velocity: one implicit midpoint step."""
 
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,16 +13,17 @@ from stuhne.kernels.arithmetic import combine, largest
 from stuhne.kernels.lanes import LANES, if_wet, kernel, load, store, total, uniform
 from stuhne.model import Model
 from stuhne.operators.differences import divergence
-from stuhne.operators.flow import cell_vectors, from_east_and_north, surface_to_edges
+from stuhne.operators.flow import surface_to_edges
+from stuhne.operators.forces import resistance_on_edges
 from stuhne.operators.vertical import VerticalDiffusion
-from stuhne.physics.lateral.mixing import LinearDrag, QuadraticDrag
+from stuhne.roles import MomentumTerm
 from stuhne.solvers.barotropic import Waves
 from stuhne.solvers.preconditioner import MomentumPreconditioner
 from stuhne.solvers.projection import Projection
 from stuhne.solvers.rows import Product
 from stuhne.solvers.settings import Solver
 from stuhne.solvers.tridiagonal import Tridiagonal
-from stuhne.stepping.forces import resistance_on_edges
+from stuhne.step import Step
 from stuhne.stepping.momentum_operator import MomentumOperator
 from stuhne.stepping.sea_level import SeaLevel
 from stuhne_base.arrays import Floats, Integers
@@ -30,17 +33,19 @@ _STIFF = 2.0
 
 
 class MomentumEquation:
-    """Finds v, the velocity half a step h after u, from
+    """The momentum equation, Stuhne and Peltier (2006), eqs. (4) and (32).
 
-        (1 − c²h²∇∇·)(v − u) + h Rv + vertical viscosity + h∇p + h∇pₛ = h wind,
+    It finds v, the velocity half a step h after u, from
 
-    where R is advection, Coriolis, horizontal viscosity, divergence damping and drag. The term in
-    c slows short internal waves, which would otherwise limit the step.
+        (1 − c²h²∇∇·)(v − u) + h Rv + vertical viscosity + drag + h∇p + h∇pₛ = h (stress + F),
 
-    The surface pressure pₛ is never an unknown. A free surface gives it from v. Under a rigid lid
-    the preconditioner turns its gradient into zero,
-    and everything else into a flow that the rigid lid allows, so GMRES stays among those. It sees
-    v times the square root of each face's volume, so that its norm is the kinetic energy, and
+    with R the :class:`MomentumOperator` and F the external forces. The term in c is not the
+    paper's. It slows short internal waves, which would otherwise limit the step.
+
+    Their eqs. (46) to (48) solve for the surface pressure pₛ too, but here it is never an unknown.
+    A free surface gives it from v. Under a rigid lid the preconditioner turns its gradient into
+    zero, and everything else into a flow that the lid allows, so GMRES stays among those. GMRES
+    sees v times the square root of each side's volume, so that its norm is the kinetic energy, and
     zeros in the halo.
     """
 
@@ -52,14 +57,10 @@ class MomentumEquation:
         if surface is None:
             self.projection = Projection(grid, method)
         self._inertia = wave_speed**2 * half_step
-        self._resistance = MomentumOperator(model, self._inertia)
-        drag = model.bottom_drag
-        at_rest = (
-            drag.velocity if isinstance(drag, LinearDrag) else drag.coefficient * drag.unresolved
-        )
-        self._drag = np.full(grid.edge_levels.size, at_rest)
+        self._operator = MomentumOperator(model, self._inertia)
+        self._prepare_drag(None)
         self._to_edges = Product(surface_to_edges(mesh) / REFERENCE_DENSITY)
-        #: Forces on the edges that do not depend on v, by their line in the budget.
+        #: Forces on the edges that do not depend on v, by their lines in the budget.
         self._forces: dict[str, Floats] = {}
         self._vertical = VerticalDiffusion(grid.sides, grid.spacing)
 
@@ -74,7 +75,7 @@ class MomentumEquation:
         # With no flow and no vertical viscosity yet, the left side is just its constant terms.
         waves = Waves(surface.stiffness, surface.gradient, surface.convergence) if surface else None
         self._preconditioner = MomentumPreconditioner(
-            grid, self._left_side, self._resistance.reaches_round_nodes, method, waves
+            grid, self._left_side, self._operator.reaches_round_nodes, method, waves
         )
         self._integral = self._preconditioner.integral
         self._columns = Tridiagonal(grid.sides)
@@ -83,26 +84,41 @@ class MomentumEquation:
         self._stiff = False
         self.krylov = solver.krylov("momentum", self._multiply, self._work.shape)
 
-    def begin(self, time: float) -> None:
-        """Take the forcing of a time."""
-        model, grid = self._model, self._grid
-        self._wind = self._to_edges @ model.drive.stress(time).ravel()
-        east, north = (model.source(name, time) for name in ("east", "north"))
-        if not (east is north is None):
-            parts = (grid.cell_field() if part is None else part for part in (east, north))
-            self._forces["sources"] = from_east_and_north(grid, *parts)
+    def begin(self, step: Step, stresses: Mapping[str, Floats], rain: Floats | float) -> None:
+        """Take the forcing of a step: the surface stress by its budget lines, and fresh water."""
+        self._stresses = {
+            line: (self._to_edges @ stress.ravel()).copy() for line, stress in stresses.items()
+        }
+        self._forces = self._by_line(
+            "external_force", lambda term: term.checked(term.external_force(step))
+        )
         if self.surface:
-            self.surface.begin(time)
+            heights = self._by_line("surface_height", lambda term: term.surface_height(step.time))
+            self.surface.begin(rain, heights)
+
+    def _by_line(
+        self, hook: str, call: Callable[[MomentumTerm], Floats], otherwise: str = ""
+    ) -> dict[str, Floats]:
+        """What the terms with a hook give, summed by their lines in the budget."""
+        assembly, sums = self._model.assembly, dict[str, Floats]()
+        for term in assembly.playing(MomentumTerm, hook):
+            line = assembly.work_line(term, otherwise)
+            sums[line] = sums.get(line, 0.0) + call(term)
+        return sums
 
     def update_pressure(self, tracers: Floats) -> None:
-        """Take the pressure of these tracers."""
-        self._pressure = self._model.buoyancy.pressure(tracers)
+        """Take the hydrostatic pressure of these tracers."""
+        buoyancy = self._model.buoyancy
+        self._pressure = buoyancy.pressure(tracers)
+        if self._model.has_moving_levels:
+            self._density = buoyancy.latest_density.copy()
 
     def move_levels(self, level: Floats) -> None:
+        """Stretch the levels to a sea level, and take the force that their slope adds."""
         assert self.surface is not None
         self._grid.stretch(level)
-        density = self._model.buoyancy.latest_density
-        self._forces["buoyancy"] = self.surface.on_sloping_levels(level, self._pressure, density)
+        force = self.surface.on_sloping_levels(level, self._pressure, self._density)
+        self._forces["buoyancy"] = force
 
     def solve(self, old: Floats, advecting: Floats, viscosity: Floats, middle: Floats) -> int:
         """Turn ``middle`` from a guess that obeys any lid into v. Return the iterations taken."""
@@ -127,23 +143,26 @@ class MomentumEquation:
     def work(self, old: Floats, middle: Floats) -> dict[str, float]:
         """The kinetic energy that each force adds over the whole step just solved, in joules.
 
-        Each is worked out from its own formula, not from the solver's residual. Advection,
-        Coriolis and the pressure on a lid do no work, so an error in them fails to close the sum.
+        These are the terms of eq. (34), ΔK/Δt = −∫U·LU + ∫U·F + conversion. Each is worked out from
+        its own formula, not from the solver's residual. Advection, Coriolis and the pressure on a
+        lid do no work, so an error in them fails to close the sum.
         """
         grid, edge_area, in_edges = self._grid, self._grid.edge_area, np.empty(len(middle))
         self._vertical.loss(old, middle, in_edges)
-        powers: dict[str, Any] = self._resistance.powers(
-            middle, self._old_divergence, self._pressure
-        )
-        powers |= {
-            "wind": edge_area @ (self._wind * middle[:, 0]),
-            "vertical_viscosity": -edge_area @ in_edges / self._half_step,
-            "bottom_drag": -edge_area @ (self._drag * grid.sides.deepest(middle) ** 2),
-        }
-        if self.surface:
-            powers |= self.surface.powers(middle)
-        for name, force in self._forces.items():
-            powers[name] = powers.get(name, 0) + edge_area @ grid.sides.over_depth(force * middle)
+        terms: list[tuple[str, Any]] = [
+            *self._operator.powers(middle, self._old_divergence, self._pressure).items(),
+            ("vertical_viscosity", -edge_area @ in_edges / self._half_step),
+            *(self.surface.powers(middle) if self.surface else ()),
+        ]
+        for line, stress in self._stresses.items():
+            terms.append((line, edge_area @ (stress * middle[:, 0])))
+        for line, drag in self._drags.items():
+            terms.append((line, -edge_area @ (drag * grid.sides.deepest(middle) ** 2)))
+        for line, force in self._forces.items():
+            terms.append((line, edge_area @ grid.sides.over_depth(force * middle)))
+        powers: defaultdict[str, float] = defaultdict(float)
+        for line, power in terms:
+            powers[line] += power
         joules = 2 * self._half_step * REFERENCE_DENSITY * grid.ranks.sum([*powers.values()])
         return dict(zip(powers, joules.tolist(), strict=True))
 
@@ -157,15 +176,14 @@ class MomentumEquation:
         return np.asarray(head - volume / whole)
 
     def _prepare(self, advecting: Floats, viscosity: Floats) -> None:
-        grid, drag = self._grid, self._model.bottom_drag
-        self._resistance.prepare(advecting, self.surface.rain if self.surface else 0.0)
+        grid = self._grid
+        self._operator.prepare(advecting, self.surface.rain if self.surface else 0.0)
         self._vertical.prepare(viscosity, grid.stencil.edge_cells, self._half_step)
-        if isinstance(drag, QuadraticDrag):
-            beside = cell_vectors(grid, advecting)[
-                :, grid.stencil.edge_cells.T, grid.edge_levels - 1
-            ]
-            squared = np.sum(beside.mean(axis=1) ** 2, axis=0)
-            self._drag = drag.coefficient * np.sqrt(squared + drag.unresolved**2)
+        self._prepare_drag(advecting)
+
+    def _prepare_drag(self, advecting: Floats | None) -> None:
+        self._drags = self._by_line("drag", lambda term: term.drag(advecting), "bottom_drag")
+        self._drag = sum(self._drags.values(), np.zeros(self._grid.edge_levels.size))
 
     def _left_side(self, v: Floats, result: Floats, pressure: Floats | None = None) -> None:
         """The terms that hold v, but for a free surface's, and h∇p if it is given."""
@@ -175,7 +193,7 @@ class MomentumEquation:
             self._half_step,
             self._drag,
             self._vertical.coupling,
-            self._resistance.on_sides(v, pressure),
+            self._operator.on_sides(v, pressure),
             v,
             result,
             self._integral,
@@ -190,7 +208,7 @@ class MomentumEquation:
         self._vertical.excess(old, self._given)
         for force in self._forces.values():
             combine(1, self._given, -self._half_step, force, self._given)
-        push = self._half_step * self._wind / grid.sides.top()
+        push = self._half_step * sum(self._stresses.values()) / grid.sides.top()
         _take_right_side(grid.sides, push, old, self._given, self._work, self._integral)
 
     def _precondition(self, on_surface: Floats | None, result: Floats) -> None:
@@ -214,15 +232,15 @@ class MomentumEquation:
 
 @kernel
 def _take_right_side(
-    faces: Columns, push: Floats, old: Floats, viscous: Floats, result: Floats, integral: Floats
+    sides: Columns, push: Floats, old: Floats, viscous: Floats, result: Floats, integral: Floats
 ) -> None:
     for e in prange(push.size):
         partial = uniform(0.0)
-        for k in range(0, faces.levels[e], LANES):
+        for k in range(0, sides.levels[e], LANES):
             given = load(old, e, k) - load(viscous, e, k) + if_wet(k, 1, push[e], 0.0)
             value = load(result, e, k) - given
             store(value, result, e, k)
-            partial = partial + value * height(faces, e, k)
+            partial = partial + value * height(sides, e, k)
         integral[e] = total(partial)
 
 

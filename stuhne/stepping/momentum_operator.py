@@ -1,42 +1,39 @@
-"""R: every force that depends on the velocity and acts along the levels."""
+"""The momentum operator R: every force that depends on the velocity and acts along the levels."""
 
 from typing import Any
 
 import numpy as np
 
 from stuhne.model import Model
+from stuhne.operators.advecting import AdvectingFlow
+from stuhne.operators.forces import column_work, resistance_on_sides
 from stuhne.operators.transport import diffusion_rates
 from stuhne.operators.vectors import reconstruct
-from stuhne.physics.advection.momentum import VectorInvariantAdvection
-from stuhne.physics.lateral.laplacian import Biharmonic, Smagorinsky
-from stuhne.stepping.advecting import AdvectingFlow
-from stuhne.stepping.forces import column_work, resistance_on_sides
-from stuhne.stepping.rotational import CurlViscosity, VortexForce
+from stuhne.roles import MomentumTerm
 from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
 
 
 class MomentumOperator:
-    """Advection, Coriolis, horizontal viscosity and divergence damping, less ∇(``inertia`` ∇·)."""
+    """R u = Γ⁻¹(L + f×)Γu − ∇((ν + ``inertia``) ∇·u), less the components' implicit forces.
+
+    The first part is that of Stuhne and Peltier (2006), eq. (32): advection, horizontal viscosity
+    and Coriolis. ν is the divergence damping, with any bulk viscosity.
+    """
 
     def __init__(self, model: Model, inertia: float):
         self._grid = grid = model.grid
-        mesh, mixing = grid.mesh, model.horizontal_mixing
-        viscosity, _ = mixing.coefficients(mesh, model.rotation)
-        no_slip = mixing.walls == "no-slip"
-        self._curl, self._vortex = None, None
-        self._bulk_viscosity: Floats = np.zeros(len(mesh))
-        if mixing.form == "curl" and viscosity.any():
-            self._curl = CurlViscosity(grid, viscosity, no_slip)
-            self._bulk_viscosity, viscosity = self._curl.of_cells, 0 * viscosity
-        if isinstance(model.advection, VectorInvariantAdvection):
-            self._vortex = VortexForce(grid, no_slip)
-        self._carrier = AdvectingFlow(model, diffusion_rates(mesh, viscosity, no_slip), share=0.5)
-        self._flow, self._moving = self._carrier.flow, model.has_moving_levels
-        self._closures: list[Biharmonic | Smagorinsky] = []
-        if model.biharmonic:
-            self._closures.append(Biharmonic(grid, model.biharmonic, no_slip))
-        if model.smagorinsky:
-            self._closures.append(Smagorinsky(grid, model.smagorinsky, no_slip))
+        mesh, mixing, assembly = grid.mesh, model.horizontal_mixing, model.assembly
+        viscosity, self._curl = mixing.viscosity_by_form(grid, model.rotation)
+        self._bulk_viscosity = self._curl.of_cells if self._curl else np.zeros(len(mesh))
+        self._vortex = model.advection.vortex_force(grid, mixing.no_slip)
+        rates = diffusion_rates(mesh, viscosity, mixing.no_slip)
+        self._advecting = AdvectingFlow(grid, model.state, rates, share=0.5)
+        self._flow, self._moving = self._advecting.flow, model.has_moving_levels
+        self._all_terms = assembly.playing(MomentumTerm)
+        implicit = assembly.playing(MomentumTerm, "force", "add_resistance")
+        self._terms = [(assembly.work_line(term), term) for term in implicit]
+        self._unchecked = assembly.playing(MomentumTerm, "force")
         self._prepared = False
         self._coriolis = model.coriolis[:, None] * mesh.up
         self._damping, self._inertia = model.divergence_damping.coefficient(mesh), inertia
@@ -51,15 +48,27 @@ class MomentumOperator:
         return self._curl is not None
 
     def prepare(self, advecting: Floats, rain: Floats | float = 0.0) -> None:
-        """Until this is called there are only the terms that the preconditioner takes."""
-        self._carrier.prepare(advecting, rain)
+        """Take the advecting flow. Until then R has only the terms of the preconditioner."""
+        self._advecting.prepare(advecting, rain)
         if self._vortex:
             self._vortex.prepare(advecting)
         else:
-            self._flow = self._carrier.flow
-        for closure in self._closures:
-            closure.prepare(advecting)
-        self._prepared = True
+            self._flow = self._advecting.flow
+        for term in self._all_terms:
+            term.prepare(advecting)
+        for term in self._unchecked:
+            self._check_is_linear(term)
+        self._prepared, self._unchecked = True, []
+
+    def _check_is_linear(self, term: MomentumTerm) -> None:
+        """GMRES would give a wrong answer for any other force, and not say so."""
+        u = 1.0 * self._grid.wet_sides
+        once, twice = term.checked(term.force(u)), term.checked(term.force(-2 * u))
+        if self._grid.ranks.max(abs(twice + 2 * once).max() - 1e-9 * abs(once).max()) > 0:
+            raise InputError(
+                f"The force of {type(term.settings).__name__} is not linear in the flow. Work out "
+                "its coefficients in prepare(), and give what is fixed as external_force()."
+            )
 
     def on_sides(self, u: Floats, pressure: Floats | None) -> Floats:
         """Ru + ∇p, as line integrals for the second half of Γ⁻¹."""
@@ -80,11 +89,11 @@ class MomentumOperator:
             self._curl.add(u, self._on_sides)
         if self._vortex:
             self._vortex.add(self._vectors, self._divergence, self._on_sides)
-        for closure in self._closures * self._prepared:
-            closure.add(u, self._on_sides)
+        for _, term in self._terms * self._prepared:  # last, since they may use the scratch
+            term.add_resistance(u, self._on_sides)
         return self._on_sides
 
-    def powers(self, u: Floats, old_divergence: Floats, pressure: Floats) -> dict[str, float]:
+    def powers(self, u: Floats, old_divergence: Floats, pressure: Floats) -> dict[str, Any]:
         """The rate at which each term feeds the kinetic energy of u, over ρ₀."""
         grid, area = self._grid, self._grid.cell_area
         in_cells = np.empty((4, area.size))
@@ -100,8 +109,9 @@ class MomentumOperator:
             "divergence_damping": -area @ (self._damping * divergent),
             "long_step": -self._inertia * area @ stored,
         }
-        powers |= {closure.name: -closure.dissipation(u) for closure in self._closures}
         if self._moving:
             squares = grid.prisms.over_depth(np.einsum("ick,ick->ck", self._vectors, self._vectors))
-            powers["moving_levels"] = -0.5 * area * self._carrier.growth @ squares
-        return {name: float(power) for name, power in powers.items()}
+            powers["moving_levels"] = -0.5 * area * self._advecting.growth @ squares
+        for line, term in self._terms:
+            powers[line] = powers.get(line, 0) + term.power(u)
+        return powers

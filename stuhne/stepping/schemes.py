@@ -1,13 +1,18 @@
-"""The order in which a step advances tracers and velocity."""
+"""The time schemes: the order in which a step advances tracers and velocity."""
 
 from collections import defaultdict
+from functools import reduce
+
+import numpy as np
 
 from stuhne.kernels.arithmetic import combine, scale
 from stuhne.model import Model
 from stuhne.operators.flow import kinetic_energy
-from stuhne.physics.vertical.pacanowski_philander import Stirring
+from stuhne.roles import ColumnAdjustment, TracerTendency, VerticalMixing
 from stuhne.solvers.settings import Solver
+from stuhne.step import Step
 from stuhne.stepping.momentum import MomentumEquation
+from stuhne.stepping.surface_forcing import SurfaceForcing
 from stuhne.stepping.timing import Plan, Scheme
 from stuhne.stepping.tracer_step import TracerStep
 from stuhne_base.arrays import Floats
@@ -15,24 +20,26 @@ from stuhne_base.errors import RunError
 
 
 class Stepper:
-    """Advances a model's state by one of the schemes.
+    """Advances a model's state by one of the time schemes of Stuhne and Peltier (2006).
 
-    ``staggered`` (41) keeps the tracers half a step from the velocity, so that each sees the other
-    at the middle of its own step. ``first-order`` (32) is the paper's: both start each step
-    together, and are carried by the velocity of that moment. ``total-energy`` (39, 40) takes
-    everything at the middle of the step, and iterates.
+    Each is the midpoint rule (x′ − x)/Δt + L(u) (x′ + x)/2 = F, and they differ in the flow u:
+
+    - ``first-order``, eq. (32): tracers and velocity start each step together, and are carried by
+      the velocity of that moment.
+    - ``staggered``, eq. (41): the tracers step from r − ½ to r + ½ with u at r, so that each of the
+      two sees the other at the middle of its own step.
+    - ``total-energy``, eq. (39): u is that of the middle of the step, found by iteration. That
+      conserves K + P, eq. (40).
     """
 
     def __init__(self, model: Model, plan: Plan, scheme: Scheme, solver: Solver):
         grid = model.grid
         self._model, self._plan, self._scheme, self._solver = model, plan, scheme, solver
-        self._mixing = model.vertical_mixing.on(grid, model.buoyancy)
-        if model.has_moving_levels:  # so that a resumed run gets the same preconditioner
-            grid.stretch(0 * model.state.sea_level)
-        self._momentum = MomentumEquation(model, solver, plan.step / 2, plan.wave_speed)
-        model.fit_levels()
+        self._forcing, self._mixing = SurfaceForcing(model), model.assembly.playing(VerticalMixing)
+        with grid.at_rest():  # so that a resumed run gets the same preconditioner
+            self._momentum = MomentumEquation(model, solver, plan.step / 2, plan.wave_speed)
         self._surface = self._momentum.surface
-        self._water = TracerStep(model, solver, self._momentum.krylov.release, self._surface)
+        self._tracers = TracerStep(model, solver, self._momentum.krylov.release, self._surface)
         self._advecting, self._middle, self._new = (grid.edge_field() for _ in range(3))
 
     def advance(self) -> dict[str, float]:
@@ -45,44 +52,57 @@ class Stepper:
     def _advance(self) -> dict[str, float]:
         model, state, step = self._model, self._model.state, self._plan.step
         lag = step / 2 if self._scheme == "staggered" else 0.0
-        stirring = Stirring(model.drive.stress(state.time), step, state.turbulence.copy())
-        self._viscosity, diffusivity = self._mixing(state.velocity, state.tracers, stirring)
-        self._momentum.begin(state.time + step / 2)
-        self._water.guess((step + state.tracer_lag - lag) / 2)
+        booked, span = dict.fromkeys(model.assembly.lines, 0.0), step + state.tracer_lag - lag
+        of_velocity = self._forcing.step(state.time + step / 2, step, booked)
+        of_tracers = self._forcing.step(state.time - state.tracer_lag + span / 2, span, booked)
+
+        model.assembly.begin()
+        stresses = self._forcing.stress_by_line(of_velocity.time)
+        self._fluxes, rain = self._forcing.fluxes_and_rain(of_tracers, of_velocity)
+        self._viscosity, self._diffusivity = self._vertical_mixing(of_velocity)
+        self._momentum.begin(of_velocity, stresses, rain)
+        self._tracers.guess(span)
         combine(1, state.velocity, step / 2, state.velocity_tendency, self._middle)
         lagging = self._scheme == "first-order"
         scale(1, state.velocity if lagging else self._middle, self._advecting)
 
         self._entries: defaultdict[str, float] = defaultdict(float)
         if self._scheme == "total-energy":
-            self._iterate(diffusivity)
+            self._iterate(of_tracers)
         else:
-            self._book(self._water.solve(state.velocity, diffusivity))
-        self._weigh()
+            self._carry(of_tracers, state.velocity)
+        self._update_pressure()
         if state.steps < self._plan.damped_steps:
             self._damped_step()
         else:
             self._push(state.velocity, self._middle, self._new, halves=2)
+        self._commit(lag)
+        self._book(dict(zip(booked, model.grid.ranks.sum([*booked.values()]), strict=True)))
+        return self._entries
+
+    def _commit(self, lag: float) -> None:
+        model, state, step = self._model, self._model.state, self._plan.step
         if self._surface:
             self._surface.commit()
         else:  # projecting again keeps round-off from adding up to a flow through the floor
             self._momentum.projection.apply(self._new, accuracy=0.1)
         model.grid.edges.exchange(self._new)
-
         combine(1 / step, self._new, -1 / step, state.velocity, state.velocity_tendency)
         scale(1, self._new, state.velocity)
-        self._water.commit()
-        state.turbulence[:] = stirring.turbulence
+        self._tracers.commit()
         state.time += step
         state.steps += 1
         state.tracer_lag = lag
-        return self._entries
+        model.assembly.commit()
 
     def sea_level(self) -> Floats:
-        state = self._model.state
+        """The height of a free surface, or the pressure on a rigid lid as a height, in metres."""
+        state, forcing = self._model.state, self._forcing
         if self._surface:
             return state.sea_level
-        self._momentum.begin(state.time)
+        self._model.assembly.begin()
+        now = forcing.step(state.time, self._plan.step)
+        self._momentum.begin(now, forcing.stress_by_line(state.time), 0.0)
         self._momentum.update_pressure(state.tracers)
         return self._momentum.pressure_on_lid(state.velocity)
 
@@ -90,35 +110,44 @@ class Stepper:
         for name, value in entries.items():
             self._entries[name] += share * value
 
-    def _weigh(self) -> None:
+    def _vertical_mixing(self, step: Step) -> tuple[Floats, Floats]:
+        """The sums of the viscosities and of the diffusivities."""
+        each = [process.checked(process.coefficients(step)) for process in self._mixing]
+        viscosity, diffusivity = (reduce(np.add, parts) for parts in zip(*each, strict=True))
+        return viscosity, diffusivity
+
+    def _carry(self, step: Step, velocity: Floats) -> None:
+        iterations = self._tracers.solve(step, velocity, self._diffusivity, self._fluxes)
+        self._entries["tracer_iterations"] += iterations
+
+    def _update_pressure(self) -> None:
         """The pressure is that of the tracers at the middle of the velocity's step."""
-        tracers = self._water.new[:2]
+        tracers = self._tracers.new[:2]
         if self._scheme != "staggered":
             old = self._model.state.tracers[:2]
             tracers = combine(0.5, old, 0.5, tracers, self._model.grid.scratch[:2])
         self._momentum.update_pressure(tracers)
 
-    def _iterate(self, diffusivity: Floats) -> None:
+    def _iterate(self, step: Step) -> None:
         """Solve the two equations in turn, until the flow that carries both is the one found."""
-        grid, advecting, middle = self._model.grid, self._advecting, self._middle
-        settled = False
+        model, advecting, middle = self._model, self._advecting, self._middle
+        trial = self._forcing.step(step.time, step.duration)
         for _ in range(self._solver.max_iterations):
-            entries = self._water.solve(advecting, diffusivity)
-            if settled:
-                return self._book(entries)
-            self._entries["tracer_iterations"] += entries["tracer_iterations"]
-            self._weigh()
-            self._solve(self._model.state.velocity, middle)
-            change = kinetic_energy(grid, combine(1, middle, -1, advecting, self._new))
-            settled = change <= self._solver.tolerance**2 * kinetic_energy(grid, middle)
+            with model.assembly.trial(TracerTendency, ColumnAdjustment):
+                self._carry(trial, advecting)
+            self._update_pressure()
+            self._solve(model.state.velocity, middle)
+            change = kinetic_energy(model.grid, combine(1, middle, -1, advecting, self._new))
             scale(1, middle, advecting)
+            if change <= self._solver.tolerance**2 * kinetic_energy(model.grid, middle):
+                return self._carry(step, advecting)
         raise RunError(
             f"the total-energy iteration did not converge in {self._solver.max_iterations} rounds. "
             "Shorten time.step, or loosen solver.tolerance."
         )
 
     def _solve(self, old: Floats, middle: Floats) -> None:
-        """Moving levels are put where the trend says, and then where a first solve does."""
+        """Solve for the velocity: on moving levels twice, since the first result places them."""
         model, surface = self._model, self._surface
         if surface and model.has_moving_levels:
             self._momentum.move_levels(
@@ -134,7 +163,7 @@ class Stepper:
         self._entries["momentum_iterations"] += iterations
 
     def _push(self, old: Floats, middle: Floats, new: Floats, halves: int) -> None:
-        """Two halves are a midpoint step, and one is half a step of backward Euler."""
+        """Advance the velocity: two halves are a midpoint step, and one is backward Euler."""
         grid, surface = self._model.grid, self._surface
         moving = surface and self._model.has_moving_levels
         if surface and moving:

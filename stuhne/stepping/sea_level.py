@@ -1,5 +1,6 @@
 """A free surface: its part in the momentum equation, and in the thickness of the levels."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,20 @@ from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.model import Model
 from stuhne.operators.differences import difference_matrix
 from stuhne.operators.flow import kinetic_energy
-from stuhne.physics.surface.free_surface import RigidLid
 from stuhne.solvers.rows import Product
 from stuhne_base.arrays import Floats
 
 
 class SeaLevel:
-    """Half a step h on, η is η + h(rain − ∇·∫v dz). That is put into the equation for v.
+    """The equation of a free surface: half a step h on, η is η + h(rain − ∇·∫v dz).
+
+    That is put into the equation for the velocity v.
 
     Under z* the tracers have a sea level of their own, half a step from the velocity's. So that the
     two never drift apart, the state keeps the volume that one has moved and the other not yet.
     """
 
     def __init__(self, model: Model, half_step: float):
-        assert not isinstance(model.free_surface, RigidLid)
         self._model, self._grid, self._half_step = model, model.grid, half_step
         mesh = model.grid.mesh
         self._gravity, self._overshoot = model.surface_gravity, 2 * model.free_surface.off_centring
@@ -32,23 +33,20 @@ class SeaLevel:
         self._gradient, self._convergence = Product(self.gradient), Product(self.convergence)
         #: The equation's left side has this times ∇ of the convergence of ∫v dz.
         self.stiffness = half_step**2 * self._gravity * (1 + self._overshoot)
-        self._tides = model.tides and model.tides.amplitudes(mesh)
-        self._tide: Floats = np.zeros(len(mesh))
         self._carrying = model.grid.edge_field() if model.has_moving_levels else np.zeros(0)
 
-    def begin(self, time: float) -> None:
-        """Start a step from the state, with the forcing of a time."""
-        model = self._model
-        self.level, self.rain = model.state.sea_level.copy(), model.drive.rain(time)
+    def begin(self, rain: Floats | float, heights: Mapping[str, Floats]) -> None:
+        """Start a step from the state, with fresh water, and equilibrium heights by budget line."""
+        self.level, self.rain = self._model.state.sea_level.copy(), rain
+        self._heights, self._equilibrium = heights, sum(heights.values(), 0 * self.level)
         self._moved = np.zeros(self._grid.edge_levels.size)
-        if model.tides and self._tides is not None:
-            self._tide = np.real(np.exp(1j * time * model.tides.frequencies) @ self._tides)
 
     def _rise(self, v: Floats) -> Floats:
-        """Over half a step, by the flow alone."""
+        """The rise of the surface over half a step, by the flow alone."""
         return self._half_step * (self._convergence @ self._grid.sides.over_depth(v))
 
     def half_way(self, v: Floats) -> Floats:
+        """The sea level at the middle of the step."""
         level = self.level + self._rise(v) + self._half_step * self.rain
         self._grid.cells.exchange(level)
         return level
@@ -58,24 +56,24 @@ class SeaLevel:
         height = (1 + self._overshoot) * self._rise(v)
         if whole:
             height += self.level + (1 + self._overshoot) * self._half_step * self.rain
-        potential = self._gravity * height - whole * GRAVITY * self._tide
+        potential = self._gravity * height - whole * GRAVITY * self._equilibrium
         return self._half_step * (self._gradient @ potential)
 
-    def powers(self, v: Floats) -> dict[str, Any]:
+    def powers(self, v: Floats) -> list[tuple[str, Any]]:
         """This rank's part of the rate at which each term feeds the kinetic energy, over ρ₀."""
         rise = self._rise(v)
         falling, change = (
             -self._grid.cell_area * rise / self._half_step,
             rise + self._half_step * self.rain,
         )
-        powers = {
-            "surface_slope": self._gravity * falling @ (self.level + change),
-            "surface_damping": self._gravity * self._overshoot * falling @ change,
-        }
-        return powers | ({"tides": -GRAVITY * falling @ self._tide} if self._model.tides else {})
+        return [
+            ("surface_slope", self._gravity * falling @ (self.level + change)),
+            ("surface_damping", self._gravity * self._overshoot * falling @ change),
+            *((line, -GRAVITY * falling @ height) for line, height in self._heights.items()),
+        ]
 
     def advance(self, v: Floats, halves: int) -> float:
-        """By a number of half steps. Return the volume of their rain."""
+        """Move the surface by a number of half steps. Return the volume of their rain."""
         self.level += halves * (self.half_way(v) - self.level)
         self._moved += halves * self._half_step * self._grid.sides.over_depth(v)
         rain = self._grid.ranks.sum(np.sum(self._grid.cell_area * self.rain))
@@ -106,10 +104,11 @@ class SeaLevel:
         return self._carrying
 
     def finish_carrying(self) -> None:
+        """Put the levels where they are at the end of the tracers' step."""
         self._grid.stretch(self._tracer_level, self._model.state.sea_level)
 
     def move_levels(self, level: Floats, u: Floats) -> float:
-        """Return the kinetic energy that a flow gains by it."""
+        """Stretch the levels to a sea level, and return the kinetic energy that a flow gains."""
         before = kinetic_energy(self._grid, u)
         self._grid.stretch(level)
         return kinetic_energy(self._grid, u) - before

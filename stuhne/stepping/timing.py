@@ -10,9 +10,9 @@ from forcing.calendar import DAY, Duration, format_duration
 from stuhne.model import Model
 from stuhne.operators.flow import speed
 from stuhne.physics.density.waves import internal_wave_speed
-from stuhne.physics.lateral.mixing import Speed
+from stuhne.roles import TracerTendency
 from stuhne_base.errors import InputError
-from stuhne_base.options import Options, option
+from stuhne_base.options import Options, Speed, option
 
 Scheme = Literal["staggered", "first-order", "total-energy"]
 
@@ -21,21 +21,22 @@ _COURANT = 0.6
 _LEAST_CURRENT = 1.0
 #: Stratification changes during a run, so c is set this far above the fastest wave at its start.
 _WAVE_MARGIN = 1.1
-_STEPS_A_TIDE = 24
 _STEPS = np.array([seconds for seconds in range(1, DAY + 1) if DAY % seconds == 0])
 
 
 class Timing(Options):
-    """How far to run, and how."""
+    """How far to run, and by which scheme and step."""
 
-    duration: Duration = option("1y", "From the start of the run, also when it is resumed.")
+    duration: Duration = option(
+        "1y", "The length of the run from its start, also when it is resumed."
+    )
     step: Duration | Literal["auto"] = option(
         "auto", "The time step; auto is from the mesh, the flow and the scheme, and at most 1d."
     )
     scheme: Scheme = option("staggered", "The order in which tracers and velocity advance.")
     wave_speed: Annotated[Speed, Field(ge=0)] | Literal["auto"] = option(
         "auto",
-        "c of the long-step term, or 0 for none; auto is from the stratification, "
+        "The speed c of the long-step term, or 0 for none; auto is from the stratification, "
         "and 0 if the step is short enough for internal waves.",
     )
     damped_steps: NonNegativeInt | Literal["auto"] = option(
@@ -70,28 +71,31 @@ def make_plan(timing: Timing, model: Model, earlier: Plan | None = None) -> Plan
     """Settle what is automatic. A resumed run keeps its choices unless its step changes."""
     if earlier is None or timing.step not in ("auto", earlier.step):
         earlier = _automatic_plan(timing, model)
+    _check_is_stable(model, earlier.step)
     chosen = {name: getattr(timing, name) for name in ("wave_speed", "damped_steps")}
     return replace(earlier, **{name: value for name, value in chosen.items() if value != "auto"})
 
 
+def _check_is_stable(model: Model, step: int) -> None:
+    for label, component in model.assembly.components.items():
+        longest = -model.grid.ranks.max(-component.longest_step(model))
+        if step > longest:
+            message = component.when_unstable.format(name=label, step=f"{longest:.0f} s")
+            raise InputError(f"time.step: {message}")
+
+
 def _automatic_plan(timing: Timing, model: Model) -> Plan:
-    grid, state = model.grid, model.state
-    wave_speed = internal_wave_speed(grid, model.buoyancy.stratification(state.tracers))
-    if model.restoring.rates(grid.levels).any():
-        eventual = internal_wave_speed(grid, model.buoyancy.stratification(model.climatology))
-        wave_speed = np.maximum(wave_speed, eventual)
-    # Gershgorin's bound on the wave numbers that each triangle can hold.
-    stencil = grid.stencil
-    reach = (abs(stencil.outflow) * stencil.inverse_distance[stencil.side_edge]).sum(axis=1)
-    own = grid.cells.own
-    wave_speed = _WAVE_MARGIN * wave_speed[own]
-    frequency, fastest, coriolis, moving, stirring = grid.ranks.max(
+    grid, state, own = model.grid, model.state, model.grid.cells.own
+    targets = [each.target for each in model.assembly.playing(TracerTendency)]
+    waters = [state.tracers, *(each for each in targets if each is not None)]
+    speeds = [internal_wave_speed(grid, model.buoyancy.stratification(each)) for each in waters]
+    wave_speed = _WAVE_MARGIN * np.max(speeds, axis=0)[own]
+    frequency, fastest, coriolis, moving = grid.ranks.max(
         [
-            (wave_speed * np.sqrt(2 * reach[own])).max(),
+            (wave_speed * np.sqrt(2 * grid.laplacian_bound[own])).max(),
             wave_speed.max(),
             abs(model.coriolis).max(),
             state.velocity.any(),
-            model.eddies.largest_diffusivity * reach[own].max() if model.eddies else 0,
         ]
     )
 
@@ -101,18 +105,12 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
         # Advection is implicit, so the few smallest triangles cost iterations, not stability.
         rates = grid.cells.collect(current / np.sqrt(grid.mesh.area))
         rate = grid.ranks.by_first(lambda: float(np.percentile(rates, 95))) / _COURANT
-        rate = max(rate, stirring)  # the eddies are explicit
         # First-order steps amplify waves that they do not resolve; iterated ones converge slowly.
         if timing.scheme != "staggered":
             rate = max(rate, 2 * frequency)
-        if model.tides:
-            rate = max(rate, model.tides.frequencies.max() * _STEPS_A_TIDE / (2 * np.pi))
-        step = int(_STEPS[max(int(np.sum(rate * _STEPS <= 1)) - 1, 0)])
-    elif stirring * step > 2:
-        raise InputError(
-            f"time.step: the eddies are unstable here with steps over {1 / stirring:.0f} s. "
-            "Shorten it, set it to auto, or lower the diffusivities in physics.eddies."
-        )
+        limits = [each.automatic_step(model) for each in model.assembly.components.values()]
+        allowed = (rate * _STEPS <= 1) & (-grid.ranks.max(-min(limits)) >= _STEPS)
+        step = int(_STEPS[max(int(allowed.sum()) - 1, 0)])
 
     # Over steps far longer than their period, the midpoint rule all but stops friction from acting
     # on inertial oscillations. Those that the shock of the start excites would ring for years.

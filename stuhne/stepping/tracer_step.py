@@ -1,144 +1,110 @@
-"""A step of all the tracers: transport, then what acts on each column by itself."""
+"""A step of all the tracers: transport and tendencies, then what acts on each column by itself."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from lonlat.sphere import in_box
-from stuhne.constants import JOULES_PER_DEGREE
-from stuhne.diagnostics.budgets import contents_of
+from stuhne.components import THROUGH_SURFACE
 from stuhne.kernels.arithmetic import combine, scale
 from stuhne.model import Model
-from stuhne.physics.advection.flux_corrected import MonotoneAdvection
-from stuhne.physics.advection.momentum import FluxCorrectedTransport
-from stuhne.physics.lateral.eddies import EddyFluxes
+from stuhne.roles import ColumnAdjustment, TracerAdvection, TracerTendency
 from stuhne.solvers.settings import Solver
+from stuhne.step import Step, SurfaceFluxes, Tendencies, budget_of
 from stuhne.stepping.sea_level import SeaLevel
 from stuhne.stepping.tracers import TracerEquation
 from stuhne_base.arrays import Floats
 
 
 class TracerStep:
-    """The result is left in ``new``, and the state is not changed until :meth:`commit`."""
+    """A step of the tracers. Its result is in ``new``, and only :meth:`commit` changes the state.
+
+    ``free_memory`` is called before a solver is made that few steps need.
+    """
 
     def __init__(
-        self, model: Model, solver: Solver, make_room: Callable[[], None], surface: SeaLevel | None
+        self,
+        model: Model,
+        solver: Solver,
+        free_memory: Callable[[], None] = lambda: None,
+        surface: SeaLevel | None = None,
     ):
         self._model, self._grid = model, model.grid
-        grid, count = model.grid, len(model.state.tracers)
+        grid, count, playing = model.grid, len(model.state.tracers), model.assembly.playing
         self._surface = surface if model.has_moving_levels else None
-        self._equation = TracerEquation(model, solver, make_room)
-        self._eddies = model.eddies and EddyFluxes(grid, model.eddies)
-        self._monotone = None
-        if isinstance(model.tracer_advection, FluxCorrectedTransport):
-            self._monotone, self._advected = MonotoneAdvection(model), grid.cell_field(count)
+        self._advection = next(iter(playing(TracerAdvection)), None)
+        self._tendencies, self._adjustments = playing(TracerTendency), playing(ColumnAdjustment)
+        self._equation = TracerEquation(model, solver, free_memory, advects=not self._advection)
+        self._advected = grid.cell_field(count * bool(self._advection))
         self.new, self._change = grid.cell_field(count), grid.cell_field(count)
-        self._contents = list(contents_of(model).items())
 
-    def guess(self, half_step: float) -> None:
-        self._half_step = half_step
-        scale(half_step, self._model.state.tracer_tendency, self._change)
+    def guess(self, duration: float) -> None:
+        """Start from the last step's rates of change."""
+        self._half_step = duration / 2
+        scale(self._half_step, self._model.state.tracer_tendency, self._change)
 
-    def solve(self, velocity: Floats, diffusivity: Floats) -> dict[str, float]:
-        """Return the step's entries in the ledger."""
-        model, state, half = self._model, self._model.state, self._half_step
-        self._time = state.time - state.tracer_lag + half
-        self._entries: defaultdict[str, float] = defaultdict(float)
-        rain = model.drive.rain(self._time)
-        model.drive.aim(self._time)
-        if model.eddies or model.convection or self._monotone:
-            self._slopes = model.buoyancy.density_derivatives(state.tracers)
+    def solve(
+        self, step: Step, velocity: Floats, diffusivity: Floats, fluxes: SurfaceFluxes
+    ) -> int:
+        """Carry the tracers by a flow, and let every process act. Return the iterations taken."""
+        start, rain, equation = step.tracers, fluxes.water, self._equation
         if self._surface:
-            velocity = self._surface.carry_tracers(velocity, rain, 2 * half)
-
-        start, pairs = state.tracers, [slice(i, i + 2) for i in range(0, len(state.tracers), 2)]
-        if self._monotone:
-            start, carrier = scale(1, start, self._advected), self._monotone.carrier
-            self._monotone.prepare(velocity, rain, 2 * half)
-            carried = np.concatenate([self._monotone.advect(start[pair]) for pair in pairs])
-            change = combine(1, start[:2], -1, state.tracers[:2], self.new[:2])
-            self._entries["potential_advection"] = model.buoyancy.energy_of(change)
+            velocity = self._surface.carry_tracers(velocity, rain, step.duration)
+        if self._advection:
+            start, flow = scale(1, start, self._advected), self._advection.flow
+            carried = self._advection.advect(start, velocity, rain, step)
             if self._surface:
                 self._surface.finish_carrying()
         else:
-            carrier = self._equation.carrier
-            carrier.prepare(velocity, rain)
-        for pair in pairs:
-            explicit = partial(self._add_explicit_terms, pair, start[pair])
-            iterations, restored = self._equation.solve(
-                start[pair],
-                diffusivity,
-                half,
-                self._change[pair],
-                self.new[pair],
-                explicit,
-                pair.start == 0,
-            )
-            self._entries["tracer_iterations"] += iterations
-            for which, amount in enumerate(restored):
-                self._book(which, "restored", amount)
-        if not self._monotone:
+            flow = equation.flow
+            flow.prepare(velocity, rain)
+
+        terms = partial(self._add_terms, step, start, fluxes)
+        iterations = equation.solve(
+            start, diffusivity, self._half_step, self._change, self.new, terms
+        )
+        for process in self._tendencies:
+            process.book_implicit(self.new, step)
+        if not self._advection:
             carried = self.new[..., 0].copy()
         combine(1, start, 2, self._change, self.new)
 
         if self._surface:
             self._surface.finish_carrying()
-        self._act_on_the_top(2 * half * carrier.inflow * carried, 2 * half * rain * carried[1])
-        if model.convection:
-            joules = model.convection.apply(self._grid, self._slopes, self.new)
-            self._entries["potential_convection"] = joules
-        return self._entries
+        if self._model.has_free_surface:
+            for name, values in zip(self._model.tracer_names, carried, strict=False):
+                self._book_crossing(step, name, step.duration * flow.inflow * values)
+        if fluxes.has("water"):  # it has come with the surface's own salt, which now goes
+            salt = step.duration * rain * carried[1]
+            self.new[1, :, 0] -= salt / self._grid.top_thickness
+            self._book_crossing(step, "salinity", -salt)
+        for adjustment in self._adjustments:
+            adjustment.adjust(self.new, step)
+        return iterations
 
     def commit(self) -> None:
         state = self._model.state
         scale(1 / self._half_step, self._change, state.tracer_tendency)
         scale(1, self.new, state.tracers)
 
-    def _book(self, which: int, term: str, amount: float) -> None:
-        name, per_unit = self._contents[which]
-        self._entries[f"{name}_{term}"] += per_unit * amount
+    def _add_terms(
+        self, step: Step, start: Floats, fluxes: SurfaceFluxes, loss: Floats, coupling: Floats
+    ) -> Floats:
+        """The tendencies and the surface fluxes, for the equation. Return its damping."""
+        tendencies = Tendencies(step, loss, coupling)
+        for process in self._tendencies:
+            process.add_tendencies(tendencies, start, step)
+        for which, name in enumerate(self._model.tracer_names[:2]):
+            kind, per_unit = budget_of(name)
+            if fluxes.has(kind):
+                gained = self._half_step * fluxes.total(kind) / per_unit
+                loss[which, :, 0] -= gained / self._grid.top_thickness
+            if kind in fluxes.from_outside:
+                gained = self._half_step * fluxes.from_outside[kind] / per_unit
+                self._book_crossing(step, name, 2 * gained)
+        return tendencies.damping
 
-    def _book_columns(self, which: int, term: str, per_area: Floats | float) -> None:
-        self._book(which, term, self._grid.ranks.sum(np.sum(self._grid.cell_area * per_area)))
-
-    def _add_explicit_terms(
-        self, pair: slice, start: Floats, sink: Floats, coupling: Floats
-    ) -> None:
-        model, grid, half = self._model, self._grid, self._half_step
-        if self._eddies:
-            active = self._advected if self._monotone else model.state.tracers
-            joules = self._eddies.add(active, self._slopes, start, half, sink, coupling)
-            self._entries["potential_eddies"] = joules
-        if pair.start == 0 and model.heat_flux:
-            warming = half * model.drive.heat(self._time) / JOULES_PER_DEGREE
-            sink[0, :, 0] -= warming / grid.prisms.top()
-            self._book_columns(0, "through_surface", 2 * warming)
-        for which, name in list(enumerate(model.tracer_names))[pair]:
-            rate = model.source(name, self._time)
-            if growth := which >= 2 and model.tracers[name].growth:
-                rate = growth * grid.wet + (0 if rate is None else rate)
-            if rate is not None:
-                sink[which % 2] -= half * rate
-                self._book(which, "from_sources", 2 * half * grid.integral(rate))
-
-    def _act_on_the_top(self, entered: Floats, salt_of_rain: Floats) -> None:
-        """Given what came in with the water, per area. Rain has brought salt, which now goes."""
-        model, top, thickness = self._model, self.new[..., 0], self._grid.prisms.top()
-        if model.has_free_surface:
-            for which in range(len(model.tracer_names)):
-                self._book_columns(which, "through_surface", entered[which])
-        if model.freshwater_flux:
-            top[1] -= salt_of_rain / thickness
-            self._book_columns(1, "through_surface", -salt_of_rain)
-        if model.freezing:
-            limited = np.maximum(top[0], model.freezing.temperature(top[1]))
-            self._book_columns(0, "from_freezing", (limited - top[0]) * thickness)
-            top[0] = limited
-        for which, tracer in enumerate(model.tracers.values(), start=2):
-            if tracer.surface is not None:
-                inside = tracer.box is None or in_box(tracer.box, *self._grid.mesh.lonlat)
-                held = np.where(inside, tracer.surface, top[which])
-                self._book_columns(which, "through_surface", (held - top[which]) * thickness)
-                top[which] = held
+    def _book_crossing(self, step: Step, tracer: str, per_area: Floats) -> None:
+        """Enter what has come through the surface, in the tracer's units times metres."""
+        budget, per_unit = budget_of(tracer)
+        step.book_total(budget, THROUGH_SURFACE, per_unit * np.sum(self._grid.cell_area * per_area))

@@ -1,20 +1,18 @@
-"""One midpoint step of a pair of tracers, solved together."""
+"""The equation of the tracers: one implicit midpoint step of transport and diffusion."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numba import prange
 
-from stuhne.grid.columns import Columns, height
 from stuhne.kernels.arithmetic import combine, norm, scale
 from stuhne.kernels.lanes import LANES, kernel, load, store, total, uniform
 from stuhne.model import Model
+from stuhne.operators.advecting import AdvectingFlow
 from stuhne.operators.transport import diffusion_rates, transport
 from stuhne.operators.vertical import VerticalDiffusion
-from stuhne.physics.advection.momentum import FluxCorrectedTransport
 from stuhne.solvers.settings import Solver
 from stuhne.solvers.tridiagonal import Tridiagonal
-from stuhne.stepping.advecting import AdvectingFlow
 from stuhne_base.arrays import Floats, Integers
 
 #: A tracer's value is far larger than the differences that drive the flow, so its residual is
@@ -24,32 +22,45 @@ _SIGNIFICANT = 1e-3
 _PATIENCE = 20
 
 
+#: Adds to a loss ``[tracer, cell, level]`` and to the vertical coupling, and returns a damping of
+#: temperature and salinity by level: see :class:`stuhne.step.Tendencies`.
+Terms = Callable[[Floats, Floats], Floats]
+
+
 class TracerEquation:
-    """Finds y, the change of the tracers x over half a step h, from
+    """The tracers' equation, Stuhne and Peltier (2006), eq. (1): ∂x/∂t + L x = F.
 
-        y + h L(x + y) + vertical diffusion = h γ (climatology − x − y).
+    Their eqs. (32), (41) and (45) step it by the midpoint rule, (1 + hL) x′ = (1 − hL) x + 2hF,
+    with h half the step. Here the unknown is the change y = (x′ − x)/2:
 
-    The preconditioner M holds the terms that stay within a column: y, diffusion and restoring.
-    The rest is usually weak, and then plain sweeps with M converge faster than GMRES can
-    orthogonalise. The last thing done is always a sweep. That writes y as a sum of fluxes, so heat
-    and salt are conserved to round-off whatever the tolerance.
+        y + h L(x + y) + vertical diffusion + damping y + loss = 0.
+
+    With no diffusion that conserves the variance of x, which is their eq. (33).
+
+    Tracers are solved in pairs. The preconditioner M holds the terms that stay within a column. The
+    rest is usually weak, and then plain sweeps with M converge faster than GMRES can orthogonalise.
+    The last thing done is always a sweep. That writes y as a sum of fluxes, so heat and salt are
+    conserved to round-off whatever the tolerance.
     """
 
-    def __init__(self, model: Model, solver: Solver, make_room: Callable[[], None] = lambda: None):
+    def __init__(
+        self,
+        model: Model,
+        solver: Solver,
+        free_memory: Callable[[], None] = lambda: None,
+        advects: bool = True,
+    ):
         self._grid = grid = model.grid
-        self._make_room, self._climatology = make_room, model.climatology
-        self._rate = grid.pad(model.restoring.rates(grid.levels))
+        self._free_memory = free_memory
         _, diffusivity = model.horizontal_mixing.coefficients(grid.mesh, model.rotation)
-        #: It is at rest until it is prepared.
-        self.carrier = AdvectingFlow(
-            model, diffusion_rates(grid.mesh, diffusivity, no_slip=False), share=1
-        )
-        advected_apart = isinstance(model.tracer_advection, FluxCorrectedTransport)
-        self._by_columns = advected_apart and not grid.ranks.max(diffusivity.max())
+        rates = diffusion_rates(grid.mesh, diffusivity, no_slip=False)
+        #: The flow in L, which is at rest until it is prepared.
+        self.flow = AdvectingFlow(grid, model.state, rates, share=1)
+        self._by_columns = not (advects or grid.ranks.max(diffusivity.max()))
         self._vertical = VerticalDiffusion(grid.prisms, grid.spacing)
         self._preconditioner = Tridiagonal(grid.prisms)
         self._own_column = np.arange(len(grid.mesh), dtype=np.uint32).repeat(2).reshape(-1, 2)
-        self._sink, self._next = grid.scratch[:2], grid.scratch[2:]
+        self._loss, self._next = grid.cell_field(len(model.state.tracers)), grid.scratch[:2]
         self._solver, self._moves = solver, np.zeros(len(grid.mesh))
 
     def solve(
@@ -59,29 +70,27 @@ class TracerEquation:
         half_step: float,
         change: Floats,
         middle: Floats,
-        explicit: Callable[[Floats, Floats], None] = lambda sink, coupling: None,
-        restored: bool = False,
-    ) -> tuple[int, Floats]:
-        """Turn ``change`` from a guess into y, and leave x + y in ``middle``.
-
-        ``explicit`` may add to the left side, and to the vertical diffusion of y. Returned are the
-        iterations, and the volume integral of what restoring added to each tracer.
-        """
-        grid, self._half_step, self._middle = self._grid, half_step, middle
-        rate = half_step * self._rate * restored
+        terms: Terms | None = None,
+    ) -> int:
+        """Turn ``change`` from a guess into y, leave x + y in ``middle``, and count iterations."""
+        grid, self._half_step, coupling = self._grid, half_step, self._vertical.coupling
         self._vertical.prepare(diffusivity, self._own_column, half_step)
-        for tracer, sink in zip(old, self._sink, strict=True):
-            self._vertical.centred(tracer, sink)
-        if restored:
-            _restore(grid.stencil.cell_levels, rate, self._climatology, old, self._sink)
-        explicit(self._sink, self._vertical.coupling)
-        self._preconditioner.factorise(1 + rate, self._vertical.coupling, np.ones(len(grid.mesh)))
-        if self._by_columns:
-            self._preconditioner.solve(scale(-1, self._sink, change))
-            grid.cells.exchange(*change)
-        combine(1, old, 1, change, middle)
-        iterations = 0 if self._by_columns else self._iterate(old, change)
-        return iterations, self._restored(rate) if restored else np.zeros(0)
+        for tracer, loss in zip(old, self._loss, strict=True):
+            self._vertical.centred(tracer, loss)
+        damping = terms(self._loss, coupling) if terms else np.zeros(grid.width)
+        iterations = 0
+        for first in range(0, len(old), 2):
+            pair = slice(first, first + 2)
+            if first == 0 or (first == 2 and damping.any()):
+                diagonal = 1 + damping * (first == 0)
+                self._preconditioner.factorise(diagonal, coupling, np.ones(len(grid.mesh)))
+            self._sink, self._middle = self._loss[pair], middle[pair]
+            if self._by_columns:
+                self._preconditioner.solve(scale(-1, self._sink, change[pair]))
+                grid.cells.exchange(*change[pair])
+            combine(1, old[pair], 1, change[pair], self._middle)
+            iterations += 0 if self._by_columns else self._iterate(old[pair], change[pair])
+        return iterations
 
     def _iterate(self, old: Floats, change: Floats) -> int:
         significant = _SIGNIFICANT * norm(old, self._grid.ranks)
@@ -95,17 +104,12 @@ class TracerEquation:
             if not hopeful or iterations >= self._solver.max_iterations:
                 return iterations + self._finish_by_gmres(old, change, significant)
 
-    def _restored(self, rate: Floats) -> Floats:
-        grid, columns = self._grid, np.empty(self._middle.shape[:2])
-        _misfit(grid.prisms, 2 * rate, self._climatology, self._middle, columns)
-        return np.asarray(grid.ranks.sum(columns @ grid.cell_area))
-
     def _precondition_transport(
         self, factor: float, fields: Floats, sink: Floats, result: Floats
     ) -> None:
         """M⁻¹(factor L − sink)."""
         transport(
-            self._grid.stencil, self._grid.prisms, self.carrier.flow, factor, fields, sink, result
+            self._grid.stencil, self._grid.prisms, self.flow.flow, factor, fields, sink, result
         )
         self._preconditioner.solve(result)
         self._grid.cells.exchange(*result)
@@ -119,7 +123,7 @@ class TracerEquation:
     def _finish_by_gmres(self, old: Floats, change: Floats, significant: float) -> int:
         self._precondition_transport(-self._half_step, self._middle, self._sink, self._next)
         # Few steps need it, so it is not worth keeping its memory.
-        self._make_room()
+        self._free_memory()
         krylov = self._solver.krylov("tracer", self._multiply, self._middle.shape)
         correction = np.zeros_like(self._middle)
         iterations = krylov.solve(
@@ -151,25 +155,3 @@ def _accept(
                 store(new, change, which, c, k)
                 store(load(old, which, c, k) + new, middle, which, c, k)
         moves[c] = total(squares)
-
-
-@kernel
-def _restore(levels: Integers, rate: Floats, target: Floats, tracers: Floats, sink: Floats) -> None:
-    for c in prange(levels.size):
-        for which in range(tracers.shape[0]):
-            for k in range(0, levels[c], LANES):
-                excess = load(tracers, which, c, k) - load(target, which, c, k)
-                store(load(sink, which, c, k) + load(rate, k) * excess, sink, which, c, k)
-
-
-@kernel
-def _misfit(
-    prisms: Columns, weights: Floats, target: Floats, tracers: Floats, result: Floats
-) -> None:
-    for c in prange(prisms.levels.size):
-        for which in range(tracers.shape[0]):
-            partial = uniform(0.0)
-            for k in range(0, prisms.levels[c], LANES):
-                lack = load(target, which, c, k) - load(tracers, which, c, k)
-                partial = partial + load(weights, k) * height(prisms, c, k) * lack
-            result[which, c] = total(partial)

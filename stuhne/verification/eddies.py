@@ -19,6 +19,7 @@ from stuhne import (
 from stuhne.diagnostics.budgets import potential_energy
 from stuhne.pictures.style import picture
 from stuhne.solvers.settings import Solver
+from stuhne.stepping.surface_forcing import SurfaceForcing
 from stuhne.stepping.tracer_step import TracerStep
 from stuhne.verification.checks import Check, near
 from stuhne.verification.tools import (
@@ -30,12 +31,15 @@ from stuhne.verification.tools import (
 
 def _mix_at_rest(model: Model, step: float) -> Iterator[dict[str, float]]:
     """Step the tracers alone, with the water held still, and yield each step's budget entries."""
-    water = TracerStep(model, Solver(tolerance=1e-12), lambda: None, None)
+    grid, forcing = model.grid, SurfaceForcing(model)
+    tracers = TracerStep(model, Solver(tolerance=1e-12))
     while True:
-        water.guess(step / 2)
-        entries = water.solve(model.grid.edge_field(), model.grid.cell_field())
-        water.commit()
-        yield entries
+        booked = dict.fromkeys(model.assembly.lines, 0.0)
+        span = forcing.step(0, step, booked)
+        tracers.guess(step)
+        tracers.solve(span, grid.edge_field(), grid.cell_field(), forcing.fluxes(span))
+        tracers.commit()
+        yield booked
 
 
 def eddies(full: bool, path: Path) -> Iterator[Check]:

@@ -81,7 +81,7 @@ def tracer_rotation(full: bool, path: Path) -> Iterator[Check]:
         tracers, steps = model.state.tracers, 8 * 2**level
         variance = grid.integral(tracers[0] ** 2)
         equation, change = TracerEquation(model, Solver(tolerance=1e-7)), np.zeros_like(tracers)
-        equation.carrier.prepare(model.state.velocity)
+        equation.flow.prepare(model.state.velocity)
         for _ in range(round(turns * steps)):
             equation.solve(
                 tracers, grid.cell_field(), _TURN / steps / 2, change, grid.cell_field(2)

@@ -44,7 +44,6 @@ def tides(full: bool, path: Path) -> Iterator[Check]:
     """
     level, periods = (6, 30) if full else (4, 10)
     model = read_settings("tides", [f"mesh.level={level}"]).model()
-    assert model.tides is not None
     mesh, (frequency,) = model.grid.mesh, model.tides.frequencies
     simulation = Simulation(model, step=round(2 * np.pi / frequency / _STEPS_A_PERIOD))
     simulation.advance((periods - 2) * _STEPS_A_PERIOD)

@@ -17,6 +17,7 @@ from stuhne.operators.differences import divergence
 from stuhne.operators.flow import from_east_and_north
 from stuhne.pictures.maps import SphereMap, colour_bar
 from stuhne.pictures.style import picture
+from stuhne.stepping.surface_forcing import SurfaceForcing
 from stuhne.verification.checks import Check, near
 from stuhne_base.arrays import Floats
 
@@ -38,7 +39,7 @@ def _ekman_pumping(model: Model) -> Floats:
     """
     grid = model.grid
     per_coriolis = 1 / (REFERENCE_DENSITY * model.coriolis)
-    east, north = (model.drive.stress(0) * per_coriolis)[..., None] * grid.wet
+    east, north = (SurfaceForcing(model).stress(0) * per_coriolis)[..., None] * grid.wet
     horizontal_divergence = grid.cell_field()
     divergence(grid.stencil, from_east_and_north(grid, north, -east), horizontal_divergence)
     return np.where(abs(grid.mesh.lonlat[1]) > 8, horizontal_divergence[:, 0], np.nan)
@@ -51,7 +52,7 @@ def _geostrophic_divergence(model: Model, interface: int) -> Floats:
     """
     grid, coriolis = model.grid, model.coriolis
     northward = model.velocity[1][:, :interface] @ grid.thickness[:interface]
-    drift = -model.drive.stress(0)[0] / (REFERENCE_DENSITY * coriolis)
+    drift = -SurfaceForcing(model).stress(0)[0] / (REFERENCE_DENSITY * coriolis)
     return -model.rotation.slope(grid.mesh).mean(axis=1) * (northward - drift) / coriolis
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pytest
+from slab_ice import SlabIce
 
 import stuhne
 from stuhne.solvers.projection import Projection
@@ -94,3 +95,24 @@ def write_gridded(path, axes, variables):
 
 LON, LAT = np.arange(1.0, 360, 2), np.arange(-89.0, 90, 2)
 GLOBE = {"lat": (LAT, {}), "lon": (LON, {})}
+
+
+def icy_model(**physics):
+    """A rough ocean with a warm band, cooled until slab ice grows on the rest of it."""
+    defaults = {
+        "wind": stuhne.JetWind(),
+        "hydrography": stuhne.Front(warm=4, cold=-1.7),
+        "restoring": None,
+        "heat_flux": stuhne.SurfaceField(value=-400),
+        "components": [SlabIce()],
+    }
+    return stuhne.Model(rough_grid(), **defaults | physics)
+
+
+def icy_run(folder, duration, model=None, **settings):
+    output = stuhne.Output(mean_interval="3d", state_interval="1d", diagnostics_interval="1d")
+    settings = {"step": "6h", "solver": stuhne.Solver(tolerance=1e-11), **settings}
+    simulation = stuhne.Simulation(
+        model or icy_model(), duration=duration, output=output, folder=folder, **settings
+    )
+    return simulation, simulation.run(progress=False)

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from oceans import rough_grid
+from oceans import icy_run, rough_grid
 
 import stuhne
 from stuhne.diagnostics.budgets import total_energy
@@ -98,6 +98,12 @@ def everything():
         Path("found.json").write_text(json.dumps(found))
 
 
+def with_slab_ice():
+    icy_run("whole", "4d")
+    icy_run("broken", "42h")
+    icy_run("broken", "4d", resume=True)
+
+
 def fail_on_the_last_rank():
     from stuhne.cli import main
     from stuhne.stepping.tracers import TracerEquation
@@ -106,7 +112,7 @@ def fail_on_the_last_rank():
         raise MemoryError
 
     if world().number == world().size - 1:
-        TracerEquation._multiply = TracerEquation._restored = run_out_of_memory
+        TracerEquation._iterate = run_out_of_memory
     main(["run", "global-2deg", "--set", "mesh.level=2"])
 
 

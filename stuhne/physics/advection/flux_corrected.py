@@ -1,11 +1,21 @@
-"""Flux-corrected transport (Zalesak 1979): centred advection, as far as it makes no new extreme."""
+"""Flux-corrected transport of tracers, after Zalesak (1979)."""
+
+from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from numba import prange
 
+from stuhne.components import (
+    POTENTIAL_ENERGY,
+    BudgetLine,
+    Component,
+    Ocean,
+)
+from stuhne.constants import GRAVITY
 from stuhne.grid.columns import Columns, per_height
 from stuhne.grid.stencil import Stencil
-from stuhne.kernels.arithmetic import scale
+from stuhne.kernels.arithmetic import combine, scale
 from stuhne.kernels.lanes import (
     LANES,
     Block,
@@ -22,45 +32,75 @@ from stuhne.kernels.lanes import (
     store,
     uniform,
 )
-from stuhne.model import Model
+from stuhne.operators.advecting import AdvectingFlow
 from stuhne.operators.differences import outflows
 from stuhne.operators.transport import transport
 from stuhne.operators.vertical import interfaces_below
-from stuhne.stepping.advecting import AdvectingFlow
+from stuhne.roles import (
+    TracerAdvection,
+)
+from stuhne.step import Step
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import RunError
 
 _MOST_SUBSTEPS = 100
 
 
-class MonotoneAdvection:
-    """It is explicit, and cuts the step into as many parts as the fastest prism needs."""
+class FluxCorrectedTransport(Component):
+    """Tracer advection that is centred as far as that makes no new extreme, and upwind beyond.
 
-    def __init__(self, model: Model):
-        self._grid = grid = model.grid
-        still = np.zeros((len(grid.mesh), 3))
-        self.carrier = AdvectingFlow(model, (still, still), share=1)
+    It is explicit, and cuts the step into as many parts as the fastest prism needs. The upwind
+    part mixes a little.
+    """
+
+    kind: Literal["flux-corrected"] = "flux-corrected"
+
+    def budget_lines(self) -> Sequence[BudgetLine]:
+        meaning = "flux-corrected advection: its mixing, less the conversion to kinetic energy"
+        return [BudgetLine(POTENTIAL_ENERGY, "advection", meaning)]
+
+    def on(self, model: Ocean) -> "_Limiter":
+        return _Limiter(self, model)
+
+
+class _Limiter(TracerAdvection):
+    def __init__(self, settings: FluxCorrectedTransport, model: Ocean):
+        super().__init__(settings, model)
+        grid, still = self.grid, np.zeros((len(self.grid.mesh), 3))
+        self.flow = AdvectingFlow(grid, model.state, (still, still), share=1)
         self._upwind, self._fastest = grid.cell_field(), np.zeros((len(grid.mesh), LANES))
 
-    def prepare(self, velocity: Floats, rain: Floats | float, duration: float) -> None:
-        grid, carrier = self._grid, self.carrier
-        carrier.prepare(velocity, rain)
-        _inflow(grid.stencil, grid.prisms, velocity, carrier.flow.w, self._fastest)
-        thinnest = 1 - abs(carrier.growth[:, None]) * duration / 2
+    def advect(self, tracers: Floats, velocity: Floats, rain: Floats, step: Step) -> Floats:
+        grid = self.grid
+        self.flow.prepare(velocity, rain)
+        count = self._substeps(step.duration)
+        pairs = tracers.reshape(-1, 2, *tracers.shape[1:])
+        carried = np.concatenate([self._advect(pair, step.duration, count) for pair in pairs])
+        derivatives = step.density_derivatives
+        change = combine(1, tracers[:2], -1, step.tracers[:2], grid.scratch[:2])
+        denser = np.einsum("ick,ick,k->ck", derivatives, change, grid.pad(grid.depths))
+        weight = np.sum(grid.cell_area * grid.prisms.over_depth(denser))
+        step.book_total(POTENTIAL_ENERGY, "advection", -GRAVITY * weight)
+        return carried
+
+    def _substeps(self, duration: float) -> int:
+        """The least number in each of which no prism takes in more than its own volume."""
+        grid, flow = self.grid, self.flow.flow
+        _inflow(grid.stencil, grid.prisms, flow.u, flow.w, self._fastest)
+        thinnest = 1 - abs(self.flow.growth[:, None]) * duration / 2
         courant = grid.ranks.max((duration * self._fastest / thinnest)[grid.cells.own].max())
         if courant > _MOST_SUBSTEPS:
             raise RunError(f"the flow crosses {courant:.3g} prisms in a step. Shorten time.step.")
-        self._duration, self.substeps = duration, max(int(np.ceil(courant)), 1)
+        return max(int(np.ceil(courant)), 1)
 
-    def advect(self, pair: Floats) -> Floats:
-        """In place. Return the mean value of the water that has crossed the surface."""
-        grid, flow, count = self._grid, self.carrier.flow, self.substeps
-        step, geometry = self._duration / count, (grid.stencil, grid.prisms, flow.u, flow.w)
+    def _advect(self, pair: Floats, duration: float, count: int) -> Floats:
+        grid, flow = self.grid, self.flow.flow
+        step, geometry = duration / count, (grid.stencil, grid.prisms, flow.u, flow.w)
         behind, gain, loss = grid.scratch[:2], grid.scratch[2], grid.scratch[3]
         carried = np.zeros(pair.shape[:2])
         for substep in range(1, count + 1):
             carried += pair[..., 0] / count
-            reach = step / (1 + self.carrier.growth * (substep * step - self._duration / 2))
+            reach = step / (1 + self.flow.growth * (substep * step - duration / 2))
             transport(grid.stencil, grid.prisms, flow, step / 2, pair, pair, behind)
             for tracer, negated in zip(pair, behind, strict=True):
                 _bound(*geometry, reach, tracer, negated, self._upwind, gain, loss)
@@ -74,7 +114,7 @@ class MonotoneAdvection:
 def _rates(
     stencil: Stencil, prisms: Columns, u: Floats, w: Floats, c: int, k: int
 ) -> tuple[Block, ...]:
-    """Out of a prism, per second: through its three sides, its top and its bottom."""
+    """The share of a prism that leaves it each second, by its three sides, top and bottom."""
     first, second, third = outflows(stencil, u, c, k)
     per_depth = per_height(prisms, c, k)
     return (
@@ -88,7 +128,7 @@ def _rates(
 
 @inline
 def _beyond(stencil: Stencil, field: Floats, c: int, k: int) -> tuple[Block, ...]:
-    """The values behind those five faces."""
+    """The values behind those five boundaries."""
     own, near = load(field, c, k), stencil.side_neighbour
     return (
         load(field, near[c, 0], k),
@@ -113,8 +153,8 @@ def _inflow(stencil: Stencil, prisms: Columns, u: Floats, w: Floats, fastest: Fl
         most = uniform(0.0)
         for k in range(0, stencil.cell_levels[c], LANES):
             entering, rates = uniform(0.0), _rates(stencil, prisms, u, w, c, k)
-            for face in range(5):
-                entering = entering - smaller(rates[face], 0.0)
+            for way in range(5):
+                entering = entering - smaller(rates[way], 0.0)
             most = larger(most, entering)
         store(most, fastest, c, 0)
 
@@ -141,11 +181,11 @@ def _bound(
             others, later = _beyond(stencil, old, c, k), _beyond(stencil, negated, c, k)
             highest = lowest = own
             change = entering = leaving = uniform(0.0)
-            for face in range(5):
-                other = if_wet(k, wet[face], others[face], own)
+            for way in range(5):
+                other = if_wet(k, wet[way], others[way], own)
                 highest, lowest = larger(highest, other), smaller(lowest, other)
-                change = change + smaller(rates[face], 0.0) * (own - other)
-                excess = _excess(rates[face], own, other, load(negated, c, k), later[face])
+                change = change + smaller(rates[way], 0.0) * (own - other)
+                excess = _excess(rates[way], own, other, load(negated, c, k), later[way])
                 entering, leaving = entering - smaller(excess, 0.0), leaving + larger(excess, 0.0)
             found = own + reach[c] * change
             store(found, upwind, c, k)
@@ -154,8 +194,8 @@ def _bound(
 
 
 @inline
-def _share(room: Block, wanted: Block) -> Block:
-    return choose(0.0, room, smaller(room / wanted, 1.0), 0.0)
+def _share(headroom: Block, wanted: Block) -> Block:
+    return choose(0.0, headroom, smaller(headroom / wanted, 1.0), 0.0)
 
 
 @kernel
@@ -177,9 +217,9 @@ def _correct(
             others, later = _beyond(stencil, old, c, k), _beyond(stencil, negated, c, k)
             gains, losses = _beyond(stencil, gain, c, k), _beyond(stencil, loss, c, k)
             lost = uniform(0.0)
-            for face in range(5):
-                excess = _excess(rates[face], own, others[face], load(negated, c, k), later[face])
-                inward = smaller(load(gain, c, k), losses[face])
-                outward = smaller(load(loss, c, k), gains[face])
+            for way in range(5):
+                excess = _excess(rates[way], own, others[way], load(negated, c, k), later[way])
+                inward = smaller(load(gain, c, k), losses[way])
+                outward = smaller(load(loss, c, k), gains[way])
                 lost = lost + excess * choose(excess, 0.0, inward, outward)
             store(load(upwind, c, k) - reach[c] * lost, upwind, c, k)

@@ -17,50 +17,58 @@ _NUDGE = 1 / 16
 
 
 class Buoyancy:
-    """What the equation of state implies on a grid. Each result is overwritten by the next call."""
+    """Density, pressure and stratification on a grid. A result lasts until the next call."""
 
     def __init__(self, grid: Grid, equation_of_state: EquationOfState):
         self._grid, self._equation = grid, equation_of_state
         self._levels = grid.stencil.cell_levels
-        lids = np.stack([grid.interfaces[:-1], grid.interfaces[1:]])
+        interfaces = np.stack([grid.interfaces[:-1], grid.interfaces[1:]])
         self._at_centres = _DECIBARS_PER_METRE * grid.pad(grid.depths[None])
-        self._at_lids = _DECIBARS_PER_METRE * grid.pad(lids)
+        self._at_interfaces = _DECIBARS_PER_METRE * grid.pad(interfaces)
         self._per_density = GRAVITY / REFERENCE_DENSITY * grid.spacing
         self._density = grid.cell_field(2)
         self._pressure, self._stratification = grid.cell_field(2)
 
     def density_anomaly(self, tracers: Floats) -> Floats:
-        """ρ − ρ₀, in situ. Values in dry prisms mean nothing."""
+        """The in-situ density less ρ₀, in kg/m³. Values in dry prisms mean nothing."""
         self._equation.anomaly(self._levels, tracers, self._at_centres, self._density[:1])
         return self._density[0]
 
     @property
     def latest_density(self) -> Floats:
-        """The anomaly that :meth:`pressure` has just weighed."""
+        """The anomaly that :meth:`pressure` has just integrated."""
         return self._density[0]
 
     def pressure(self, tracers: Floats) -> Floats:
-        """The weight of the density anomaly above each centre, over ρ₀."""
-        _weigh(self._levels, self._per_density, self.density_anomaly(tracers), self._pressure)
+        """The hydrostatic pressure of ρ − ρ₀ at each centre, over ρ₀, in m²/s².
+
+        Stuhne and Peltier (2006), eq. (2), ∂p/∂z = −gρ′/ρ₀, in the discrete form of their eq. (37):
+        p(k) − p(k − 1) = (g/ρ₀) ½(ρ′(k − 1) + ρ′(k)) dzc. They weight the two densities by
+        thickness; the plain mean is what conserves K + P on uneven levels.
+        """
+        _integrate_hydrostatic(
+            self._levels, self._per_density, self.density_anomaly(tracers), self._pressure
+        )
         return self._pressure
 
     def density_derivatives(self, tracers: Floats) -> Floats:
-        """∂ρ/∂T and ∂ρ/∂S, by differences."""
-        slopes, moved, here = self._slopes, self._grid.scratch[:2], self.density_anomaly(tracers)
+        """∂ρ/∂T and ∂ρ/∂S in each prism, by forward differences."""
+        derivatives, moved, here = (
+            self._derivatives,
+            self._grid.scratch[:2],
+            self.density_anomaly(tracers),
+        )
         for which in range(2):
             combine(1, tracers[which], _NUDGE, self._ones, moved[which])
             scale(1, tracers[1 - which], moved[1 - which])
-            self._equation.anomaly(self._levels, moved, self._at_centres, slopes[which : which + 1])
-            combine(1 / _NUDGE, slopes[which], -1 / _NUDGE, here, slopes[which])
-        return slopes
-
-    def energy_of(self, change: Floats) -> float:
-        """The potential energy that a small change of T and S adds, by the latest slopes."""
-        denser = np.einsum("ick,ick,k->ck", self._slopes, change, self._grid.pad(self._grid.depths))
-        return -GRAVITY * self._grid.integral(denser)
+            self._equation.anomaly(
+                self._levels, moved, self._at_centres, derivatives[which : which + 1]
+            )
+            combine(1 / _NUDGE, derivatives[which], -1 / _NUDGE, here, derivatives[which])
+        return derivatives
 
     @cached_property
-    def _slopes(self) -> Floats:
+    def _derivatives(self) -> Floats:
         return self._grid.cell_field(2)
 
     @cached_property
@@ -68,12 +76,12 @@ class Buoyancy:
         return 1.0 * self._grid.wet
 
     def stratification(self, tracers: Floats) -> Floats:
-        """N² on the top of each prism.
+        """The squared buoyancy frequency N² on the top of each prism, in 1/s².
 
-        Both densities are taken at the lid's own pressure, or compression would hide every
+        Both densities are taken at the interface's own pressure, or compression would hide every
         instability.
         """
-        self._equation.anomaly(self._levels, tracers, self._at_lids, self._density)
+        self._equation.anomaly(self._levels, tracers, self._at_interfaces, self._density)
         per_jump = GRAVITY / REFERENCE_DENSITY / self._grid.spacing
         per_jump[0] = 0
         _compare(self._levels, per_jump, self._density, self._stratification)
@@ -81,8 +89,9 @@ class Buoyancy:
 
 
 @kernel
-def _weigh(levels: Integers, per_density: Floats, density: Floats, pressure: Floats) -> None:
-    """The plain mean of two densities, not one weighted by thickness, is what conserves K + P."""
+def _integrate_hydrostatic(
+    levels: Integers, per_density: Floats, density: Floats, pressure: Floats
+) -> None:
     for c in prange(levels.size):
         upper, weight = density[c, 0], 0.0
         for k in range(levels[c]):
@@ -92,11 +101,11 @@ def _weigh(levels: Integers, per_density: Floats, density: Floats, pressure: Flo
 
 
 @kernel
-def _compare(levels: Integers, per_jump: Floats, at_lids: Floats, result: Floats) -> None:
+def _compare(levels: Integers, per_jump: Floats, at_interfaces: Floats, result: Floats) -> None:
     for c in prange(levels.size):
         shallower = uniform(0.0)
         for k in range(0, levels[c], LANES):
-            at_top, at_bottom = load(at_lids, 0, c, k), load(at_lids, 1, c, k)
+            at_top, at_bottom = load(at_interfaces, 0, c, k), load(at_interfaces, 1, c, k)
             squared = (at_top - above(shallower, at_bottom)) * load(per_jump, k)
             store(if_wet(k, levels[c], squared, 0.0), result, c, k)
             shallower = at_bottom

@@ -19,7 +19,7 @@ _MIDDLE_ROOT, _MIDDLE_WARMTH, _PER_ROOT, _PER_WARMTH = 6.5, 18.0, 0.6, 0.05
 
 
 class Teos10EquationOfState(EquationOfState):
-    """TEOS-10. The model then carries Conservative Temperature and Absolute Salinity (g/kg).
+    """The equation of state TEOS-10, for Conservative Temperature and Absolute Salinity (g/kg).
 
     Data files are converted as they are read, for water of the reference composition.
     """

@@ -1,19 +1,58 @@
-"""Viscosities that are too wide or too changeable for the preconditioner."""
+"""The vector Laplacian through vorticity and divergence, from which viscosities are built."""
 
 import numpy as np
-from scipy import sparse
+from numba import prange
 
-from lonlat.sphere import dot
 from stuhne.grid import Grid
+from stuhne.grid.columns import Columns, per_height
+from stuhne.grid.stencil import Stencil
+from stuhne.kernels.lanes import (
+    LANES,
+    kernel,
+    load,
+    store,
+)
 from stuhne.operators.differences import divergence
-from stuhne.operators.flow import cell_vectors
-from stuhne.physics.lateral.mixing import BiharmonicViscosity, SmagorinskyViscosity
-from stuhne.stepping.rotational import CurlViscosity
-from stuhne_base.arrays import Floats
+from stuhne.operators.vorticity import Vorticity
+from stuhne_base.arrays import Floats, Integers
 
 
-class _Laplacian:
-    """∇×(ν∇×u) − ∇(ν∇·u)."""
+class CurlViscosity:
+    """The rotational part ∇×(νζ) of a viscosity. The part −∇(ν∇·u) has ``of_cells`` as its ν."""
+
+    def __init__(self, grid: Grid, viscosity: Floats, no_slip: bool):
+        self._grid, self._vorticity = grid, Vorticity(grid, no_slip)
+        mesh = grid.mesh
+        corners = mesh.triangles.ravel()
+        self._of_nodes = np.bincount(corners, viscosity.ravel()) / np.bincount(corners)
+        self._own_share = np.bincount(corners, grid.cells.own.repeat(3)) / np.bincount(corners)
+        self.of_cells: Floats = viscosity.mean(axis=1)
+        self._ends = mesh.edges.nodes[: mesh.edges.interior].astype(np.uint32)
+        self._weights = mesh.edge_distance / mesh.edge_length
+        # The stress on a node acts over the thinnest of the sides that meet there.
+        self._heights = np.tile(grid.sides.thickness, (len(mesh.nodes), 1))
+        if grid.sides.factors.size:
+            thinnest = np.full_like(self._heights, np.inf)
+            heights = np.where(grid.wet_sides, grid.sides.heights(), np.inf)
+            np.minimum.at(thinnest, self._ends, heights[:, None])
+            self._heights = np.where(np.isinf(thinnest), 0, thinnest)
+        self._heights *= self._of_nodes[:, None]
+
+    def add(self, u: Floats, on_sides: Floats, factor: Floats | float = 1.0) -> None:
+        """Add it to the line integrals of Γ⁻¹, with a ``factor`` on ν at each ``[node, level]``."""
+        grid, stress = self._grid, self._vorticity(u)
+        stress *= self._heights
+        stress *= factor
+        _add_curl(grid.stencil, grid.sides, self._ends, self._weights, stress, on_sides)
+
+    def dissipation(self, u: Floats, factor: Floats | float = 1.0) -> float:
+        """This rank's part of the volume integral of νζ²."""
+        enstrophy = self._vorticity.area * self._vorticity(u) ** 2
+        return float(self._own_share @ (factor * self._heights * enstrophy).sum(axis=1))
+
+
+class Laplacian:
+    """Minus the vector Laplacian, ∇×(ν∇×u) − ∇(ν∇·u), with ν on the cells and on the nodes."""
 
     def __init__(self, grid: Grid, no_slip: bool):
         self._grid, self._divergence = grid, grid.cell_field()
@@ -37,71 +76,19 @@ class _Laplacian:
         return float(bulk) + self._curl.dissipation(u, of_nodes)
 
 
-class Biharmonic:
-    """∇²(ν∇²u), with ν on the edges."""
-
-    name = "biharmonic_viscosity"
-
-    def __init__(self, grid: Grid, settings: BiharmonicViscosity, no_slip: bool):
-        self._grid, self._laplacian = grid, _Laplacian(grid, no_slip)
-        self._viscosity = settings.coefficient(grid.mesh)[:, None]
-        self._on_sides = grid.cell_field(3).reshape(-1, grid.width)
-
-    def prepare(self, advecting: Floats) -> None:
-        """It does not depend on the flow."""
-
-    def _once(self, u: Floats) -> Floats:
-        grid, stencil = self._grid, self._grid.stencil
-        self._on_sides[:] = 0
-        self._laplacian.add(u, self._on_sides)
-        left, right = self._on_sides[stencil.edge_sides.T]
-        result = (left - right) * stencil.inverse_distance[:, None] * grid.wet_sides
-        grid.edges.exchange(result)
-        return np.asarray(result)
-
-    def add(self, u: Floats, on_sides: Floats) -> None:
-        self._laplacian.add(self._viscosity * self._once(u), on_sides)
-
-    def dissipation(self, u: Floats) -> float:
-        grid = self._grid
-        return float(grid.edge_area @ grid.sides.over_depth(self._viscosity * self._once(u) ** 2))
-
-
-class Smagorinsky:
-    """The deformation is that of the plane through the mean vectors at a triangle's corners."""
-
-    name = "smagorinsky_viscosity"
-
-    def __init__(self, grid: Grid, settings: SmagorinskyViscosity, no_slip: bool):
-        self._grid, self._laplacian, mesh = grid, _Laplacian(grid, no_slip), grid.mesh
-        self._area = settings.coefficient**2 * mesh.area[:, None]
-
-        def of_corners(weights: Floats) -> sparse.csr_array:
-            rows = 3 * np.arange(len(mesh) + 1)
-            return sparse.csr_array((weights.ravel(), mesh.triangles.ravel(), rows))
-
-        self._to_nodes = of_corners(mesh.area.repeat(3)).T.tocsr()
-        self._per_area = 1 / np.maximum(self._to_nodes @ grid.wet, 1e-300)
-        # The gradient of the plane that is 1 at a corner is across the side that faces it.
-        slopes = np.roll(-mesh.side_normal * mesh.side_length[..., None], -1, axis=1)
-        east, north = mesh.east_and_north
-        along = dot(slopes, (east + 1j * north)[:, None]) / (2 * mesh.area[:, None])
-        # (∂x + i∂y)(u + iv) is tension plus i times shear.
-        self._deform = [of_corners(along * part[:, None]) for part in (east + 1j * north).T]
-
-    def _on_nodes(self, field: Floats) -> Floats:
-        return np.asarray(self._per_area * (self._to_nodes @ field))
-
-    def prepare(self, advecting: Floats) -> None:
-        grid, vectors = self._grid, cell_vectors(self._grid, advecting)
-        grid.cells.exchange(*vectors)
-        parts = [m @ self._on_nodes(each) for m, each in zip(self._deform, vectors, strict=True)]
-        self.viscosity = self._area * abs(np.sum(parts, axis=0)) * grid.wet
-        grid.cells.exchange(self.viscosity)
-        self._of_nodes = self._on_nodes(self.viscosity)
-
-    def add(self, u: Floats, on_sides: Floats) -> None:
-        self._laplacian.add(u, on_sides, self.viscosity, self._of_nodes)
-
-    def dissipation(self, u: Floats) -> float:
-        return self._laplacian.dissipation(u, self.viscosity, self._of_nodes)
+@kernel
+def _add_curl(
+    stencil: Stencil,
+    sides: Columns,
+    ends: Integers,
+    weights: Floats,
+    stress: Floats,
+    on_sides: Floats,
+) -> None:
+    for e in prange(ends.shape[0]):
+        side = stencil.edge_sides[e, 0]
+        for k in range(0, stencil.edge_levels[e], LANES):
+            start = load(stress, ends[e, 0], k)
+            end = load(stress, ends[e, 1], k)
+            force = weights[e] * per_height(sides, e, k) * (end - start)
+            store(load(on_sides, side, k) + force, on_sides, side, k)

@@ -1,26 +1,51 @@
 """Convective adjustment."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numba import prange
 
+from stuhne.components import (
+    POTENTIAL_ENERGY,
+    BudgetLine,
+    Component,
+    Ocean,
+    Process,
+)
 from stuhne.constants import GRAVITY
-from stuhne.grid import Grid
 from stuhne.grid.columns import Columns
-from stuhne.kernels.lanes import BATCHES, batch_of, inline, kernel
+from stuhne.kernels.lanes import (
+    BATCHES,
+    batch_of,
+    inline,
+    kernel,
+)
+from stuhne.roles import (
+    ColumnAdjustment,
+)
+from stuhne.step import Step
 from stuhne_base.arrays import Floats, Integers
-from stuhne_base.options import Options
 
 
-class ConvectiveAdjustment(Options):
-    """After each step, mixes the tracers of every stretch of a column that is unstable."""
+class ConvectiveAdjustment(Component):
+    """Convection that mixes the tracers of every unstable stretch of a column, after each step."""
 
-    @staticmethod
-    def apply(grid: Grid, slopes: Floats, tracers: Floats) -> float:
-        """With ∂ρ/∂T and ∂ρ/∂S as ``slopes``. Return the potential energy added, in joules."""
+    def budget_lines(self) -> Sequence[BudgetLine]:
+        return [BudgetLine(POTENTIAL_ENERGY, "convection", "convective adjustment")]
+
+    def on(self, model: Ocean) -> Process:
+        return _Convection(self, model)
+
+
+class _Convection(ColumnAdjustment):
+    order = 1  # after the adjustments that may leave a column unstable
+
+    def adjust(self, tracers: Floats, step: Step) -> None:
+        grid, derivatives = self.grid, step.density_derivatives
         tops = np.zeros((BATCHES, grid.width), dtype=np.int64)
-        blocks, weighed = np.zeros((BATCHES, grid.width, 3)), np.zeros(len(grid.mesh))
-        _adjust(grid.prisms, grid.depths, slopes, tracers, tops, blocks, weighed)
-        return float(-GRAVITY * grid.ranks.sum(grid.cell_area @ weighed))
+        blocks, lowered = np.zeros((BATCHES, grid.width, 3)), np.zeros(len(grid.mesh))
+        _adjust(grid.prisms, grid.depths, derivatives, tracers, tops, blocks, lowered)
+        step.book_total(POTENTIAL_ENERGY, "convection", -GRAVITY * (grid.cell_area @ lowered))
 
 
 @inline
@@ -31,30 +56,36 @@ def _thickness(prisms: Columns, c: int, k: int) -> float:
 
 
 @inline
-def _overturns(slopes: Floats, c: int, lid: int, warmer: float, saltier: float) -> bool:
-    """Whether water above a lid is denser, given its excess of temperature and salinity."""
-    by_warmth = (slopes[0, c, lid - 1] + slopes[0, c, lid]) * warmer
-    return bool(by_warmth + (slopes[1, c, lid - 1] + slopes[1, c, lid]) * saltier > 0)
+def _overturns(derivatives: Floats, c: int, interface: int, warmer: float, saltier: float) -> bool:
+    """Whether water above an interface is denser, given its excess of T and of S."""
+    by_warmth = (derivatives[0, c, interface - 1] + derivatives[0, c, interface]) * warmer
+    return bool(
+        by_warmth + (derivatives[1, c, interface - 1] + derivatives[1, c, interface]) * saltier > 0
+    )
 
 
 @kernel
 def _adjust(
     prisms: Columns,
     depths: Floats,
-    slopes: Floats,
+    derivatives: Floats,
     tracers: Floats,
     tops: Integers,
     blocks: Floats,
-    weighed: Floats,
+    lowered: Floats,
 ) -> None:
     """Each level joins the mixed blocks above it for as long as they are denser: one pass."""
     for batch in prange(BATCHES):
-        for c in batch_of(batch, weighed.size):
+        for c in batch_of(batch, lowered.size):
             count, levels = 0, np.int64(prisms.levels[c])
             for k in range(levels):
                 top, size, t, s = k, _thickness(prisms, c, k), tracers[0, c, k], tracers[1, c, k]
                 while count and _overturns(
-                    slopes, c, top, blocks[batch, count - 1, 1] - t, blocks[batch, count - 1, 2] - s
+                    derivatives,
+                    c,
+                    top,
+                    blocks[batch, count - 1, 1] - t,
+                    blocks[batch, count - 1, 2] - s,
                 ):
                     count -= 1
                     top, size = tops[batch, count], size + blocks[batch, count, 0]
@@ -79,5 +110,5 @@ def _adjust(
                     for k in range(top, end):
                         if which < 2:
                             added = _thickness(prisms, c, k) * (mean - tracers[which, c, k])
-                            weighed[c] += depths[k] * slopes[which, c, top] * added
+                            lowered[c] += depths[k] * derivatives[which, c, top] * added
                         tracers[which, c, k] = mean

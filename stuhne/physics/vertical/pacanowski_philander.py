@@ -1,87 +1,62 @@
-"""Vertical viscosity and diffusivity."""
+"""The vertical mixing of Pacanowski and Philander."""
 
-from abc import abstractmethod
-from collections.abc import Callable
-from typing import Annotated, Literal, NamedTuple
+from typing import Literal
 
 from numba import prange
 
-from stuhne.grid import Grid
-from stuhne.kernels.lanes import LANES, choose, kernel, load, store
-from stuhne.operators.vectors import reconstruct
+from stuhne.components import (
+    Component,
+    Ocean,
+    Process,
+)
+from stuhne.kernels.lanes import (
+    LANES,
+    choose,
+    kernel,
+    load,
+    store,
+)
+from stuhne.operators.flow import cell_vectors
 from stuhne.operators.vertical import jump
-from stuhne.physics.density.buoyancy import Buoyancy
+from stuhne.roles import (
+    TrustedMixing,
+)
+from stuhne.step import Step
 from stuhne_base.arrays import Floats, Integers
-from stuhne_base.options import Options, Unit, option
+from stuhne_base.options import Diffusivity, option
 
-Diffusivity = Annotated[float, Unit("m2/s")]
-
-
-class Stirring(NamedTuple):
-    """For a closure with a state of its own, which it advances by a step."""
-
-    stress: Floats
-    step: float
-    turbulence: Floats
-
-
-#: From normal velocity and tracers to ``[viscosity or diffusivity, cell, lid]``.
-Closure = Callable[[Floats, Floats, Stirring], Floats]
-
-#: Keeps the Richardson number finite where there is no shear, in 1/s².
+#: ε, which keeps the Richardson number finite where there is no shear, in 1/s².
 _LEAST_SHEAR = 1e-20
 
 
-class VerticalMixing(Options):
-    @abstractmethod
-    def on(self, grid: Grid, buoyancy: Buoyancy) -> Closure: ...
+class PacanowskiPhilander(Component):
+    """Vertical mixing that fades with the Richardson number: the paper's eqs. (50) and (51).
 
-
-class ConstantVerticalMixing(VerticalMixing):
-    """The same coefficients everywhere."""
-
-    kind: Literal["constant"] = "constant"
-    viscosity: Diffusivity = option(1e-4, "For momentum.", ge=0)
-    diffusivity: Diffusivity = option(1e-5, "For temperature and salinity.", ge=0)
-
-    def on(self, grid: Grid, buoyancy: Buoyancy) -> Closure:
-        coefficients = grid.cell_field(2)
-        coefficients[0], coefficients[1] = self.viscosity, self.diffusivity
-        return lambda velocity, tracers, stirring: coefficients
-
-
-class PacanowskiPhilander(VerticalMixing):
-    """Mixing that fades with the Richardson number: ν = ν₀/(1 + 5Ri)² + ν_b, κ = ν/(1 + 5Ri) + κ_b.
-
+    ν = ν₀/(1 + 5Ri)² + ν_b and κ = ν/(1 + 5Ri) + κ_b, with Ri = max(N²/(|∂u/∂z|² + ε), 0).
     Unstable water has Ri = 0, and so mixes as hard as the scheme allows.
     """
 
     kind: Literal["pacanowski-philander"] = "pacanowski-philander"
-    neutral_viscosity: Diffusivity = option(49e-4, "ν₀.", ge=0)
-    background_viscosity: Diffusivity = option(1e-4, "ν_b.", ge=0)
-    background_diffusivity: Diffusivity = option(1e-5, "κ_b.", ge=0)
+    neutral_viscosity: Diffusivity = option(49e-4, "The viscosity ν₀ of unstratified water.", ge=0)
+    background_viscosity: Diffusivity = option(1e-4, "The viscosity ν_b of quiet water.", ge=0)
+    background_diffusivity: Diffusivity = option(1e-5, "The diffusivity κ_b of quiet water.", ge=0)
 
-    def on(self, grid: Grid, buoyancy: Buoyancy) -> Closure:
-        vectors, divergence, coefficients = grid.scratch[:3], grid.scratch[3], grid.cell_field(2)
-        constants = self.neutral_viscosity, self.background_viscosity, self.background_diffusivity
-        levels, per_jump = grid.stencil.cell_levels, grid.spacing**-2
+    def on(self, model: Ocean) -> Process:
+        return _RichardsonMixing(self, model)
 
-        def closure(velocity: Floats, tracers: Floats, stirring: Stirring) -> Floats:
-            reconstruct(grid.stencil, velocity, vectors, divergence)
-            stratification = buoyancy.stratification(tracers)
-            _mix(
-                levels,
-                per_jump,
-                *constants,
-                vectors[0],
-                vectors[1],
-                vectors[2],
-                stratification,
-                coefficients,
-            )
-            return coefficients
 
-        return closure
+class _RichardsonMixing(TrustedMixing):
+    def __init__(self, settings: PacanowskiPhilander, model: Ocean):
+        super().__init__(settings, model)
+        self._coefficients = self.grid.cell_field(2)
+
+    def coefficients(self, step: Step) -> tuple[Floats, Floats]:
+        grid, own, result = self.grid, self.settings, self._coefficients
+        constants = own.neutral_viscosity, own.background_viscosity, own.background_diffusivity
+        x, y, z = cell_vectors(grid, step.velocity)
+        fields = x, y, z, step.stratification
+        _mix(grid.stencil.cell_levels, grid.spacing**-2, *constants, *fields, result)
+        return result[0], result[1]
 
 
 @kernel

@@ -1,58 +1,81 @@
 """A mixed layer from the kinetic energy of turbulence, after Gaspar et al. (1990)."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from numba import prange
 
-from stuhne.constants import REFERENCE_DENSITY
-from stuhne.grid import Grid
-from stuhne.kernels.lanes import BATCHES, batch_of, inline, kernel
-from stuhne.operators.flow import cell_vectors
-from stuhne.physics.density.buoyancy import Buoyancy
-from stuhne.physics.vertical.pacanowski_philander import (
-    Closure,
-    Diffusivity,
-    Stirring,
-    VerticalMixing,
+from stuhne.components import (
+    Component,
+    Ocean,
+    Process,
+    Variable,
 )
+from stuhne.constants import REFERENCE_DENSITY
+from stuhne.kernels.lanes import (
+    BATCHES,
+    batch_of,
+    inline,
+    kernel,
+)
+from stuhne.operators.flow import cell_vectors
+from stuhne.roles import (
+    TrustedMixing,
+)
+from stuhne.step import Step
 from stuhne_base.arrays import Floats, Integers
-from stuhne_base.options import Unit, option
+from stuhne_base.options import Diffusivity, Unit, option
 
 _MIXING, _DISSIPATION, _AT_SURFACE = 0.1, 0.7, 3.75
 #: The mixing length on the surface and the floor, in metres.
 _ROUGHNESS = 0.04
 
 
-class TurbulentKineticEnergy(VerticalMixing):
-    """ν = 0.1 ℓ √e, where wind and shear feed e, and buoyancy and dissipation spend it.
+class TurbulentKineticEnergy(Component):
+    """Vertical mixing by turbulent kinetic energy e: ν = 0.1 ℓ √e.
 
-    ℓ is √(2e)/N, as far as the surface, the floor and stable water allow. e diffuses, and is
-    not advected.
+    Wind and shear feed e, and buoyancy and dissipation spend it. The length ℓ is √(2e)/N, as far
+    as the surface, the floor and stable water allow. e diffuses, and is not advected.
     """
 
     kind: Literal["tke"] = "tke"
-    background_viscosity: Diffusivity = option(1e-4, "Added to ν.", ge=0)
-    background_diffusivity: Diffusivity = option(1e-5, "Added to κ, which is otherwise ν.", ge=0)
+    background_viscosity: Diffusivity = option(1e-4, "A viscosity that is added to ν.", ge=0)
+    background_diffusivity: Diffusivity = option(
+        1e-5, "A diffusivity that is added to κ, which is otherwise ν.", ge=0
+    )
     spreading: float = option(12.0, "The diffusivity of e over ν. Under 10, layers form.", gt=0)
-    least_energy: Annotated[float, Unit("m2/s2")] = option(1e-7, "e of the quiet interior.", gt=0)
+    least_energy: Annotated[float, Unit("m2/s2")] = option(
+        1e-7, "The energy e of the quiet interior.", gt=0
+    )
 
-    def on(self, grid: Grid, buoyancy: Buoyancy) -> Closure:
-        coefficients, work = grid.cell_field(2), np.zeros((BATCHES, 4, grid.width + 1))
-        constants = self.spreading, self.least_energy
-        background = np.array([self.background_viscosity, self.background_diffusivity])
+    def variables(self) -> Sequence[Variable]:
+        meaning = "turbulent kinetic energy, and the viscosity that it last gave"
+        units, both = "m2 s-2, m2 s-1", ("quantity", 2)
+        return [Variable("turbulence", "interface", units, meaning, output=False, axis=both)]
 
-        def closure(velocity: Floats, tracers: Floats, stirring: Stirring) -> Floats:
-            at_surface = _AT_SURFACE * np.hypot(*stirring.stress) / REFERENCE_DENSITY
-            fields = cell_vectors(grid, velocity), buoyancy.stratification(tracers), at_surface
-            column = grid.stencil.cell_levels, grid.prisms.thickness, grid.spacing
-            energy, viscosity = stirring.turbulence
-            _advance(*column, float(stirring.step), *constants, *fields, energy, viscosity, work)
-            grid.cells.exchange(energy, viscosity)
-            np.add(viscosity, background[:, None, None], coefficients)
-            return coefficients
+    def on(self, model: Ocean) -> Process:
+        return _Turbulence(self, model)
 
-        return closure
+
+class _Turbulence(TrustedMixing):
+    def __init__(self, settings: TurbulentKineticEnergy, model: Ocean):
+        super().__init__(settings, model)
+        self._coefficients = self.grid.cell_field(2)
+        self._work = np.zeros((BATCHES, 4, self.grid.width + 1))
+
+    def coefficients(self, step: Step) -> tuple[Floats, Floats]:
+        grid, own, (energy, viscosity) = self.grid, self.settings, self.fields["turbulence"]
+        at_surface = _AT_SURFACE * np.hypot(*step.stress) / REFERENCE_DENSITY
+        column = grid.stencil.cell_levels, grid.prisms.thickness, grid.spacing
+        constants = float(step.duration), own.spreading, own.least_energy
+        fields = cell_vectors(grid, step.velocity), step.stratification, at_surface
+        _advance(*column, *constants, *fields, energy, viscosity, self._work)
+        grid.cells.exchange(viscosity)
+        return (
+            np.add(viscosity, own.background_viscosity, self._coefficients[0]),
+            np.add(viscosity, own.background_diffusivity, self._coefficients[1]),
+        )
 
 
 @inline
@@ -65,7 +88,7 @@ def _lengths(
     work: Floats,
     batch: int,
 ) -> None:
-    """How far an eddy on each lid can go up, and down."""
+    """How far an eddy on each interface can go up, and down."""
     work[batch, 0, 0] = work[batch, 1, levels] = _ROUGHNESS
     for k in range(1, levels):
         work[batch, 1, k] = np.sqrt(2 * energy[c, k] / max(squared[c, k], 1e-20))
@@ -90,7 +113,7 @@ def _advance(
     viscosity: Floats,
     work: Floats,
 ) -> None:
-    """Diffusion and the sinks are implicit, so e stays positive at any step.
+    """A step of e. Diffusion and the sinks are implicit, so it stays positive at any step.
 
     Shear and buoyancy act through the ν of the last step, which is what has mixed them.
     """
@@ -101,7 +124,7 @@ def _advance(
             for k in range(levels):
                 energy[c, k] = max(energy[c, k], least)
             _lengths(levels, thickness, squared, energy, c, work, batch)
-            # Each lid's e is eliminated as work[2] plus work[3] times that of the lid below.
+            # Each interface's e is eliminated as work[2] plus work[3] times that of the next.
             work[batch, 2, 0], work[batch, 3, 0] = energy[c, 0], 0.0
             for k in range(1, levels):
                 shear = 0.0

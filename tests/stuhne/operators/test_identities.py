@@ -31,10 +31,11 @@ from stuhne.operators.differences import divergence
 from stuhne.operators.transport import Transport, diffusion_rates, transport
 from stuhne.operators.vertical import VerticalDiffusion
 from stuhne.operators.vorticity import Vorticity
-from stuhne.physics.advection.flux_corrected import MonotoneAdvection
+from stuhne.roles import TracerAdvection
 from stuhne.solvers.projection import Projection
 from stuhne.solvers.tridiagonal import Tridiagonal
 from stuhne.stepping.momentum_operator import MomentumOperator
+from stuhne.stepping.surface_forcing import SurfaceForcing
 from stuhne.verification.tools import NO_BUOYANCY, bare_model, plain_steps
 
 ROUND_OFF = 1e-13
@@ -245,9 +246,12 @@ def test_flux_corrected_transport_makes_no_new_extreme_at_any_step(grid, rng):
     )
     model.state.tracers[:] = (random_cells(grid, rng, 2) > 0) + 1.0 * grid.wet
     model.state.velocity[:] = random_flow(grid, rng, under_lid=True)
-    heat, advection = grid.integral(model.state.tracers[0]), MonotoneAdvection(model)
-    advection.prepare(model.state.velocity, 0.0, rng.choice([1e4, 3e5]))
-    advection.advect(model.state.tracers)
+    heat, (advection,) = (
+        grid.integral(model.state.tracers[0]),
+        model.assembly.playing(TracerAdvection),
+    )
+    step = SurfaceForcing(model).step(0, rng.choice([1e4, 3e5]))
+    advection.advect(model.state.tracers, model.state.velocity, 0.0, step)
     assert np.nanmax(0.5 - abs(model.temperature - 1.5)) > 0.01
     assert np.nanmax(abs(model.temperature - 1.5)) < 0.5 + 1e-12
     assert grid.integral(model.state.tracers[0]) == pytest.approx(heat, rel=ROUND_OFF)

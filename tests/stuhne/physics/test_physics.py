@@ -5,6 +5,7 @@ from oceans import INVISCID, aquaplanet
 import stuhne
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.physics.density.waves import internal_wave_speed
+from stuhne.stepping.surface_forcing import SurfaceForcing
 
 LINEAR = stuhne.LinearEquationOfState(thermal_expansion=2e-4)
 
@@ -56,8 +57,10 @@ def test_internal_waves_in_uniform_stratification_travel_at_nh_over_pi():
 def test_pacanowski_philander_follows_the_richardson_number(squared):
     model = stratified([0, 100, 200], squared)
     model.set(east=lambda lon, lat, depth: 1e-3 * depth * np.cos(np.radians(lat)))
-    closure = stuhne.PacanowskiPhilander().on(model.grid, model.buoyancy)
-    viscosity, diffusivity = closure(model.state.velocity, model.state.tracers, None)[..., 1]
+    closure = stuhne.PacanowskiPhilander().on(model)
+    viscosity, diffusivity = np.array(closure.coefficients(SurfaceForcing(model).step(0, 1)))[
+        ..., 1
+    ]
     vectors = stuhne.operators.flow.cell_vectors(model.grid, model.state.velocity)
     shear = np.sum((vectors[..., 1] - vectors[..., 0]) ** 2, axis=0) / 100**2
     fading = 1 / (1 + 5 * max(squared, 0) / shear)

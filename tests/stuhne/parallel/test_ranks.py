@@ -10,7 +10,7 @@ import netCDF4
 import numpy as np
 import on_ranks
 import pytest
-from oceans import needs_petsc
+from oceans import contents, icy_run, needs_petsc
 
 import stuhne
 from stuhne.cli.petsc_options import pass_to_petsc
@@ -73,6 +73,15 @@ def test_any_number_of_ranks_gives_the_same_run(tmp_path):
         on_ranks.real_ocean("half", "2d", resume=True)
     assert_same_files(folders[2] / "half", folders[1] / "whole")
     assert_same_files(folders[3] / "resumed", folders[1] / "whole")
+
+
+def test_a_users_component_runs_and_restarts_on_two_ranks(tmp_path):
+    result = mpiexec(2, tmp_path, on_ranks.__file__, "with_slab_ice")
+    assert (result.returncode, result.stderr) == (0, "")
+    simulation, _ = icy_run(tmp_path / "alone", "4d")
+    assert simulation.model.variable("ice_thickness").max() > 0.1
+    assert_same_files(tmp_path / "whole", tmp_path / "alone")
+    assert contents(tmp_path / "broken") == contents(tmp_path / "whole")
 
 
 def test_a_failure_on_one_rank_ends_all_with_one_message(tmp_path):

@@ -1,4 +1,4 @@
-"""Kernels for the forces that act along the levels, and for the work that they do."""
+"""The fused kernels of the momentum equation, and of the work that its forces do."""
 
 from numba import prange
 
@@ -41,7 +41,7 @@ def resistance_on_sides(
     pressure: Floats,
     on_sides: Floats,
 ) -> None:
-    """The first half of Γ⁻¹(L + f×)U + ∇(p − ν∇·u).
+    """The first half of Γ⁻¹(L + f×)U + ∇(p − ν∇·u): Stuhne and Peltier (2006), eq. (32).
 
     A gradient is Γ⁻¹'s second half applied to minus a scalar, so it rides along. An empty
     ``pressure`` stands for zero.
@@ -70,7 +70,7 @@ def resistance_on_sides(
 @kernel
 def resistance_on_edges(
     stencil: Stencil,
-    faces: Columns,
+    sides: Columns,
     half_step: float,
     drag: Floats,
     coupling: Floats,
@@ -93,11 +93,11 @@ def resistance_on_edges(
             stress = above(shallower, flux) - flux + dragged
             value = (
                 own
-                + stress * per_height(faces, e, k)
+                + stress * per_height(sides, e, k)
                 + half_step * across_edge(stencil, on_sides, e, k)
             )
             store(value, result, e, k)
-            shallower, partial = flux, partial + value * height(faces, e, k)
+            shallower, partial = flux, partial + value * height(sides, e, k)
         integral[e] = total(partial)
 
 
@@ -112,7 +112,11 @@ def column_work(
     pressure: Floats,
     result: Floats,
 ) -> None:
-    """Depth integrals in each cell: viscous dissipation, (∇·u)², p ∇·u and ∇·u δ(∇·u)."""
+    """Depth integrals in each cell: viscous dissipation, (∇·u)², p ∇·u and ∇·u δ(∇·u).
+
+    The first is U·LU of eq. (34), as the sum of squares of eq. (31). The third is the conversion
+    from potential energy of eq. (36), −Σ ℓ dz u Δp = Σ A dz p ∇·u.
+    """
     for c in prange(divergence.shape[0]):
         viscous = divergent = expansion = stored = uniform(0.0)
         sides = sides_of(stencil, flow, c)
@@ -125,9 +129,9 @@ def column_work(
                     slip = own - load(vectors, axis, sides[side].neighbour, k)
                     lost = 0.5 * feed * slip * slip + (drain - feed) * own * own
                     viscous = viscous + thickness * lost
-            spreading = load(divergence, c, k)
-            divergent = divergent + thickness * spreading * spreading
-            expansion = expansion + thickness * spreading * load(pressure, c, k)
-            stored = stored + thickness * spreading * (spreading - load(old_divergence, c, k))
+            outflow = load(divergence, c, k)
+            divergent = divergent + thickness * outflow * outflow
+            expansion = expansion + thickness * outflow * load(pressure, c, k)
+            stored = stored + thickness * outflow * (outflow - load(old_divergence, c, k))
         result[0, c], result[1, c] = total(viscous), total(divergent)
         result[2, c], result[3, c] = total(expansion), total(stored)

@@ -2,25 +2,23 @@
 
 import numpy as np
 
-from stuhne.model import Model
+from stuhne.grid import Grid
 from stuhne.operators.differences import vertical_velocity
 from stuhne.operators.transport import Transport
+from stuhne.state import State
 from stuhne_base.arrays import Floats
 
 
 class AdvectingFlow:
-    """Water that crosses a free surface carries ``share`` times the top prism's own value.
+    """The three-dimensional flow of L, from the normal velocities and the kind of surface.
 
-    A share of 1 keeps a uniform tracer uniform, and ½ keeps the advection of momentum skew.
+    Water that crosses a free surface carries ``share`` times the top prism's own value. A share
+    of 1 keeps a uniform tracer uniform, and ½ keeps the advection of momentum skew.
     """
 
-    def __init__(self, model: Model, rates: tuple[Floats, Floats], share: float):
-        self._grid = grid = model.grid
-        self._free, self._moving, self._share = (
-            model.has_free_surface,
-            model.has_moving_levels,
-            share,
-        )
+    def __init__(self, grid: Grid, state: State, rates: tuple[Floats, Floats], share: float):
+        self._grid, self._share = grid, share
+        self._free, self._moving = bool(state.sea_level.size), bool(state.tracer_level.size)
         self.flow = Transport(
             grid.edge_field(), grid.cell_field(), *rates, np.zeros((len(grid.mesh) * self._free, 2))
         )
@@ -29,6 +27,7 @@ class AdvectingFlow:
         self.growth, self.inflow, self._rising = np.zeros((3, len(grid.mesh)))
 
     def prepare(self, u: Floats, rain: Floats | float = 0.0) -> None:
+        """Take normal velocities, and the fresh water that enters from above in m/s."""
         grid, prisms = self._grid, self._grid.prisms
         self.flow = flow = self.flow._replace(u=u)
         vertical_velocity(grid.stencil, prisms, u, flow.w, self._rising)

@@ -1,0 +1,213 @@
+"""Components: the pieces of physics and forcing that a model is made of.
+
+A :class:`Component` is frozen settings, and declares what the rest of the model must know of it.
+Bound to a model it becomes a :class:`Process`, which plays the roles of :mod:`stuhne.roles`.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Protocol, get_args
+
+import numpy as np
+
+from stuhne.grid import Grid
+from stuhne.grid.values import Values, on_prisms
+from stuhne.operators.flow import from_east_and_north, to_east_and_north
+from stuhne.state import State
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+from stuhne_base.options import Options
+
+#: Where a variable lives. A face is a triangle, an interface the top of a prism, and a side the
+#: wall between two prisms. A tracer lives in the prisms, and is carried and mixed like salt.
+Place = Literal["face", "edge", "prism", "interface", "side", "tracer"]
+
+KINETIC_ENERGY, POTENTIAL_ENERGY = "kinetic_energy", "potential_energy"
+#: The term of every budget for what crosses the sea surface.
+THROUGH_SURFACE = "through_surface"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A field in a component's state. Its memory, halo, restart, output and means follow from this.
+
+    A value that is not finite, or is outside the ``limits``, stops the run. ``axis`` is the name
+    and size of a further, leading axis. Variables with one, and those on edges or sides, are kept
+    in the restart alone, and so need ``output=False``.
+    """
+
+    name: str
+    place: Place
+    units: str
+    meaning: str
+    initial: float = 0.0
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    output: bool = True
+    axis: tuple[str, int] | None = None
+
+    def __post_init__(self) -> None:
+        if self.place not in get_args(Place):
+            raise InputError(
+                f"The variable {self.name} has the place {self.place!r}. "
+                f"Choose from: {', '.join(get_args(Place))}."
+            )
+        if self.axis and self.place == "tracer":
+            raise InputError(
+                f"The tracer {self.name} cannot have an axis. Declare several tracers."
+            )
+        if self.output and (self.axis or self.on_edges):
+            raise InputError(
+                f"The variable {self.name} is on edges or has an axis, and state.nc holds neither. "
+                "Declare it with output=False."
+            )
+        if not self.limits[0] <= self.initial <= self.limits[1]:
+            raise InputError(f"The variable {self.name} starts outside its limits. Change either.")
+
+    @property
+    def on_edges(self) -> bool:
+        return self.place in ("edge", "side")
+
+    @property
+    def has_levels(self) -> bool:
+        return self.place not in ("face", "edge")
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of its array's axes, as a restart has them."""
+        leading = self.axis[:1] if self.axis else ()
+        return (*leading, "edge" if self.on_edges else "face", *("depth",) * self.has_levels)
+
+    def wet(self, grid: Grid) -> Any:
+        """Where on a grid it has a value."""
+        wet = grid.wet_sides if self.on_edges else grid.wet
+        return wet if self.has_levels else wet[:, 0]
+
+    def start(self, grid: Grid) -> Floats:
+        """A new array of its initial value, zero where dry."""
+        values = float(self.initial) * self.wet(grid)
+        return np.stack(self.axis[1] * [values]) if self.axis else np.asarray(values)
+
+
+@dataclass(frozen=True)
+class BudgetLine:
+    """A term that adds to a budget. The ledger sums it, and the files and the report show it.
+
+    ``budget`` is ``kinetic_energy``, ``potential_energy``, ``heat``, ``salt``, ``volume`` or the
+    name of a passive tracer. ``meaning`` ends the sentence "heat added so far by ...".
+    """
+
+    budget: str
+    term: str
+    meaning: str = ""
+
+    @property
+    def key(self) -> str:
+        """Its name in the ledger and the restart."""
+        prefixes = {KINETIC_ENERGY: "", POTENTIAL_ENERGY: "potential_"}
+        return prefixes.get(self.budget, f"{self.budget}_") + self.term
+
+
+def through_surface(budget: str) -> BudgetLine:
+    """The line of a budget for what crosses the sea surface."""
+    return BudgetLine(budget, THROUGH_SURFACE, "fluxes through the surface")
+
+
+def from_sources(budget: str) -> BudgetLine:
+    """The line of a tracer's budget for its sources in the water."""
+    return BudgetLine(budget, "from_sources", "sources")
+
+
+class Ocean(Protocol):
+    """What a component may use of the model that it is part of."""
+
+    grid: Grid
+    state: State
+    #: f in each triangle, in 1/s.
+    coriolis: Floats
+    #: Temperature and salinity as the hydrography gave them.
+    climatology: Floats
+    #: In the order of ``state.tracers``: temperature, salinity, then the passive ones.
+    tracer_names: tuple[str, ...]
+    equation_of_state: Any
+    horizontal_mixing: Any
+    buoyancy: Any
+
+    def variable(self, name: str) -> Floats: ...
+
+
+class Component(Options):
+    """The settings of a piece of physics or forcing, and what it declares to the model.
+
+    A subclass lists its settings as annotated attributes, and overrides the methods that apply.
+    """
+
+    #: The refusal of a step that is too long, with ``{step}`` for the longest that is stable.
+    when_unstable: ClassVar[str] = "{name} is unstable here with steps over {step}. Shorten it."
+
+    def variables(self) -> Sequence[Variable]:
+        """The fields of its state."""
+        return ()
+
+    def budget_lines(self) -> Sequence[BudgetLine]:
+        """The terms by which it adds energy, heat, salt, volume or a tracer."""
+        return ()
+
+    def stores(self, model: Ocean) -> Mapping[str, Floats]:
+        """What it holds outside the ocean, on each triangle, which the budgets count as content.
+
+        The keys are any of ``heat`` (J/m²), ``salt`` (kg/m²) and ``water`` (m).
+        """
+        return {}
+
+    def longest_step(self, model: Ocean) -> float:
+        """The longest stable step on this rank's triangles, in seconds. A longer one is refused."""
+        return math.inf
+
+    def automatic_step(self, model: Ocean) -> float:
+        """The longest step that ``time.step = "auto"`` may choose, in seconds."""
+        return self.longest_step(model) / 2
+
+    @abstractmethod
+    def on(self, model: Ocean) -> "Process":
+        """The working object: itself, bound to a model."""
+
+
+class Process:
+    """A component bound to a model. It inherits from each role that it plays.
+
+    ``fields`` holds working copies of the component's variables, but for its tracers. A hook
+    updates them in place. They become the model's state only when the step is committed, so a
+    scheme can try a step several times, and a failed step changes nothing.
+
+    Arrays are in the grid's layout: ``[triangle or edge, level]`` with the levels padded to
+    ``grid.width``, zero where dry, and under MPI with a halo.
+    """
+
+    #: Within a role the lower numbers act first, and equal ones in the order of the model's list.
+    order = 0
+
+    def __init__(self, settings: Any, model: Ocean):
+        self.settings, self.model, self.grid = settings, model, model.grid
+        self.fields: dict[str, Floats] = {
+            each.name: model.state.variables[each.name].copy()
+            for each in settings.variables()
+            if each.place != "tracer"
+        }
+
+    def check_reaches(self, time: float) -> None:
+        """Raise InputError if its data end before a time of the run, in seconds."""
+
+    def commit(self) -> None:
+        """Finish a step that has succeeded, with the new flow and tracers in ``model.state``."""
+
+    def in_prisms(self, u: Floats) -> tuple[Floats, Floats]:
+        """The eastward and northward parts in each prism, of a flow across the sides."""
+        return to_east_and_north(self.grid, u)
+
+    def across_sides(self, east: Values, north: Values) -> Floats:
+        """The parts across the sides, of a flow or a force that is given in each prism."""
+        name = f"the vector of {type(self.settings).__name__}"
+        parts = (on_prisms(self.grid, name, each) for each in (east, north))
+        return from_east_and_north(self.grid, *parts)

@@ -1,0 +1,40 @@
+"""A limit on temperature at the freezing point."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stuhne.components import (
+    BudgetLine,
+    Component,
+    Ocean,
+    Process,
+)
+from stuhne.roles import (
+    ColumnAdjustment,
+)
+from stuhne.step import Step
+from stuhne_base.arrays import Floats
+
+
+class FreezingLimit(Component):
+    """A stand-in for sea ice: the top level gets the heat that keeps it at its freezing point."""
+
+    @staticmethod
+    def temperature(salinity: Floats) -> Floats:
+        """The freezing point at the surface in °C, from practical salinity: UNESCO (1983)."""
+        return salinity * (-0.0575 + 1.710523e-3 * abs(salinity) ** 0.5 - 2.154996e-4 * salinity)
+
+    def budget_lines(self) -> Sequence[BudgetLine]:
+        return [BudgetLine("heat", "from_freezing", "the freezing limit")]
+
+    def on(self, model: Ocean) -> Process:
+        return _Freezing(self, model)
+
+
+class _Freezing(ColumnAdjustment):
+    def adjust(self, tracers: Floats, step: Step) -> None:
+        temperature, salinity = tracers[:2, :, 0]
+        limited = np.maximum(temperature, self.settings.temperature(salinity))
+        step.book_change("temperature", "from_freezing", limited - temperature)
+        temperature[:] = limited

@@ -1,0 +1,70 @@
+"""Biharmonic viscosity."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from meshgen import Mesh
+from stuhne.components import (
+    KINETIC_ENERGY,
+    BudgetLine,
+    Component,
+    Ocean,
+    Process,
+)
+from stuhne.physics.lateral.laplacian import Laplacian
+from stuhne.roles import (
+    MomentumTerm,
+)
+from stuhne_base.arrays import Floats
+from stuhne_base.options import Speed, Unit, option
+
+
+class BiharmonicViscosity(Component):
+    """A viscosity that spares the large scales: the force −∇²(ν∇²u).
+
+    Its walls are those of the horizontal mixing.
+    """
+
+    velocity: Speed = option(0.02, "The speed U in ν = U ℓ³/12, for an edge of length ℓ.", ge=0)
+    viscosity: Annotated[float, Unit("m4/s")] | None = option(
+        None, "One ν for every edge, in place of that formula.", ge=0
+    )
+
+    def coefficient(self, mesh: Mesh) -> Floats:
+        """ν on each edge."""
+        of_grid = self.velocity * mesh.edge_length**3 / 12
+        return of_grid if self.viscosity is None else np.full_like(of_grid, self.viscosity)
+
+    def budget_lines(self) -> Sequence[BudgetLine]:
+        return [BudgetLine(KINETIC_ENERGY, "biharmonic_viscosity", "biharmonic viscosity")]
+
+    def on(self, model: Ocean) -> Process:
+        return _Biharmonic(self, model)
+
+
+class _Biharmonic(MomentumTerm):
+    def __init__(self, settings: BiharmonicViscosity, model: Ocean):
+        super().__init__(settings, model)
+        grid = self.grid
+        self._laplacian = Laplacian(grid, model.horizontal_mixing.no_slip)
+        self._viscosity = settings.coefficient(grid.mesh)[:, None]
+        self._on_sides = grid.cell_field(3).reshape(-1, grid.width)
+
+    def add_resistance(self, u: Floats, on_sides: Floats) -> None:
+        self._laplacian.add(self._viscosity * self._once(u), on_sides)
+
+    def power(self, u: Floats) -> float:
+        grid = self.grid
+        return -float(grid.edge_area @ grid.sides.over_depth(self._viscosity * self._once(u) ** 2))
+
+    def _once(self, u: Floats) -> Floats:
+        """−∇²u on the sides."""
+        grid, stencil = self.grid, self.grid.stencil
+        self._on_sides[:] = 0
+        self._laplacian.add(u, self._on_sides)
+        left, right = self._on_sides[stencil.edge_sides.T]
+        result = (left - right) * stencil.inverse_distance[:, None] * grid.wet_sides
+        grid.edges.exchange(result)
+        return np.asarray(result)

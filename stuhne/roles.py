@@ -1,0 +1,162 @@
+"""The roles that a process can play, in the order in which a step calls on them.
+
+Each role is a few hooks that take whole fields. A process overrides those that it needs, and the
+others cost nothing.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stuhne.components import Process
+from stuhne.grid.values import on_prisms
+from stuhne.operators.advecting import AdvectingFlow
+from stuhne.step import Step, SurfaceFluxes, Tendencies
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+
+
+class SurfaceFlux(Process):
+    """Gives stress, heat, water or salt at the surface. It sees the sea and the earlier fluxes."""
+
+    def add_stress(self, stress: Floats, time: float) -> None:
+        """Change ``stress[east or north, triangle]``, in N/m², in place.
+
+        Its work is booked on the component's line of kinetic energy, or else as ``wind``.
+        """
+
+    def add_fluxes(self, fluxes: SurfaceFluxes, step: Step) -> None:
+        """Add the heat, water and salt that enter the ocean during a step of the tracers."""
+
+
+class VerticalMixing(Process):
+    """Gives vertical viscosity and diffusivity. Those of several processes add up."""
+
+    def coefficients(self, step: Step) -> tuple[ArrayLike, ArrayLike]:
+        """Viscosity and diffusivity in m²/s, as numbers or on the top of each prism."""
+        raise NotImplementedError
+
+    def checked(self, coefficients: tuple[ArrayLike, ArrayLike]) -> list[Floats]:
+        """The coefficients that the hook has returned, in the grid's layout."""
+        name = f"the coefficients of {type(self.settings).__name__}"
+        fields = [on_prisms(self.grid, name, each) for each in coefficients]
+        if len(fields) != 2 or min(each.min() for each in fields) < 0:
+            raise InputError(
+                f"Each of {name} should be zero or more: a viscosity and a diffusivity."
+            )
+        return fields
+
+
+class TrustedMixing(VerticalMixing):
+    """Vertical mixing by kernels that write whole fields, never negative, which go unchecked."""
+
+    def checked(self, coefficients: Any) -> list[Floats]:
+        return list(coefficients)
+
+
+class TracerAdvection(Process):
+    """Advects the tracers ahead of their equation, in place of its implicit centred scheme."""
+
+    #: The flow of the latest step.
+    flow: AdvectingFlow
+
+    def advect(self, tracers: Floats, velocity: Floats, rain: Floats, step: Step) -> Floats:
+        """In place. Return each tracer's mean value in the water that has crossed the surface."""
+        raise NotImplementedError
+
+
+class TracerTendency(Process):
+    """Gives rates of change of the tracers."""
+
+    #: The temperature and salinity that it draws the ocean to, if any. The long-step term allows
+    #: for their internal waves.
+    target: Floats | None = None
+
+    def add_tendencies(self, tendencies: Tendencies, tracers: Floats, step: Step) -> None:
+        """Add its terms, given the tracers after any advection ahead of their equation."""
+
+    def book_implicit(self, middle: Floats, step: Step) -> None:
+        """Book what depends on the solution, given the tracers at the middle of their step."""
+
+
+class ColumnAdjustment(Process):
+    """Gives new values to the tracers at the end of their step, in each column by itself."""
+
+    def adjust(self, tracers: Floats, step: Step) -> None:
+        """Change ``tracers[tracer, triangle, level]`` in place, and book what that adds."""
+
+
+class MomentumTerm(Process):
+    """Gives a force. Its power is booked on the component's line of kinetic energy.
+
+    Forces are accelerations across the sides, ``[edge, level]`` in m/s². The solver calls these
+    hooks many times in a step, so a term with a state updates it in ``commit``.
+    """
+
+    #: The share of gravity's pull on a raised surface that it offsets.
+    self_attraction = 0.0
+
+    def prepare(self, advecting: Floats) -> None:
+        """Take the flow on which its coefficients depend, before each solve."""
+
+    def force(self, u: Floats) -> Floats:
+        """A force that is linear in the flow u. It is implicit, so it does not limit the step."""
+        raise NotImplementedError
+
+    def external_force(self, step: Step) -> Floats:
+        """A force that is fixed during the step."""
+        raise NotImplementedError
+
+    def drag(self, advecting: Floats | None) -> Floats:
+        """r in m/s on each edge, for a stress −ρ₀ r u on its deepest side; for None, r at rest.
+
+        Without a line of the component's own, its work is booked as ``bottom_drag``.
+        """
+        raise NotImplementedError
+
+    def surface_height(self, time: float) -> Floats:
+        """The height in metres at which it would hold a free surface at rest."""
+        raise NotImplementedError
+
+    def add_resistance(self, u: Floats, on_sides: Floats) -> None:
+        """Add minus the force as line integrals ``[3 triangle + side, level]``, for Γ⁻¹ to finish.
+
+        A term with kernels of its own overrides this and :meth:`power`, in place of :meth:`force`.
+        """
+        stencil = self.grid.stencil
+        force = self.checked(self.force(u))
+        on_sides[stencil.edge_sides[:, 0]] -= force / stencil.inverse_distance[:, None]
+
+    def power(self, u: Floats) -> float:
+        """The integral of u times that force over this rank's own sides, in m⁵/s³."""
+        grid = self.grid
+        return float(grid.edge_area @ grid.sides.over_depth(u * self.checked(self.force(u))))
+
+    def checked(self, force: Floats) -> Floats:
+        """A force that a hook has returned, with zeros where it is dry."""
+        wet = self.grid.wet_sides
+        if np.shape(force) != wet.shape:
+            raise InputError(
+                f"The force of {type(self.settings).__name__} has the shape {np.shape(force)}, and "
+                f"the flow {wet.shape}. Return it on the sides, as across_sides(east, north) does."
+            )
+        return np.where(wet, force, 0.0)
+
+
+#: The hooks of each role that make a process act.
+HOOKS: dict[type[Process], tuple[str, ...]] = {
+    SurfaceFlux: ("add_stress", "add_fluxes"),
+    VerticalMixing: ("coefficients",),
+    TracerAdvection: ("advect",),
+    TracerTendency: ("add_tendencies",),
+    ColumnAdjustment: ("adjust",),
+    MomentumTerm: ("force", "add_resistance", "external_force", "drag", "surface_height"),
+}
+
+
+def overrides(process: Process, role: type[Process], *hooks: str) -> bool:
+    """Whether a process has its own version of any of these hooks of a role."""
+    return any(
+        getattr(type(process), hook, None) not in (None, getattr(role, hook)) for hook in hooks
+    )

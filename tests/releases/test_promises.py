@@ -1,0 +1,78 @@
+"""The two promises: a release's programs keep working, and its files open."""
+
+import json
+import shutil
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+
+import stuhne
+
+HERE = Path(__file__).parent
+RELEASES = sorted(HERE.glob("v*"))
+FOLDERS = [path.parent for release in RELEASES for path in sorted(release.glob("*/run.toml"))]
+
+_spec = spec_from_file_location("record", HERE / "record.py")
+record = module_from_spec(_spec)
+_spec.loader.exec_module(record)
+
+
+def lost(old, new, where=""):
+    """What an old listing has that a new one lacks, or has with another value."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in old.items():
+            yield from lost(value, new.get(key, "absent"), f"{where}/{key}")
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for before, now in zip(old, new, strict=True):
+            yield from lost(before, now, where)
+    elif old != new:
+        yield f"{where}: was {old}, is {new}"
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_every_public_name_argument_setting_and_default_is_kept(release):
+    old, new = json.loads((release / "public.json").read_bytes()), record.public_names()
+    assert not list(lost(old, new))
+    for name, arguments in old["python"].items():
+        placed = [key for key, how in arguments.items() if "POSITIONAL_OR_KEYWORD" in str(how)]
+        assert list(new["python"][name])[: len(placed)] == placed, name
+        added = [how for key, how in new["python"][name].items() if key not in arguments]
+        assert not [how for how in added if how is not True and how[1] == "required"], name
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_released_mesh_opens_and_runs(release, command):
+    mesh = stuhne.read_mesh(release / "mesh.nc")
+    assert mesh.area.sum() == pytest.approx(4 * np.pi * mesh.radius**2)
+    line = "run global-2deg --no-pictures --set time.duration=1d --set"
+    assert command(line, f"mesh.file={release / 'mesh.nc'}")[0] == 0
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: f"{path.parent.name}-{path.name}")
+def test_a_released_folder_plots_exports_and_resumes_as_its_release_would(folder, command):
+    shutil.copytree(folder, "run")
+    assert command("plot run")[0] == 0
+    assert Path("run/report.html").exists()
+    if folder.name != "sacks":  # a companion has no mesh to export
+        assert command("export run -o solid.vtu")[0] == 0
+        assert folder.name == "basin" or command("export run --resolution 10")[0] == 0
+
+    expected = json.loads((folder.parent / "resumed.json").read_bytes())[folder.name]
+    line = f"run run/run.toml --resume --no-pictures --set time.duration={expected['duration']}"
+    status, printed = command(line)
+    assert status == 0, printed
+    found = record.last_numbers("run")
+    for name, value in expected["diagnostics"].items():
+        if name.endswith("_residual"):
+            assert found[name] < 1e-10, name
+        elif not name.endswith("_iterations"):
+            work = abs(found.get("kinetic_energy", 0)) * name.startswith("work_")
+            assert found[name] == pytest.approx(value, rel=1e-7, abs=1e-9 * work or 1e-12), name
+    for name in "state.nc", "diagnostics.nc":
+        with netCDF4.Dataset(folder / name) as old, netCDF4.Dataset(f"run/{name}") as new:
+            for key, variable in old.variables.items():
+                first = 0 if "time" in variable.dimensions else ...
+                assert np.ma.allequal(variable[first], new[key][first]), key

@@ -1,0 +1,254 @@
+"""Components that are written outside the package, and what is refused of them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import slab_ice
+import xarray
+from oceans import CHECKOUT, INVISCID, aquaplanet, contents, icy_model, icy_run, rough_grid
+from slab_ice import SlabIce
+
+import stuhne
+from stuhne import BudgetLine, InputError, Variable
+from stuhne.constants import JOULES_PER_DEGREE
+
+SURFACES = [stuhne.RigidLid(), stuhne.LinearFreeSurface(), stuhne.ZStarFreeSurface()]
+
+
+def test_slab_ice_takes_under_sixty_lines():
+    assert len(Path(slab_ice.__file__).read_text(encoding="utf-8").splitlines()) < 60
+
+
+def test_slab_ice_grows_by_the_latent_heat_that_it_loses():
+    cooling = stuhne.SurfaceField(value=-300)
+    model = stuhne.Model(
+        aquaplanet(0, [0, 50]), **INVISCID, heat_flux=cooling, components=[SlabIce()]
+    )
+    model.set(temperature=-1.8, ice_thickness=0.5)
+    stuhne.Simulation(model, step="1d", scheme="first-order").advance(10)
+    assert model.variable("ice_thickness") == pytest.approx(0.5 + 300 * 864000 / 3e8, rel=1e-12)
+    assert model.temperature == pytest.approx(-1.8, abs=1e-12)
+    assert model.salinity == pytest.approx(35 * np.exp(0.91 * 0.864 / 50), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("surface", "scheme"),
+    [*((each, "staggered") for each in SURFACES), (SURFACES[0], "total-energy")],
+    ids=lambda each: getattr(each, "kind", each),
+)
+def test_slab_ice_closes_its_budgets(surface, scheme):
+    model = icy_model(free_surface=surface)
+    simulation, summary = icy_run(None, "2d", model, scheme=scheme)
+    thickness, now = model.variable("ice_thickness"), simulation.diagnostics()
+    assert thickness.min() == 0 < 0.05 < thickness.max()
+    assert summary["energy_budget_residual"] < 1e-9
+    assert abs(now["work_ice_shelter"]) > 1e-4 * abs(now["work_wind"])
+    assert max(summary[f"{name}_budget_residual"] for name in ("heat", "salt", "volume")) < 1e-13
+
+
+@pytest.mark.parametrize(("store", "budget"), [("heat", "heat"), ("water", "volume")])
+def test_the_budgets_expose_ice_that_hides_a_store(store, budget):
+    class Leaky(SlabIce):
+        def stores(self, model):
+            held = super().stores(model)
+            return held | {store: 0.99 * held[store]}
+
+    _, summary = icy_run(None, "2d", icy_model(components=[Leaky()]))
+    assert summary[f"{budget}_budget_residual"] > 1e-8
+
+
+def test_slab_ice_restarts_exactly_and_is_in_the_output(command):
+    icy_run("whole", "4d")
+    icy_run("broken", "42h")
+    simulation, _ = icy_run("broken", "4d", resume=True)
+    assert contents("broken") == contents("whole")
+    state, means = (xarray.load_dataset(f"whole/{name}.nc") for name in ("state", "means"))
+    assert (state.ice_thickness.units, state.ice_thickness.dims) == ("m", ("time", "face"))
+    assert state.ice_thickness[-1].values == pytest.approx(
+        simulation.model.variable("ice_thickness")
+    )
+    assert 0 < means.ice_thickness[0].max() < state.ice_thickness[3].max()
+    assert "the shelter of the ice" in stuhne.plot("whole")[-1].read_text(encoding="utf-8")
+    assert command("export whole --resolution 10")[0] == 0
+    assert xarray.load_dataset("whole/lonlat.nc").ice_thickness.max() > 0.1
+
+
+def test_a_failed_step_leaves_a_components_state_alone():
+    model = icy_model()
+    model.set(temperature=-3)
+    with pytest.raises(stuhne.RunError, match="did not converge"):
+        icy_run(None, "1d", model, solver=stuhne.Solver(tolerance=1e-14, max_iterations=1))
+    assert not model.variable("ice_thickness").any()
+
+
+def test_a_variable_that_leaves_its_limits_is_named_with_its_place():
+    model = icy_model()
+    model.set(temperature=-1.8, ice_thickness=99.999)
+    with pytest.raises(
+        stuhne.RunError, match=r"ice_thickness is 100 at [\d.]+°[EW].*from 0 to 100"
+    ):
+        icy_run(None, "1d", model)
+
+
+def test_the_manuals_closures_do_what_theory_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names = (CHECKOUT / "docs" / "extending.md").read_text(encoding="utf-8"), {}
+    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(example, names)
+    assert names["simulation"].energy_budget()["wave_drag"] < 0
+
+    drag = names["WaveDrag"](days=2, below=100)
+    model = stuhne.Model(aquaplanet(2, [0, 100, 200]), **INVISCID, rotation=None, components=[drag])
+    model.set(streamfunction=lambda lon, lat: 1e2 * np.sin(np.radians(lat)))
+    start = model.state.velocity.copy()
+    simulation = stuhne.Simulation(model, step="1h", solver=stuhne.Solver(tolerance=1e-12))
+    simulation.advance(48)
+    expected = start[:, :2] * [1, np.exp(-1)]
+    assert model.state.velocity[:, :2] == pytest.approx(expected, abs=1e-4 * abs(start).max())
+    assert simulation.summary()["energy_budget_residual"] < 1e-10
+
+    # Between two levels h thick, a difference decays at the rate 2κ/h².
+    mixing = {"vertical_mixing": names["BryanLewis"]()}
+    model = stuhne.Model(aquaplanet(0, [0, 2500, 5000]), **INVISCID | mixing)
+    model.set(temperature=[11, 9])
+    stuhne.Simulation(model, step="10y", scheme="first-order").advance(20)
+    left = np.exp(-2 * 0.8e-4 / 2500**2 * model.state.time)
+    assert model.temperature[0] == pytest.approx([10 + left, 10 - left], abs=1e-6)
+
+
+def component(role, *, variables=(), lines=(), declares=None, **hooks):
+    """A component from its role and its hooks."""
+    process = type("Working", role if isinstance(role, tuple) else (role,), hooks)
+    methods = {
+        "variables": lambda self: variables,
+        "budget_lines": lambda self: lines,
+        "on": lambda self, model: process(self, model),
+        "__module__": __name__,
+    }
+    return type("Mine", (stuhne.Component,), methods | (declares or {}))()
+
+
+def small_model(*components, **physics):
+    return stuhne.Model(aquaplanet(1, [0, 50, 150]), **INVISCID | physics, components=components)
+
+
+def test_a_component_carries_a_tracer_and_books_what_it_does(tmp_path):
+    def add_tendencies(self, tendencies, tracers, step):
+        tendencies.add("carbon", -1e-6 * tracers[2], "decayed")
+        tendencies.add("temperature", 1e-7, "of_decay")
+
+    def adjust(self, tracers, step):
+        self.fields["count"] += self.grid.wet
+
+    carbon = component(
+        (stuhne.TracerTendency, stuhne.ColumnAdjustment),
+        variables=[
+            Variable("carbon", "tracer", "1", "C", 2),
+            Variable("count", "interface", "1", "n"),
+        ],
+        lines=[BudgetLine("carbon", "decayed"), BudgetLine("heat", "of_decay")],
+        add_tendencies=add_tendencies,
+        adjust=adjust,
+    )
+    model = small_model(carbon, wind=stuhne.JetWind())
+    simulation, summary = icy_run(tmp_path, "5h", model, step="1h", scheme="total-energy")
+    assert model.tracer("carbon") == pytest.approx(2 * (1 - 3.6e-3) ** 5)
+    assert (model.variable("count") == 5).all()  # though the scheme has tried each step many times
+    heat = 1e-7 * 18000 * JOULES_PER_DEGREE * 150 * model.grid.mesh.area.sum()
+    assert simulation.diagnostics()["heat_of_decay"] == pytest.approx(heat)
+    assert max(summary["carbon_budget_residual"], summary["heat_budget_residual"]) < 1e-14
+    count = xarray.load_dataset(tmp_path / "state.nc")["count"][-1, :, 0]
+    assert count.values == pytest.approx([5, 5, np.nan], nan_ok=True)
+
+
+def test_a_flux_of_salt_enters_the_top_level():
+    brine = component(stuhne.SurfaceFlux, add_fluxes=lambda _, fluxes, step: fluxes.add(salt=1e-4))
+    simulation = stuhne.Simulation(small_model(brine), step=1000, scheme="first-order")
+    simulation.advance()
+    assert simulation.model.salinity[0] == pytest.approx([35 + 0.1 / (1.025 * 50), 35])
+    assert simulation.summary()["salt_budget_residual"] < 1e-15
+
+
+def test_vertical_mixings_add_up():
+    def temperature(*diffusivities):
+        first, *more = (stuhne.ConstantVerticalMixing(diffusivity=each) for each in diffusivities)
+        model = small_model(*more, vertical_mixing=first)
+        model.set(temperature=[20, 10])
+        stuhne.Simulation(model, step="1d").advance(2)
+        return model.temperature
+
+    assert temperature(1e-3, 3e-3) == pytest.approx(temperature(4e-3), abs=1e-13)
+
+
+def test_a_hook_may_use_the_operators_without_harm_to_the_step():
+    def temperature(source):
+        model = stuhne.Model(
+            rough_grid(),
+            wind=stuhne.JetWind(),
+            hydrography=stuhne.Front(),
+            sources={"salinity": source},
+        )
+        stuhne.Simulation(model).advance(3)
+        return model.temperature
+
+    looking = temperature(lambda model, time: 0 * model.velocity[0])
+    assert np.array_equal(looking, temperature(lambda model, time: 0), equal_nan=True)
+
+
+def test_a_declared_limit_shortens_the_automatic_step_and_refuses_a_longer_one():
+    limit = {"longest_step": lambda self, model: 7200}
+    stiff = component(stuhne.ColumnAdjustment, adjust=lambda *_: None, declares=limit)
+    assert stuhne.Simulation(small_model(stiff)).plan.step == 3600
+    with pytest.raises(InputError, match=r"time.step: Mine .* unstable .* 7200 s"):
+        stuhne.Simulation(small_model(stiff), step="3h")
+
+
+def nothing(*arguments):
+    return None
+
+
+WORK = [BudgetLine("kinetic_energy", "mine")]
+COLUMN = {"role": stuhne.ColumnAdjustment, "adjust": nothing}
+FORCE = {"role": stuhne.MomentumTerm, "lines": WORK}
+
+
+@pytest.mark.parametrize(
+    ("made", "words"),
+    [
+        ({"role": stuhne.SurfaceFlux, "add_flux": nothing}, "define add_stress or add_fluxes"),
+        (COLUMN | {"add_stress": nothing}, "inherit from SurfaceFlux"),
+        (COLUMN | {"declares": {"on": nothing}}, "should return a role"),
+        (COLUMN | {"variables": Variable("a", "face", "m", "a")}, "a list of stuhne.Variable"),
+        (COLUMN | {"variables": [Variable("owed", "face", "m", "a")]}, "owed is taken"),
+        (COLUMN | {"variables": [Variable("wind", "face", "m", "a")]}, "wind is taken"),
+        (COLUMN | {"variables": 2 * [Variable("a", "face", "m", "a")]}, "a is taken"),
+        (COLUMN | {"lines": [BudgetLine("carbon", "a")]}, "carbon, which this model lacks"),
+        (COLUMN | {"lines": [BudgetLine("kinetic_energy", "time")]}, "time is taken"),
+        (COLUMN | {"declares": {"stores": lambda *_: {"snow": 0}}}, "stores snow"),
+        (COLUMN | {"adjust": lambda _, tracers, step: step.book("heat", "a", 1)}, "none declares"),
+        ({"role": stuhne.MomentumTerm, "force": lambda _, u: -u}, "its forces need one"),
+        (FORCE | {"force": lambda _, u: -u * abs(u)}, "not linear"),
+        (FORCE | {"external_force": lambda _, step: 1e-6}, "on the sides"),
+        (FORCE | {"surface_height": nothing}, "cannot move a rigid lid"),
+        ({"role": stuhne.VerticalMixing, "coefficients": lambda *_: (1, -1)}, "zero or more"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_a_component_that_cannot_take_effect_is_refused(made, words):
+    with pytest.raises(InputError, match=words):
+        stuhne.Simulation(small_model(component(**made)), step="1h").advance()
+
+
+@pytest.mark.parametrize(
+    ("declared", "words"),
+    [
+        ({"place": "node"}, "Choose from"),
+        ({"place": "side"}, "output=False"),
+        ({"place": "face", "limits": (1, 2)}, "outside its limits"),
+    ],
+)
+def test_a_variable_that_cannot_be_kept_is_refused(declared, words):
+    with pytest.raises(InputError, match=words):
+        Variable("a", units="1", meaning="a", **declared)
