@@ -67,7 +67,10 @@ def test_published_files_drive_a_model(coarse_grid):
     assert np.nanmedian(abs(theirs.temperature - ours.temperature)) < 0.2
     surface = np.median(abs(theirs.climatology - ours.climatology)[..., 0], axis=1)
     assert (surface < [3, 0.15]).all()  # the temperature is a model's, in January
-    assert np.corrcoef(theirs.drive.stress(0)[0], ours.drive.stress(0)[0])[0, 1] > 0.5
+    assert (
+        np.corrcoef(SurfaceForcing(theirs).stress(0)[0], SurfaceForcing(ours).stress(0)[0])[0, 1]
+        > 0.5
+    )
 
 
 @pytest.mark.parametrize(
