@@ -37,7 +37,8 @@ class Columns(NamedTuple):
 
     def deepest(self, field: Floats) -> Floats:
         """The values on the deepest level of ``[..., column, level]``."""
-        return field[..., np.arange(self.levels.size), self.levels - 1]
+        last = np.arange(-1, self.levels.size * field.shape[-1] - 1, field.shape[-1]) + self.levels
+        return field.reshape(*field.shape[:-2], -1).take(last, axis=-1)
 
     def over_depth(self, field: Floats) -> Floats:
         """The integral Σ dz Φ down each column, of a field that is zero where dry.

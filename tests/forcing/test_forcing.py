@@ -13,6 +13,7 @@ from stuhne import (
     WindStress,
     icosahedral_mesh,
 )
+from stuhne.stepping.surface_forcing import SurfaceForcing
 
 
 def hydrography_file(path, temperature, depths=(0, 4000), **attributes):

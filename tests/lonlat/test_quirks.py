@@ -12,6 +12,7 @@ from lonlat.sphere import east_and_north, to_lonlat, to_xyz
 from lonlat.times import MONTH_MIDDLES
 from stuhne import Bathymetry, Hydrography, InputError, Model, Restoring, SurfaceField, WindStress
 from stuhne.cli.inspection import inspect_file
+from stuhne.stepping.surface_forcing import SurfaceForcing
 
 GRID = aquaplanet(3, (0, 100, 1000))
 MESH = GRID.mesh

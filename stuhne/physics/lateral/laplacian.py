@@ -67,7 +67,8 @@ class Laplacian:
     ) -> None:
         self._curl.add(u, on_sides, of_nodes)
         divergence(self._grid.stencil, u, self._divergence)
-        on_sides.reshape(len(self._divergence), 3, -1)[:] += (of_cells * self._divergence)[:, None]
+        self._divergence *= of_cells
+        _add_to_each_side(self._grid.stencil.cell_levels, self._divergence, on_sides)
 
     def dissipation(self, u: Floats, of_cells: Floats, of_nodes: Floats) -> float:
         grid = self._grid
@@ -92,3 +93,13 @@ def _add_curl(
             end = load(stress, ends[e, 1], k)
             force = weights[e] * per_height(sides, e, k) * (end - start)
             store(load(on_sides, side, k) + force, on_sides, side, k)
+
+
+@kernel
+def _add_to_each_side(levels: Integers, field: Floats, on_sides: Floats) -> None:
+    for c in prange(levels.size):
+        for k in range(0, levels[c], LANES):
+            for side in range(3):
+                store(
+                    load(on_sides, 3 * c + side, k) + load(field, c, k), on_sides, 3 * c + side, k
+                )

@@ -129,7 +129,8 @@ def _advance(
             for k in range(1, levels):
                 shear = 0.0
                 for axis in range(3):
-                    shear += ((vectors[axis, c, k] - vectors[axis, c, k - 1]) / spacing[k]) ** 2
+                    change = (vectors[axis, c, k] - vectors[axis, c, k - 1]) / spacing[k]
+                    shear += change * change  # numba's ** rounds by what it has compiled before
                 own, spent = viscosity[c, k], viscosity[c, k] * squared[c, k]
                 upper, lower = (own + viscosity[c, k - 1]) / thickness[k - 1], 0.0
                 if k + 1 < levels:
