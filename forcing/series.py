@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from forcing.calendar import DAY, format_duration
+from forcing.calendar import DAY, Clock, format_duration
 from forcing.sampling import OceanData
 from lonlat.times import MONTH_LENGTHS, Times, describe_day
 from stuhne_base.arrays import Floats
@@ -27,7 +27,7 @@ class Schedule:
     seconds: tuple[float, ...] | Floats = (0.0,)
     period: float | None = None
 
-    def between(self, time: float) -> tuple[int, int, float]:
+    def between(self, time: float, clock: Clock = Clock()) -> tuple[int, int, float]:
         """The records before and after a time, and the weight of the second, from 0 to 1."""
         seconds, count = np.asarray(self.seconds), len(self.seconds)
         if self.period:
@@ -36,7 +36,7 @@ class Schedule:
         position = float(np.interp(time, seconds, np.arange(seconds.size)))
         return int(position) % count, int(np.ceil(position)) % count, position % 1
 
-    def check_reaches(self, time: float) -> None:
+    def check_reaches(self, time: float, clock: Clock = Clock()) -> None:
         """Refuse a run that ends more than one interval after the last record of a series."""
         if len(self.seconds) > 1 and not self.period:
             end = round(2 * self.seconds[-1] - self.seconds[-2])

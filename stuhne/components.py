@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Literal, Protocol, get_args
 
 import numpy as np
 
+from forcing.calendar import Clock
 from stuhne.grid import Grid
 from stuhne.grid.values import Values, on_prisms
 from stuhne.operators.flow import from_east_and_north, to_east_and_north
@@ -124,6 +125,8 @@ class Ocean(Protocol):
 
     grid: Grid
     state: State
+    #: The dates of the run's times.
+    clock: Clock
     #: f in each triangle, in 1/s.
     coriolis: Floats
     #: Temperature and salinity as the hydrography gave them.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forcing import Hydrography, Restoring
+from forcing.calendar import Clock
 from stuhne.assembly import Assembly, declared_variables
 from stuhne.components import Component
 from stuhne.constants import GRAVITY
@@ -78,6 +79,8 @@ class Model:
         given = {name: slot.default for name, slot in SLOTS.items()} | physics
         given |= {"tracers": tracers, "sources": sources, "components": components}
         vars(self).update({name: take(name, part) for name, part in given.items()})
+        #: The dates of the state's times. A simulation sets it.
+        self.clock = Clock()
         self.has_free_surface: bool = self.free_surface.is_free
         self.has_moving_levels: bool = self.free_surface.moves_levels
         self.grid = grid.movable() if self.has_moving_levels else grid
@@ -288,7 +291,7 @@ class Model:
 
     @property
     def salinity(self) -> Floats:
-        """Salinity: practical, or Absolute under TEOS-10."""
+        """Salinity: practical, or Reference Salinity under TEOS-10."""
         return self.tracer("salinity")
 
     @property

@@ -11,7 +11,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from forcing.calendar import DAY, YEAR, format_date, format_duration
+from forcing.calendar import DAY, YEAR, format_duration
 from stuhne.diagnostics.budgets import Ledger
 from stuhne.diagnostics.health import Health, fastest_flow
 from stuhne.diagnostics.transports import Transports
@@ -33,7 +33,18 @@ from stuhne_base.tree import tree
 from stuhne_base.validation import validate
 
 _FIXED = {
-    *("model", "solver", "output", "timing", "plan", "folder", "backend", "resume", "overwrite"),
+    *(
+        "model",
+        "solver",
+        "output",
+        "timing",
+        "plan",
+        "clock",
+        "folder",
+        "backend",
+        "resume",
+        "overwrite",
+    ),
     *Timing.model_fields.keys() - {"duration", "wall_time"},
 }
 
@@ -71,6 +82,7 @@ class Simulation:
         self.timing = validate(Timing, timing, "Simulation", Path())
         self.folder = None if folder is None else Path(folder)
         self._own_diagnostics = checked_diagnostics(diagnostics)
+        self.clock = model.clock = self.timing.clock
         self._check_forcing(self.timing)
         self.backend = solver.chosen_backend()
         self._surface = solver.chosen_surface(model.grid.cells.total)
@@ -92,7 +104,7 @@ class Simulation:
 
     def _check_forcing(self, timing: Timing) -> None:
         for process in self.model.assembly.processes.values():
-            process.check_reaches(timing.duration)
+            process.check_reaches(timing.end)
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Once it is set up, only how far it runs can change."""
@@ -112,6 +124,7 @@ class Simulation:
 
     def _follow_model(self) -> None:
         """Take up any physics that has been replaced in the model since the last step."""
+        self.model.clock = self.clock
         if self._assembly is not self.model.assembly:
             self._check_forcing(self.timing)
             make_plan(self.timing, self.model, self.plan)  # to refuse a step that is now too long
@@ -121,12 +134,12 @@ class Simulation:
 
     def __repr__(self) -> str:
         span = format_duration(self.timing.duration)
-        if overshoot := (self.model.state.time - self.timing.duration) % self.plan.step:
-            span += (
-                f", rounded up to whole steps: {format_duration(self.timing.duration + overshoot)}"
-            )
+        if overshoot := (self.model.state.time - self.timing.end) % self.plan.step:
+            span += f", rounded up to whole steps: {format_duration(self.timing.end + overshoot)}"
+        if self.timing.start:
+            span += f" from {self.timing.start} ({self.timing.calendar} calendar)"
         if self.model.state.time:
-            span += f", now at {format_date(self.model.state.time)}"
+            span += f", now at {self.clock.format(self.model.state.time)}"
         return tree(
             "Simulation",
             {
@@ -164,7 +177,7 @@ class Simulation:
                     health.check()
                 except RunError as error:
                     raise RunError(
-                        f"At {format_date(state.time)}, after {state.steps} steps, {error} "
+                        f"At {self.clock.format(state.time)}, after {state.steps} steps, {error} "
                         f"The fastest flow is {fastest_flow(self.model)}."
                     ) from None
                 # The first step compiles or loads the kernels, so it counts only while alone.
@@ -181,7 +194,7 @@ class Simulation:
         Ctrl-C and SIGTERM end it after the step, with its files written, by a KeyboardInterrupt.
         """
         self._follow_model()
-        state, end = self.model.state, self.timing.duration
+        state, end = self.model.state, self.timing.end
         recorder = self._recorder if state.time < end else None
         deadline = self.began + (self.timing.wall_time or float("inf"))
         with ExitStack() as stack:
@@ -193,7 +206,7 @@ class Simulation:
                     self.plan, lambda: self._stepper.sea_level(), self._record, self.run_file
                 )
                 release_heap()
-            line = Progress(state.time, end, self.model.grid.ranks, self._describe)
+            line = Progress(state.time, end, self.model.grid.ranks, self._describe, self.clock)
             last = state.time >= end
             if progress:
                 stack.callback(line.close)
@@ -207,7 +220,7 @@ class Simulation:
             summary = self.summary()
             if recorder:
                 recorder.finish(summary)
-        stopper.pass_on(state.time, self.folder)
+        stopper.pass_on(self.clock.format(state.time), self.folder)
         return summary
 
     def _describe(self) -> str:

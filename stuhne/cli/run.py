@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 
-from forcing.calendar import format_date
 from stuhne.grid.memory import release_heap
 from stuhne.output.folder import SETTINGS, Folder
 from stuhne.parallel.launch import world
@@ -15,6 +14,7 @@ from stuhne.pictures import plot
 from stuhne.settings import Settings, find_run, read_as, read_settings
 from stuhne_base.toml import read_toml
 
+_HEADLINES = {"drake_sv": "Drake Passage", "amoc_26n_sv": "Atlantic overturning"}
 _TIME_IS_UP = "time.wall_time is up. Go on with --resume."
 
 changes_option = click.option(
@@ -99,8 +99,9 @@ def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> 
     settings.solver.chosen_backend()
     simulation = settings.simulation(folder=folder, resume=resume, overwrite=overwrite)
     state = simulation.model.state
-    if state.time >= settings.time.duration:
-        say(f"{folder} is already at {format_date(state.time)}. Raise time.duration to go on.")
+    if state.time >= settings.time.end:
+        when = simulation.clock.format(state.time)
+        say(f"{folder} is already at {when}. Raise time.duration to go on.")
         return True
     say(simulation)
     if resume and world().first and (folder / SETTINGS).exists():
@@ -112,16 +113,19 @@ def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> 
     lines = [
         "Day {days:g}: kinetic energy {kinetic_energy_j:.4g} J, top speed {max_speed_m_s:.2f} m/s."
     ]
-    if settings.bathymetry.depth is None:
-        lines.append("Drake Passage {drake_sv:.1f} Sv, Atlantic overturning {amoc_26n_sv:.1f} Sv.")
+    known = [
+        f"{title} {{{key}:.1f}} Sv" for key, title in _HEADLINES.items() if summary[key] is not None
+    ]
+    if known and settings.bathymetry.depth is None:
+        lines.append(f"{', '.join(known)}.")
     lines.append(
         "Budgets close to {energy_budget_residual:.0e} (energy), {heat_budget_residual:.0e} (heat) "
         "and {salt_budget_residual:.0e} (salt). {sypd:,.0f} years a day."
     )
-    if state.time < settings.time.duration:
+    if state.time < settings.time.end:
         lines.append(_TIME_IS_UP)
     say("\n".join(lines).format(**summary))
-    return state.time >= settings.time.duration
+    return state.time >= settings.time.end
 
 
 def _default_folder(run: Path) -> Path:

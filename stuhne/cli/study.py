@@ -65,7 +65,7 @@ def _check_is_the_same_run(folder: Path, settings: Settings) -> None:
     """Refuse a folder whose run differs from these settings, except by being shorter."""
     if (folder / SETTINGS).exists():
         before = read_settings(folder / SETTINGS)
-        longer = settings.time.duration >= before.time.duration
+        longer = settings.time.end >= before.time.end
         for line in differences(before, settings):
             if not (longer and line.startswith("time.duration ")):
                 raise InputError(
@@ -76,7 +76,4 @@ def _check_is_the_same_run(folder: Path, settings: Settings) -> None:
 def _is_finished(folder: Path, settings: Settings) -> bool:
     """Whether the run in a folder has reached the duration of these settings."""
     path = folder / SUMMARY
-    return (
-        path.exists()
-        and round(json.loads(path.read_bytes())["days"] * DAY) >= settings.time.duration
-    )
+    return path.exists() and round(json.loads(path.read_bytes())["days"] * DAY) >= settings.time.end

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from forcing.calendar import DAY, YEAR, format_date
+from forcing.calendar import DAY, YEAR, Clock
 from lonlat.netcdf import add_variable, create, open_own
 from stuhne.companions.base import MEANINGS
 from stuhne.companions.settings import CompanionSettings
@@ -85,7 +85,7 @@ class CompanionRun:
                 last = stopper.should_stop() or self.is_finished
                 self._record(last)
                 line.update(companion.time, self._years_per_day, last)
-        stopper.pass_on(companion.time, self._folder.path)
+        stopper.pass_on(Clock().format(companion.time), self._folder.path)
         return self.summary()
 
     @property
@@ -150,7 +150,8 @@ class CompanionRun:
             self._folder.remove(BLOW_UP)
             self._file(BLOW_UP).append(companion.time, self._fields())
         raise RunError(
-            f"By {format_date(companion.time)}, after {companion.steps} steps, the run has blown "
+            f"By {Clock().format(companion.time)}, after {companion.steps} steps, "
+            "the run has blown "
             f"up: {what}. Shorten the step by the method's settings, or change the friction."
         )
 

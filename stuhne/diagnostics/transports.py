@@ -10,29 +10,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lonlat.sphere import Track, crossings, in_polygon
-from meshgen import Mesh, PlanarMesh
+from lonlat.sphere import Track, crossings
+from meshgen import Mesh
 from stuhne.constants import JOULES_PER_DEGREE, SVERDRUP
+from stuhne.diagnostics.geography import basins_of, sections_of
 from stuhne.model import Model
 from stuhne.operators.transport import conductance
 from stuhne.parallel.unknowns import Unknowns
 from stuhne.solvers.streamfunction import streamfunction_basis, unknown_of_nodes
 from stuhne.solvers.surface import SurfaceSolver, surface_solver
 from stuhne_base.arrays import Flags, Floats, Integers
-
-#: From well inland to well inland. Flow from the left of a track to its right is positive.
-SECTIONS: dict[str, Track] = {
-    "drake": [(-65, -82), (-65, -66), (-68, -55), (-70, -48), (-65, -33)],
-    "indonesian": [(101, 18), (99, 9), (102, -1), (107, -7), (114, -8), (120, -23), (133, -24)],
-    "bering": [(-150, 65), (-163, 65.5), (-175, 66.5), (160, 66)],
-}
-
-#: Longitude and latitude of a ring that keeps to the land round the Atlantic and Arctic.
-_ATLANTIC: Track = [
-    *[(-66, -34), (-70, -10), (-75, 5), (-77.5, 8), (-79.4, 9.3), (-81.5, 8.5), (-84, 10)],
-    *[(-85.5, 13), (-90, 15.2), (-95, 17), (-100, 20), (-110, 45), (-125, 66), (-181, 66)],
-    *[(-181, 91), (181, 91), (181, 66), (60, 66), (45, 40), (37, 31), (29, 28.5), (22, -34)],
-]
 
 LATITUDES = np.arange(-89.5, 90)
 RAPID_LATITUDE = 26.5
@@ -52,12 +39,11 @@ class Transports:
         self._length = mesh.edge_length * model.grid.edges.own
         self._links = links = mesh.edges.links
         left, right = mesh.centres[links.T]
-        flat = isinstance(mesh, PlanarMesh)
         self._sections = {
             name: crossings(mesh.points(*np.transpose(track)), left, mesh.beside(right, left))
-            for name, track in {**({} if flat else SECTIONS), **sections}.items()
+            for name, track in {**sections_of(model.grid), **sections}.items()
         }
-        self._northward = {} if flat else _circles_of_latitude(mesh)
+        self._northward = _circles_of_latitude(mesh, basins_of(model.grid))
         self.basins = tuple(self._northward)
 
     def _volume(self, u: Floats | None = None) -> Floats:
@@ -129,13 +115,12 @@ def _defined(basin: str) -> Flags:
     return (_CAPE_LATITUDE if basin == "atlantic" else -90) < LATITUDES
 
 
-def _circles_of_latitude(mesh: Mesh) -> dict[str, sparse.csr_array]:
-    left, right = mesh.edges.links.T
-    bands = np.searchsorted(LATITUDES, mesh.lonlat[1])[mesh.edges.links]
-    in_atlantic = in_polygon(_ATLANTIC, *mesh.lonlat)
+def _circles_of_latitude(mesh: Mesh, basins: Mapping[str, Flags]) -> dict[str, sparse.csr_array]:
+    links = mesh.edges.links
+    bands = np.searchsorted(LATITUDES, mesh.lonlat[1])[links] if basins else links
     return {
-        "global": _northward(bands, np.ones(len(bands), dtype=bool)),
-        "atlantic": _northward(bands, in_atlantic[left] & in_atlantic[right]),
+        name: _northward(bands, inside[links[:, 0]] & inside[links[:, 1]])
+        for name, inside in basins.items()
     }
 
 

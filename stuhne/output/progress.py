@@ -6,14 +6,22 @@ from time import monotonic
 
 from tqdm import tqdm
 
-from forcing.calendar import format_date
+from forcing.calendar import Clock
 from stuhne.parallel.ranks import Ranks
 
 
 class Progress:
-    """Redrawn twice a second on a terminal; a new line every ten seconds in a log."""
+    """The progress line: redrawn twice a second on a terminal, and every ten seconds in a log."""
 
-    def __init__(self, start: float, end: int, ranks: Ranks, describe: Callable[[], str]):
+    def __init__(
+        self,
+        start: float,
+        end: int,
+        ranks: Ranks,
+        describe: Callable[[], str],
+        clock: Clock = Clock(),
+    ):
+        self._clock = clock
         self._start, self._end, self._ranks, self._describe = start, end, ranks, describe
         self._live = sys.stderr.isatty() and ranks.first
         self._began = self._shown = monotonic()
@@ -31,7 +39,7 @@ class Progress:
             self._end,
             now - self._began,
             initial=self._start,
-            prefix=format_date(time),
+            prefix=self._clock.format(time),
             bar_format="{desc} {percentage:3.0f}% {remaining} left  " + about,
         )
         if self._live:

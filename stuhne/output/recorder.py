@@ -123,13 +123,16 @@ class Recorder:
         grid, path = self._model.grid, self.folder.path / BLOW_UP
         self.folder.remove(BLOW_UP)
         record = contents.fields_record(self._model, self._model.state)
-        RecordFile(path, partial(contents.describe_grid, grid=grid), grid).append(
-            self._model.state.time, record
-        )
+        RecordFile(
+            path, partial(contents.describe_grid, grid=grid), grid, self._model.clock
+        ).append(self._model.state.time, record)
 
     def _is_due(self, interval: int) -> bool:
         """Whether the last step reached or passed a multiple of the interval."""
-        return self._model.state.time % interval < self._last_step
+        clock, time = self._model.clock, self._model.state.time
+        return not time or clock.period(interval, time) != clock.period(
+            interval, max(time - self._last_step, 0)
+        )
 
     @cached_property
     def _series(self) -> list[_Series]:
@@ -137,7 +140,7 @@ class Recorder:
 
         def file(name: str, describe: Callable[..., None]) -> RecordFile:
             return RecordFile(
-                self.folder.path / name, partial(describe, grid=model.grid), model.grid
+                self.folder.path / name, partial(describe, grid=model.grid), model.grid, model.clock
             )
 
         series = [

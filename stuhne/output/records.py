@@ -12,7 +12,7 @@ import netCDF4
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forcing.calendar import CALENDAR, TIME_UNITS
+from forcing.calendar import Clock
 from lonlat.netcdf import create, open_own, writing
 from stuhne.grid import Grid
 from stuhne.parallel.launch import world
@@ -84,7 +84,14 @@ def _pieces(grid: Grid | None, record: Record) -> Iterator[tuple[str, tuple[int,
 class RecordFile:
     """In the classic format, whose count of records is written after the records themselves."""
 
-    def __init__(self, path: Path, describe: Callable[[Any], None], grid: Grid | None = None):
+    def __init__(
+        self,
+        path: Path,
+        describe: Callable[[Any], None],
+        grid: Grid | None = None,
+        clock: Clock = Clock(),
+    ):
+        self._clock = clock
         self.path, self._grid, self._describe = path, grid, describe
 
     def append(self, time: float, record: Record) -> None:
@@ -143,7 +150,12 @@ class RecordFile:
     def _define(self, dataset: Any, record: Record) -> None:
         dataset.createDimension("time", None)
         dataset.createVariable("time", "f8", ("time",)).setncatts(
-            {"standard_name": "time", "units": TIME_UNITS, "calendar": CALENDAR, "axis": "T"}
+            {
+                "standard_name": "time",
+                "units": self._clock.units,
+                "calendar": self._clock.calendar,
+                "axis": "T",
+            }
         )
         self._describe(dataset)
         for name, entry in record.items():

@@ -8,7 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from forcing.calendar import YEAR, format_date
+from forcing.calendar import YEAR, Clock
 from lonlat.netcdf import open_own
 from stuhne.output.contents import ADDED_BY
 from stuhne.output.folder import DIAGNOSTICS, REPORT, SETTINGS
@@ -56,12 +56,12 @@ def write_page(folder: Path, headline: str, pictures: Sequence[Path], **tables: 
 
 
 def write_report(
-    folder: Path, state: Variables, diagnostics: Variables, pictures: Sequence[Path]
+    folder: Path, state: Variables, diagnostics: Variables, pictures: Sequence[Path], clock: Clock
 ) -> Path:
     time = diagnostics["time"]
     now = {name: values[-1] for name, values in diagnostics.items() if values.shape == time.shape}
     headline = (
-        f"At {format_date(time[-1])}, after {now['steps']:,.0f} steps on "
+        f"At {clock.format(time[-1])}, after {now['steps']:,.0f} steps on "
         f"{state['face_area'].size:,} triangles by {state['depth'].size} levels. Kinetic energy "
         f"{now['kinetic_energy']:.3g} J, top speed {now['max_speed']:.2f} m/s, temperature "
         f"{now['min_temperature']:.1f} to {now['max_temperature']:.1f} °C."

@@ -10,7 +10,7 @@ from cmocean import cm
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, PowerNorm
 
-from forcing.calendar import DAY, YEAR
+from forcing.calendar import DAY, Clock
 from lonlat.netcdf import open_own
 from meshgen import PlanarMesh, read_mesh
 from stuhne.output.folder import DIAGNOSTICS, STATE
@@ -39,9 +39,18 @@ def read_variables(path: Path, histories: bool) -> dict[str, Floats]:
         return variables
 
 
-def _when(seconds: float) -> str:
-    if seconds >= YEAR and seconds % YEAR == 0:
-        return f"after {seconds / YEAR:g} year{'s' if seconds > YEAR else ''}"
+def read_clock(path: Path) -> Clock:
+    """The clock of a run's file."""
+    with open_own(path, path.stem) as dataset:
+        return Clock.of_axis(dataset["time"])
+
+
+def _when(seconds: float, clock: Clock) -> str:
+    if clock.start != "0001-01-01":
+        return f"on {clock.format(seconds).removesuffix(' 00:00')}"
+    years = clock.month(seconds) // 12
+    if years and clock.start_of(12 * years) == seconds:
+        return f"after {years} year{'s' * (years > 1)}"
     return f"on day {seconds / DAY:.4g}"
 
 
@@ -51,7 +60,8 @@ def draw_run(folder: Path) -> list[Path]:
         raise InputError(f"{folder}: is a companion's run. Draw it with the command stuhne plot.")
     diagnostics = read_variables(folder / DIAGNOSTICS, histories=True)
     mesh = read_mesh(folder / STATE)
-    view, when = fitting_map(mesh), _when(float(state["time"]))
+    clock = read_clock(folder / STATE)
+    view, when = fitting_map(mesh), _when(float(state["time"]), clock)
     drawings = {
         "currents": partial(snapshot.currents, view, state, when),
         "streamfunction": partial(snapshot.streamfunction, view, state, when),
@@ -63,12 +73,14 @@ def draw_run(folder: Path) -> list[Path]:
             "poles": partial(snapshot.poles, mesh, state, when),
             "equator": partial(snapshot.equator, mesh, state, when),
             "atlantic": partial(snapshot.atlantic, mesh, state, when),
-            "overturning": partial(series.overturning, diagnostics, _when(diagnostics["time"][-1])),
+            "overturning": partial(
+                series.overturning, diagnostics, _when(diagnostics["time"][-1], clock)
+            ),
         }
     paths = [folder / f"{name}.png" for name in drawings]
     for path, draw in zip(paths, drawings.values(), strict=True):
         draw(path)
-    return [*paths, write_report(folder, state, diagnostics, paths)]
+    return [*paths, write_report(folder, state, diagnostics, paths, clock)]
 
 
 def draw_side_by_side(folders: Mapping[str, Path], out: Path) -> None:
@@ -84,7 +96,8 @@ def draw_side_by_side(folders: Mapping[str, Path], out: Path) -> None:
         panels = figure.subplots(len(states), 2)
         for row, (name, folder) in enumerate(folders.items()):
             view, (depth, east, north) = fitting_map(read_mesh(folder / STATE)), flows[row]
-            title = f"{name}, {_when(float(states[row]['time']))}"
+            when = _when(float(states[row]["time"]), read_clock(folder / STATE))
+            title = f"{name}, {when}"
             view.paint(panels[row, 0], view.pixels.smooth(np.hypot(east, north)), title, of_speed)
             view.paint(panels[row, 1], image := view.pixels.linear(psi[row]), title, of_psi)
             view.contour(panels[row, 1], image, levels[levels != 0])

@@ -76,8 +76,20 @@ AnyTracer = Annotated[
 class Initial(Options):
     """A uniform start, in place of the hydrography. Restoring still aims at the hydrography."""
 
-    temperature: float | None = option(None, "The potential temperature everywhere, in °C.")
+    temperature: float | None = option(None, "The potential temperature everywhere, in °C.", le=100)
     salinity: float | None = option(None, "The practical salinity everywhere.", ge=0)
+
+    def apply(self, model: Model) -> None:
+        """Set the model's water, in the temperature and salinity of its equation of state."""
+        if self.temperature is not None or self.salinity is not None:
+            equation, given = model.equation_of_state, (self.temperature, self.salinity)
+            present = equation.to_practical(*model.state.tracers[:2])
+            water = (
+                old if new is None else 0 * old + new
+                for old, new in zip(present, given, strict=True)
+            )
+            temperature, salinity = equation.from_practical(*water)
+            model.set(temperature=temperature, salinity=salinity)
 
 
 class Settings(Options):
@@ -106,7 +118,7 @@ class Settings(Options):
             partial_cells=self.levels.partial_cells,
         )
         model = Model(grid, **dict(self.physics), **dict(self.forcing), tracers=self.tracers)
-        model.set(**dict(self.initial))
+        self.initial.apply(model)
         return model
 
     def simulation(self, **where: Any) -> Simulation:

@@ -6,7 +6,6 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from forcing.calendar import format_date
 from stuhne.parallel.ranks import Ranks
 from stuhne_base.errors import Stopped
 
@@ -14,7 +13,7 @@ _SIGNALS = signal.SIGINT, signal.SIGTERM
 
 
 class Stopper:
-    """Within its block a signal waits for the end of the step. A second Ctrl-C does not."""
+    """A block within which a signal waits for the end of the step. A second Ctrl-C does not."""
 
     def __init__(self, ranks: Ranks, deadline: float):
         self._ranks, self._deadline, self._checked = ranks, deadline, monotonic()
@@ -46,9 +45,9 @@ class Stopper:
         self._agreed = int(agreed[0])
         return bool(agreed.any())
 
-    def pass_on(self, time: float, folder: Path | None) -> None:
+    def pass_on(self, when: str, folder: Path | None) -> None:
         """Once all is written, let a signal have its way."""
         if self._agreed:
-            name, when = signal.Signals(self._agreed).name, format_date(time)
+            name = signal.Signals(self._agreed).name
             going_on = f" {folder} holds the restart: go on with --resume." * bool(folder)
             raise Stopped(f"Stopped by {name} at {when}.{going_on}", self._agreed)

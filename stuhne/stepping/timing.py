@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
-from forcing.calendar import DAY, Duration, format_duration
+from forcing.calendar import DAY, Calendar, Clock, Date, Duration, format_duration
 from stuhne.model import Model
 from stuhne.operators.flow import speed
 from stuhne.physics.density.waves import internal_wave_speed
@@ -30,6 +30,16 @@ class Timing(Options):
     duration: Duration = option(
         "1y", "The length of the run from its start, also when it is resumed."
     )
+    start: Date | None = option(
+        None,
+        'The date on which the run starts, as "1958-01-01". Dated forcing is read against it. '
+        "Without it the run counts from year 1.",
+    )
+    calendar: Calendar = option(
+        "noleap",
+        "The run's calendar, by its CF name: noleap, standard, proleptic_gregorian, julian, "
+        "all_leap or 360_day. The months and years of the duration and the outputs are its own.",
+    )
     step: Duration | Literal["auto"] = option(
         "auto", "The time step; auto is from the mesh, the flow and the scheme, and at most 1d."
     )
@@ -48,6 +58,15 @@ class Timing(Options):
     wall_time: Duration | None = option(
         None, "Real time after which the run writes its restart and ends. Default: no limit."
     )
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.start, self.calendar)
+
+    @property
+    def end(self) -> int:
+        """The time at which the run ends, in seconds."""
+        return self.clock.end(self.duration)
 
 
 @dataclass(frozen=True)

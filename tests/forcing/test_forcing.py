@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from oceans import GLOBE, LAT, LON, aquaplanet, shared, write_gridded
 
-from forcing.calendar import YEAR, format_date, format_duration
+from forcing.calendar import YEAR, Clock, format_duration
 from stuhne import (
     Grid,
     Hydrography,
@@ -90,7 +90,7 @@ def test_published_hydrography_agrees_with_the_embedded(coarse_grid):
 
 def test_restoring_rates_and_the_calendar():
     assert Restoring(surface="10d", interior="off").rates(3).tolist() == [1 / 864000, 0, 0]
-    assert format_date(4 * YEAR + 59 * 86400) == "0005-03-01 00:00"
+    assert Clock().format(4 * YEAR + 59 * 86400) == "0005-03-01 00:00"
     assert [format_duration(each) for each in (864, 5400, 2 * YEAR)] == ["864s", "90min", "2y"]
 
 

@@ -31,6 +31,14 @@ class EquationOfState(Options):
         """The temperature and salinity that it takes, from potential and practical ones."""
         return temperature, salinity
 
+    def to_practical(self, temperature: Floats, salinity: Floats) -> tuple[Floats, Floats]:
+        """The reverse of :meth:`from_practical`."""
+        return temperature, salinity
+
+    def freezing_point(self, salinity: Floats) -> Floats:
+        """The freezing point at the surface in °C, from its own salinity: UNESCO (1983)."""
+        return salinity * (-0.0575 + 1.710523e-3 * abs(salinity) ** 0.5 - 2.154996e-4 * salinity)
+
     @abstractmethod
     def anomaly(self, levels: Integers, tracers: Floats, pressures: Floats, result: Floats) -> None:
         """ρ − ρ₀ in the wet prisms, for each profile of ``pressures[which, level]`` in dbar."""

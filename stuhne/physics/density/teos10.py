@@ -19,20 +19,28 @@ _MIDDLE_ROOT, _MIDDLE_WARMTH, _PER_ROOT, _PER_WARMTH = 6.5, 18.0, 0.6, 0.05
 
 
 class Teos10EquationOfState(EquationOfState):
-    """The equation of state TEOS-10, for Conservative Temperature and Absolute Salinity (g/kg).
+    """The equation of state TEOS-10, for Conservative Temperature and Reference Salinity (g/kg).
 
-    Data files are converted as they are read, for water of the reference composition.
+    Reference Salinity is the Absolute Salinity of water of the standard composition. Data files
+    and the initial values of a run file are converted as they are read.
     """
 
     kind: Literal["teos-10"] = "teos-10"
     carries: ClassVar = (
         ("sea_water_conservative_temperature", "degC"),
-        ("sea_water_absolute_salinity", "g kg-1"),
+        ("sea_water_reference_salinity", "g kg-1"),
     )
 
     def from_practical(self, temperature: Floats, salinity: Floats) -> tuple[Floats, Floats]:
-        absolute = gsw.SR_from_SP(salinity)
-        return gsw.CT_from_pt(absolute, temperature), absolute
+        reference = gsw.SR_from_SP(salinity)
+        return gsw.CT_from_pt(reference, temperature), reference
+
+    def to_practical(self, temperature: Floats, salinity: Floats) -> tuple[Floats, Floats]:
+        return gsw.pt_from_CT(salinity, temperature), gsw.SP_from_SR(salinity)
+
+    def freezing_point(self, salinity: Floats) -> Floats:
+        """The Conservative Temperature at which water that is saturated with air freezes."""
+        return np.asarray(gsw.CT_freezing_poly(abs(salinity), 0, 1))
 
     def anomaly(self, levels: Integers, tracers: Floats, pressures: Floats, result: Floats) -> None:
         for profile, density in zip(pressures, result, strict=True):

@@ -10,6 +10,7 @@ from stuhne.components import (
     Ocean,
     Process,
 )
+from stuhne.physics.density.unesco import UnescoEquationOfState
 from stuhne.roles import (
     ColumnAdjustment,
 )
@@ -22,8 +23,8 @@ class FreezingLimit(Component):
 
     @staticmethod
     def temperature(salinity: Floats) -> Floats:
-        """The freezing point at the surface in °C, from practical salinity: UNESCO (1983)."""
-        return salinity * (-0.0575 + 1.710523e-3 * abs(salinity) ** 0.5 - 2.154996e-4 * salinity)
+        """The freezing point at the surface in °C, from practical salinity."""
+        return UnescoEquationOfState().freezing_point(salinity)
 
     def budget_lines(self) -> Sequence[BudgetLine]:
         return [BudgetLine("heat", "from_freezing", "the freezing limit")]
@@ -35,6 +36,6 @@ class FreezingLimit(Component):
 class _Freezing(ColumnAdjustment):
     def adjust(self, tracers: Floats, step: Step) -> None:
         temperature, salinity = tracers[:2, :, 0]
-        limited = np.maximum(temperature, self.settings.temperature(salinity))
+        limited = np.maximum(temperature, self.model.equation_of_state.freezing_point(salinity))
         step.book_change("temperature", "from_freezing", limited - temperature)
         temperature[:] = limited

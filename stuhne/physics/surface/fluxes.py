@@ -50,10 +50,10 @@ class _Prescribed(SurfaceFlux):
     ):
         super().__init__(settings, model)
         self._kind = kind
-        self._flux = FieldInTime(self.grid, partial(settings.field.records, quantity=quantity))
+        self._flux = FieldInTime(model, partial(settings.field.records, quantity=quantity))
 
     def check_reaches(self, time: float) -> None:
-        self._flux.schedule.check_reaches(time)
+        self._flux.check_reaches(time)
 
     def add_fluxes(self, fluxes: SurfaceFluxes, step: Step) -> None:
         fluxes.add(**{self._kind: self._flux(step.time)})

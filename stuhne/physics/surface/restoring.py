@@ -55,7 +55,7 @@ class _Relaxation(TracerTendency):
         grid, restoring = self.grid, settings.restoring
         self._rates = grid.pad(restoring.rates(grid.levels))
         self._surface = [
-            FieldInTime(grid, partial(field.records, quantity=quantity)) if field else None
+            FieldInTime(model, partial(field.records, quantity=quantity)) if field else None
             for field, quantity in [
                 (restoring.temperature, SURFACE_TEMPERATURE),
                 (restoring.salinity, SURFACE_SALINITY),
@@ -67,7 +67,7 @@ class _Relaxation(TracerTendency):
 
     def check_reaches(self, time: float) -> None:
         for field in filter(None, self._surface):
-            field.schedule.check_reaches(time)
+            field.check_reaches(time)
 
     def add_tendencies(self, tendencies: Tendencies, tracers: Floats, step: Step) -> None:
         if self.target is not None:
@@ -89,13 +89,12 @@ class _Relaxation(TracerTendency):
     def _aim(self, target: Floats, time: float) -> None:
         """Bring the top level of the target to a time."""
         if any(self._surface):
-            top = target[..., 0]
-            given = [
-                each(time) if each else own for each, own in zip(self._surface, top, strict=True)
-            ]
-            for which, converted in enumerate(self.model.equation_of_state.from_practical(*given)):
+            equation = self.model.equation_of_state
+            observed = equation.to_practical(*self.model.climatology[..., 0])
+            given = [f(time) if f else own for f, own in zip(self._surface, observed, strict=True)]
+            for which, converted in enumerate(equation.from_practical(*given)):
                 if self._surface[which]:
-                    top[which] = converted
+                    target[which, :, 0] = converted
 
 
 @kernel

@@ -45,10 +45,10 @@ class Wind(Component):
 class _Wind(SurfaceFlux):
     def __init__(self, settings: Wind, model: Ocean):
         super().__init__(settings, model)
-        self._stress = FieldInTime(self.grid, settings.records)
+        self._stress = FieldInTime(model, settings.records)
 
     def check_reaches(self, time: float) -> None:
-        self._stress.schedule.check_reaches(time)
+        self._stress.check_reaches(time)
 
     def add_stress(self, stress: Floats, time: float) -> None:
         stress += self._stress(time)

@@ -102,7 +102,7 @@ def test_a_run_with_all_the_physics_resumes_bit_for_bit(command):
     assert command(resume)[0] == 0
     assert contents("broken") == contents("whole")
     with xarray.open_dataset("whole/means.nc") as means:
-        assert means.salinity.standard_name == "sea_water_absolute_salinity"
+        assert means.salinity.standard_name == "sea_water_reference_salinity"
         assert 0 < means.age[-1].max() < 7 / 365
         assert means.sea_level[-1].std() > 0.1
 
