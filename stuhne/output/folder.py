@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from forcing.calendar import Duration
+from stuhne.output.lock import locked, refuse_if_locked
 from stuhne.parallel.ranks import Ranks
 from stuhne_base.errors import InputError
 from stuhne_base.files import FORMAT_VERSION, write_text
@@ -27,7 +28,6 @@ PICTURES = (
     "budgets",
 )
 _RESULTS = (RESTART, STATE, MEANS, DIAGNOSTICS, BLOW_UP, SUMMARY)
-_LOCK = ".lock"
 
 SectionName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
 
@@ -59,7 +59,7 @@ class Folder:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """Keep other runs out. The system lets go for a run that is killed."""
+        """Keep other runs out."""
         with ExitStack() as stack:
             self._ranks.on_first(lambda: self._take(stack))
             try:
@@ -89,9 +89,7 @@ class Folder:
             raise InputError("--resume and --overwrite contradict each other. Give one of them.")
         if path.exists() and not path.is_dir():
             raise InputError(f"{path}: is a file, not a folder. Choose another --out.")
-        if (path / _LOCK).exists():
-            with self._lock():
-                pass
+        refuse_if_locked(path)
         if self._resume and not (path / RESTART).exists():
             raise InputError(
                 f"{path}: holds no {RESTART} to resume from. Check --out, or leave out --resume."
@@ -105,29 +103,12 @@ class Folder:
         return self._restart_stamp()
 
     def _take(self, stack: ExitStack) -> None:
-        self.path.mkdir(parents=True, exist_ok=True)
-        stack.enter_context(self._lock())
+        stack.enter_context(locked(self.path))
         if self._restart_stamp() != self._restart:
             raise InputError(
                 f"{self.path}: another run has written here since this one was set up. "
                 "Start it again, or choose another --out."
             )
-
-    @contextmanager
-    def _lock(self) -> Iterator[None]:
-        from filelock import FileLock, Timeout  # it loads asyncio
-
-        lock = FileLock(self.path / _LOCK)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            raise InputError(
-                f"{self.path}: another run is writing here. Wait for it, or choose another --out."
-            ) from None
-        try:
-            yield
-        finally:
-            lock.release()
 
     def _restart_stamp(self) -> object:
         path = self.path / RESTART
