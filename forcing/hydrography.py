@@ -7,8 +7,8 @@ from typing import Literal
 
 import gsw
 
+from forcing.quantities import SALINITY, TEMPERATURE
 from forcing.sampling import OceanData, on_levels
-from lonlat.quantity import Quantity
 from lonlat.reader import Variable, find_variable
 from meshgen import Mesh
 from stuhne_base.arrays import Floats, Integers
@@ -19,35 +19,6 @@ EMBEDDED_HYDROGRAPHY = Path(__file__).parent / "data" / "levitus_annual.nc"
 
 #: Potential temperature (°C) and practical salinity in each triangle, a level at a time.
 Layers = Iterator[tuple[Floats, Floats]]
-
-TEMPERATURE = Quantity(
-    title="temperature",
-    names=(
-        *("sea_water_potential_temperature", "sea_water_temperature"),
-        *("sea_water_conservative_temperature", "bigthetao", "pot_temp", "water_temp"),
-        *("temp", "temperature", "theta", "thetao", "ptemp", "t_an", "t", "votemper", "toce"),
-    ),
-    units="degC",
-    limits=(-4, 45),
-    table="forcing.hydrography",
-    prefix="temperature_",
-    has_depth=True,
-    zero_is_land=True,
-)
-SALINITY = Quantity(
-    title="salinity",
-    names=(
-        *("sea_water_salinity", "sea_water_practical_salinity", "sea_water_absolute_salinity"),
-        *("salt", "salinity", "so", "s_an", "s", "vosaline", "psal", "sal", "soce"),
-    ),
-    units="g/kg",
-    limits=(0, 50),
-    table="forcing.hydrography",
-    prefix="salinity_",
-    has_depth=True,
-    usual_peak=(0.05, 50),
-    zero_is_land=True,
-)
 
 
 def kind_of_temperature(variable: Variable) -> str:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bathymetry.relief import RELIEF, counts_down
-from forcing.hydrography import SALINITY, TEMPERATURE, kind_of_temperature
-from forcing.surface import SURFACE_QUANTITIES
+from forcing.hydrography import kind_of_temperature
+from forcing.quantities import SALINITY, SURFACE_QUANTITIES, TEMPERATURE
 from forcing.wind import EASTWARD, NORTHWARD
 from lonlat.axes import kind_of_axis, text_attribute
 from lonlat.quantity import Quantity

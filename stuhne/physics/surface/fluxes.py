@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from forcing import SurfaceField
-from forcing.surface import FRESH_WATER, HEAT_FLUX
+from forcing.quantities import FRESH_WATER, HEAT_FLUX
 from lonlat.quantity import Quantity
 from stuhne.components import (
     BudgetLine,

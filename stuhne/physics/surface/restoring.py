@@ -7,7 +7,7 @@ import numpy as np
 from numba import prange
 
 from forcing import Restoring
-from forcing.surface import SURFACE_SALINITY, SURFACE_TEMPERATURE
+from forcing.quantities import SURFACE_SALINITY, SURFACE_TEMPERATURE
 from stuhne.components import (
     BudgetLine,
     Component,
