@@ -12,12 +12,12 @@ import tempfile
 from pathlib import Path
 
 CHECKOUT = Path(__file__).parents[1]
-TESTS = "tests/stuhne/test_operators.py"
+TESTS = "tests/stuhne/operators/test_identities.py"
 
 #: By name: the file under ``stuhne/``, the text and what replaces it, and the tests to try.
 MUTATIONS = {
-    "gradient": ("stepping/forces.py", "tension - load(", "tension + load(", "negative_adjoint"),
-    "divergence": ("operators/stencil.py", "1.0, -1.0)", "1.0, -0.99)", "negative_adjoint"),
+    "gradient": ("operators/forces.py", "tension - load(", "tension + load(", "negative_adjoint"),
+    "divergence": ("grid/stencil.py", "1.0, -1.0)", "1.0, -0.99)", "negative_adjoint"),
     "w": ("operators/differences.py", "rising -= ", "rising += ", "skew"),
     "gamma": (
         "operators/vectors.py",
@@ -46,10 +46,15 @@ MUTATIONS = {
         "mesh.edge_length",
         "no_vorticity",
     ),
-    "coriolis": ("stepping/forces.py", "fx * uy - fy * ux", "fx * uy + fy * ux", "no_work"),
-    "vortex-force": ("stepping/rotational.py", "kinetic = 0.5", "kinetic = 1.0", "no_work"),
-    "curl-viscosity": ("stepping/rotational.py", "(end - start)", "(start - end)", "booked"),
-    "hydrostatic": ("physics/buoyancy.py", "0.5 * (upper + density[c, k])", "upper", "a_step"),
+    "coriolis": ("operators/forces.py", "fx * uy - fy * ux", "fx * uy + fy * ux", "no_work"),
+    "vortex-force": ("physics/advection/momentum.py", "kinetic = 0.5", "kinetic = 1.0", "no_work"),
+    "curl-viscosity": ("physics/lateral/laplacian.py", "(end - start)", "(start - end)", "booked"),
+    "hydrostatic": (
+        "physics/density/buoyancy.py",
+        "0.5 * (upper + density[c, k])",
+        "upper",
+        "a_step",
+    ),
 }
 
 

@@ -15,3 +15,7 @@ class Stopped(KeyboardInterrupt):
     def __init__(self, message: str, signal: int):
         super().__init__(message)
         self.signal = signal
+
+
+class OtherGrid(InputError):
+    """A restart was written on another mesh, other levels or another sea floor."""

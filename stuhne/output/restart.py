@@ -12,7 +12,7 @@ from stuhne.grid import Grid
 from stuhne.output.contents import describe_grid
 from stuhne.output.records import Entry, layout_of, write_record
 from stuhne_base.arrays import Floats
-from stuhne_base.errors import InputError
+from stuhne_base.errors import InputError, OtherGrid
 
 #: By name: an array of the model's, and what its axes are. The levels are last, as ``depth``.
 Fields = Mapping[str, tuple[Floats, tuple[str, ...]]]
@@ -105,7 +105,7 @@ def _check(
         for name, values in expected.items():
             same = dataset[name].shape == values.shape
             if not (same and np.allclose(dataset[name][:], values, 1e-9, 1e-12)):
-                raise InputError(
+                raise OtherGrid(
                     f"{path}: was written on another mesh, levels or sea floor "
                     f"({len(dataset.dimensions['face']):,} triangles there, {len(mesh):,} "
                     "here). Resume with the settings in the run's own run.toml."
