@@ -2,21 +2,21 @@
 
 import re
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import cftime
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 
+from lonlat import dates
 from stuhne_base.errors import InputError
 from stuhne_base.units import parse_quantity
 
-DAY = 86400
+DAY = dates.DAY
 #: The year of rates and time scales. Only a run's length and its outputs follow the calendar.
 YEAR = 365 * DAY
 
-#: The calendars of the CF conventions, and their other names.
-_CALENDARS = Literal["noleap", "standard", "proleptic_gregorian", "julian", "all_leap", "360_day"]
-_ALIASES = {"365_day": "noleap", "gregorian": "standard", "366_day": "all_leap"}
+#: The calendars of the CF conventions.
+_CALENDARS = "noleap", "standard", "proleptic_gregorian", "julian", "all_leap", "360_day"
 _IN_MONTHS = {r"y|yrs?|years?": 12, r"mo|months?": 1}
 
 
@@ -63,11 +63,24 @@ def format_duration(seconds: int) -> str:
 
 
 def _date(given: Any) -> str:
-    pattern = r"(\d{1,4})(?:-(\d\d?)-(\d\d?)(?:[ T](\d\d?):(\d\d)(?::(\d\d))?)?)?"
+    hour = r"(?:[ T]+([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?(?:Z|\+00:00)?)?"
+    pattern = rf"(\d{{1,4}})(?:-(0?[1-9]|1[012])(?:-(0?[1-9]|[12]\d|3[01]){hour})?)?"
     if not (parts := re.fullmatch(pattern, str(given).strip())):
         raise ValueError('it should be a date such as "1958-01-01" or "1958-07-01 12:00"')
     numbers = (int(each or unset) for each, unset in zip(parts.groups(), "111000", strict=True))
     return "{:04}-{:02}-{:02} {:02}:{:02}:{:02}".format(*numbers).removesuffix(" 00:00:00")
+
+
+def _calendar(given: Any) -> str:
+    name = str(given).strip().lower()
+    if (name := dates.ALIASES.get(name, name)) not in _CALENDARS:
+        raise ValueError(f"it should be one of {', '.join(_CALENDARS)}")
+    return name
+
+
+def date_in(date: str, calendar: str) -> float:
+    """A date setting as seconds since the start of year 1; ValueError if a calendar lacks it."""
+    return dates.seconds_of(cftime.datetime(*map(int, re.split("[- :]", date)), calendar=calendar))
 
 
 #: A setting that is typed as ``6h`` and held as seconds.
@@ -75,9 +88,7 @@ Duration = Annotated[int, PlainValidator(_span), PlainSerializer(format_duration
 #: A setting that is a date, with or without its time of day.
 Date = Annotated[str, BeforeValidator(_date)]
 #: A setting that names a calendar.
-Calendar = Annotated[
-    _CALENDARS, BeforeValidator(lambda name: _ALIASES.get(str(name).lower(), str(name).lower()))
-]
+Calendar = Annotated[str, BeforeValidator(_calendar)]
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,19 @@
 """Observed temperature and salinity, on the levels of a mesh."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
 import gsw
 
+from forcing.meaning import kind_of_temperature, open_field
 from forcing.quantities import SALINITY, TEMPERATURE
 from forcing.sampling import OceanData, on_levels
-from lonlat.reader import Variable, find_variable
+from lonlat.files import InputFiles
 from meshgen import Mesh
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.errors import InputError
-from stuhne_base.options import InputFile, Length, option
+from stuhne_base.options import Length, option
 
 EMBEDDED_HYDROGRAPHY = Path(__file__).parent / "data" / "levitus_annual.nc"
 
@@ -21,25 +21,17 @@ EMBEDDED_HYDROGRAPHY = Path(__file__).parent / "data" / "levitus_annual.nc"
 Layers = Iterator[tuple[Floats, Floats]]
 
 
-def kind_of_temperature(variable: Variable) -> str:
-    """Whether a variable's names call it conservative, potential or, by default, in-situ."""
-    if re.search("conservative|bigtheta", variable.description):
-        return "conservative"
-    named = re.search("potential|theta|ptemp|pot_temp|votemper", variable.description)
-    return "potential" if named else "in-situ"
-
-
 class Hydrography(OceanData):
     """The time mean of a climatology of temperature and salinity."""
 
     kind: Literal["climatology"] = "climatology"
-    file: InputFile | None = option(
+    file: InputFiles | None = option(
         None,
-        "A netCDF file of temperature and salinity. The default is the embedded Levitus "
-        "climatology.",
+        "A netCDF or Zarr file of temperature and salinity, or a list or pattern of files that "
+        "follow in time. The default is the embedded Levitus climatology.",
     )
-    salinity_file: InputFile | None = option(
-        None, "A netCDF file of salinity, if that is not in the same file as temperature."
+    salinity_file: InputFiles | None = option(
+        None, "The file or files of salinity, if that is not with temperature."
     )
     temperature_variable: str | None = option(
         None, "The name of the temperature variable in the file. By default it is recognised."
@@ -75,7 +67,7 @@ class Hydrography(OceanData):
         """
         path, deepest = self.file or EMBEDDED_HYDROGRAPHY, depths[wet_levels.max() - 1]
         heat, salt = (
-            Variable(file, *find_variable(file, [quantity], name), self, units, self.depths)
+            open_field(file, [quantity], name, units, self, depths=self.depths)
             for file, quantity, name, units in [
                 (path, TEMPERATURE, self.temperature_variable, self.temperature_units),
                 (self.salinity_file or path, SALINITY, self.salinity_variable, self.salinity_units),
@@ -90,8 +82,6 @@ class Hydrography(OceanData):
         kind = self.temperature_kind or kind_of_temperature(heat)
         layers = (on_levels(v, mesh, depths, wet_levels, self.largest_gap) for v in (heat, salt))
         for depth, temperature, salinity in zip(depths, *layers, strict=True):
-            if "absolute" in salt.description:
-                salinity = gsw.SP_from_SR(salinity)
             if kind == "in-situ":
                 pressure = gsw.p_from_z(-depth, mesh.lonlat[1])
                 temperature = gsw.pt0_from_t(gsw.SR_from_SP(salinity), temperature, pressure)

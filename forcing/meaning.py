@@ -1,10 +1,50 @@
-"""Opening a field of forcing with the meaning that the model gives it."""
+"""Opening a field of forcing with the meaning that the model gives it: its sign, and its kind."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
 
-from lonlat.files import Files
+import gsw
+import numpy as np
+
+from forcing.quantities import SALINITY, SURFACE_TEMPERATURE, UPWARD_NAMES
+from forcing.wind_height import nearest_levels
+from lonlat.amounts import has_ecmwf_name, is_from_ecmwf
+from lonlat.axes import text_attribute
+from lonlat.files import Files, expand
+from lonlat.joined import join
 from lonlat.quantity import DataFile, Quantity
 from lonlat.reader import Variable, find_variable
+from stuhne_base.units import has_dimension_of, per_second
+
+_SEA = r"(the )?(ocean|sea|water)"
+_UP = rf"up(wards?)?\b|out( of|wards?)\b|(leaves|leaving|from|cools|cooling) {_SEA}"
+_UP += r"|(in)?to (the )?(atmosphere|air)"
+_DOWN = rf"down(wards?)?\b|((in)?to|enters|entering|warms|warming) {_SEA}"
+_POSITIVE = r"(positive|\+|> ?0)( values?| flux(es)?)?( is| are| means?| when| for| if)?\W*"
+_EVAPORATION, _RAIN = r"\be(vap\w*)?", r"\b(p(recip\w*)?|rain\w*)"
+_MINUS = r" ?(-|−|minus|less) ?\(?"
+#: In order of weight: the attribute, and patterns that say upwards and downwards.
+_SIGNS = [
+    ("positive", rf"^({_UP}|out$)", rf"^({_DOWN}|in$)"),
+    *(
+        (name, *(rf"{_POSITIVE}({way})|({way})\W*(is )?positive" for way in (_UP, _DOWN)))
+        for name in ("long_name", "comment", "sign_convention", "description")
+    ),
+    (
+        "standard_name",
+        r"\bup(ward|welling)|out of sea water|evapo",
+        r"\bdown(ward|welling)|into sea water|precipitation|rainfall|runoff",
+    ),
+    ("long_name", rf"{_EVAPORATION}{_MINUS}{_RAIN}\b", rf"{_RAIN}{_MINUS}{_EVAPORATION}\b"),
+    (
+        "long_name",
+        rf"\bupwards?\b|out of {_SEA}|(in)?to (the )?atmosphere|heat loss",
+        rf"\bdownwards?\b|into {_SEA}",
+    ),
+    ("name", rf"^({'|'.join(UPWARD_NAMES).replace('_', ' ')})$", "^$"),
+]
 
 
 def open_field(
@@ -14,10 +54,87 @@ def open_field(
     units: str | None = None,
     hints: DataFile = DataFile(),
     scale: float = 1.0,
+    depths: Sequence[float] | None = None,
 ) -> Variable:
-    """One of ``quantities`` in a file or a series of files.
+    """One of ``quantities`` in a file or a series of files, as :func:`give_meaning` leaves it.
 
     ``scale`` is the factor that the caller is going to apply. It is not applied here.
     """
-    path = files[0] if isinstance(files, tuple) else files
-    return Variable(path, *find_variable(path, quantities, name), hints, units)
+    parts: list[Variable] = []
+
+    def part(path: Path) -> Variable:
+        found, quantity = find_variable(path, quantities, name)
+        if name or units:  # its units then say best which of the quantities it is
+            said = units or text_attribute(found, "units")
+            fitting = (each for each in quantities if _could_be(said, each))
+            quantity = next(fitting, quantity)
+        variable = Variable(path, found, quantity, hints, units, depths)
+        parts.append(variable)
+        variable.decoder.notes = parts[0].decoder.notes
+        give_meaning(variable, scale < 0 and counts_upwards(parts[0].array))
+        return variable
+
+    return join(map(part, expand(files)))
+
+
+def _could_be(units: str, quantity: Quantity) -> bool:
+    amount = quantity.is_flux and has_dimension_of(per_second(units), quantity.units)
+    return amount or has_dimension_of(units, quantity.units)
+
+
+def give_meaning(variable: Variable, turned_by_scale: bool = False) -> None:
+    """Make a variable give a flux that counts into the sea, practical salinity, or its lowest wind.
+
+    A negative scale on a flux that says it counts upwards is the user's own turning of it, and so
+    it is ``turned_by_scale`` and not again here.
+    """
+    quantity, array = variable.quantity, variable.array
+    if quantity.is_flux:
+        upwards, ways = counts_upwards(array), list(_declared_signs(array))
+        if len({up for up, _ in ways}) > 1:
+            way = "upwards" if upwards else "downwards"
+            variable.tell(f"is said to count both ways. It is read {way}, by {ways[0][1]}")
+        if upwards and turned_by_scale:
+            variable.tell(
+                f"counts upwards, and {quantity.setting('scale')} is negative. That is taken as "
+                "its turning into the sea, so it is turned only once, as with a positive scale"
+            )
+        elif upwards:
+            variable.tell(f"counts upwards, by {ways[0][1]}. It is turned to count into the sea")
+        if upwards != turned_by_scale:
+            variable.meaning = np.negative
+    elif quantity.rank:
+        variable.selected = nearest_levels(array) | variable.selected
+    elif quantity.units == SALINITY.units:
+        if kind := re.search(
+            r"absolute|preformed|reference(?=.(composition.)?salin)", variable.description
+        ):
+            variable.tell(f"is {kind[0]} salinity. It is converted to practical salinity")
+            variable.meaning = gsw.SP_from_SR
+    elif quantity is SURFACE_TEMPERATURE and kind_of_temperature(variable) == "conservative":
+        variable.tell("is Conservative Temperature. It is made potential at a salinity of 35")
+        variable.meaning = lambda values: gsw.pt_from_CT(gsw.SR_from_SP(35), values)
+
+
+def counts_upwards(array: Any) -> bool:
+    """Whether a flux says that it counts out of the sea."""
+    return next(_declared_signs(array), (False, ""))[0]
+
+
+def _declared_signs(array: Any) -> Iterator[tuple[bool, str]]:
+    """Each statement of a flux's sign, the weightiest first: whether upward, and its place."""
+    for attribute, *patterns in _SIGNS:
+        if attribute == "standard_name" and is_from_ecmwf(array) and has_ecmwf_name(array):
+            yield False, "ECMWF's rule for all fluxes"  # whatever their standard names
+        text = text_attribute(array, attribute).lower().replace("_", " ")
+        up, down = (bool(text and re.search(pattern, text)) for pattern in patterns)
+        if up != down:
+            yield up, f"its attribute {attribute}".replace("attribute name", "name")
+
+
+def kind_of_temperature(variable: Variable) -> str:
+    """Whether a variable's names call it conservative, potential or, by default, in-situ."""
+    if re.search("conservative|bigtheta", variable.description):
+        return "conservative"
+    named = re.search("potential|theta|ptemp|pot_temp|votemper", variable.description)
+    return "potential" if named else "in-situ"

@@ -4,6 +4,9 @@ from dataclasses import replace
 
 from lonlat.quantity import Quantity
 
+#: The names of evaporation minus precipitation.
+UPWARD_NAMES = "emp", "empmr", "e_minus_p", "eminusp", "sowaflup"
+
 TEMPERATURE = Quantity(
     title="temperature",
     names=(
@@ -30,6 +33,11 @@ SALINITY = Quantity(
     prefix="salinity_",
     has_depth=True,
     usual_peak=(0.05, 50),
+    rare_names=("sea_water_reference_salinity", "sea_water_preformed_salinity"),
+    if_small=(
+        "Those are the numbers of a mass fraction, a thousandth of a salinity. "
+        'Set {} to "kg/kg", or to "psu" if the water is indeed so fresh.'
+    ),
     zero_is_land=True,
 )
 
@@ -60,6 +68,8 @@ HEAT_FLUX = Quantity(
     units="W m-2",
     limits=(-3000, 3000),
     table="forcing.heat_flux",
+    rare_names=("surface_downward_heat_flux_in_air", "surface_upward_heat_flux_in_air"),
+    is_flux=True,
 )
 FRESH_WATER = Quantity(
     title="fresh water into the sea",
@@ -68,5 +78,7 @@ FRESH_WATER = Quantity(
     limits=(-1e-3, 1e-3),
     table="forcing.freshwater_flux",
     usual_peak=(0, 2e-6),
+    rare_names=("water_flux_out_of_sea_water", "surface_upward_water_flux", *UPWARD_NAMES),
+    is_flux=True,
 )
 SURFACE_QUANTITIES = SURFACE_TEMPERATURE, SURFACE_SALINITY, HEAT_FLUX, FRESH_WATER

@@ -1,6 +1,7 @@
-"""Telling the axes of a netCDF variable apart, and putting them in order."""
+"""Telling the axes of a variable apart, and putting them in order."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ _MARKS = {
         r"deg(rees?)?[ _]?n(orth)?",
         r".*lat(itude)?(_.*|\d*)|gphi.|y|y_?[ctuh](_.*)?",
     ),
-    "time": ("T", r".* since .*|months?", r".*time.*|months?|t"),
+    "time": ("T", r".* since .*|months?", r".*time.*|months?|date|dayofyear|t"),
     "depth": ("Z", r"d(eci)?bars?", r".*depth.*|lev.*|layer|z|z_?[ctl]|st_ocean"),
 }
 LENGTH = r"[ck]?m|(centi|kilo)?met(er|re)s?"
@@ -32,8 +33,8 @@ def text_attribute(variable: Any, name: str) -> str:
 
 def numbers_of(variable: Any) -> Floats:
     """A coordinate's values, unpacked, whatever range it declares."""
-    variable.set_auto_mask(False)
-    values = np.array(variable[...], dtype=float)
+    scale, offset = getattr(variable, "scale_factor", 1), getattr(variable, "add_offset", 0)
+    values = np.array(variable[...] * scale + offset, dtype=float)
     return np.where(abs(values) < 1e15, values, np.nan)
 
 
@@ -53,32 +54,33 @@ def kind_of(variable: Any, name: str) -> str | None:
     return "depth" if vertical or text_attribute(variable, "positive") else None
 
 
-def coordinate_of(dataset: Any, dimension: str) -> Any:
+def coordinate_of(neighbours: Mapping[str, Any], dimension: str) -> Any:
     """The variable that labels a dimension, or None."""
-    along = [
-        v
-        for v in dataset.variables.values()
-        if v.dimensions == (dimension,) and np.dtype(v.dtype).kind in "fiu"
-    ]
-    # An index that has the dimension's name gives way to degrees, metres or dates that have not.
+    # An index that has the dimension's name gives way to degrees, metres or dates that have not,
+    # and the time at which a forecast was made to the time for which it holds.
     return max(
-        along,
-        key=lambda v: (bool(kind_of(v, "")), bool(kind_of(v, v.name)), v.name == dimension),
+        (v for v in neighbours.values() if v.dimensions == (dimension,)),
+        key=lambda v: (
+            bool(kind_of(v, "")),
+            bool(kind_of(v, v.name)),
+            v.name == "valid_time",
+            v.name == dimension,
+        ),
         default=None,
     )
 
 
-def kind_of_axis(dataset: Any, dimension: str) -> str | None:
+def kind_of_axis(neighbours: Mapping[str, Any], dimension: str) -> str | None:
     """Whether a dimension is longitude, latitude, time or depth, by its coordinate or its name."""
-    coordinate = coordinate_of(dataset, dimension)
+    coordinate = coordinate_of(neighbours, dimension)
     return kind_of(coordinate, getattr(coordinate, "name", "")) or kind_of(None, dimension)
 
 
-def planes_of(dataset: Any, variable: Any) -> tuple[Any, Any] | None:
+def planes_of(neighbours: Mapping[str, Any], variable: Any) -> tuple[Any, Any] | None:
     """The two-dimensional longitude and latitude of a variable, or None if it has no such pair."""
-    named = text_attribute(variable, "coordinates").split()
+    named = [each.split("/")[-1] for each in text_attribute(variable, "coordinates").split()]
     found: dict[str | None, Any] = {}
-    for each in sorted(dataset.variables.values(), key=lambda each: each.name not in named):
+    for each in sorted(neighbours.values(), key=lambda each: each.name not in named):
         spanned = [name for name, size in zip(each.dimensions, each.shape, strict=True) if size > 1]
         if len(spanned) == 2 and set(spanned) <= set(variable.dimensions):
             kind = kind_of(each, each.name)

@@ -118,11 +118,12 @@ class CurvilinearGrid:
             (longitude + 1j * latitude).ravel(), return_inverse=True, return_counts=True
         )
         points[(count[group].reshape(self._shape) > 8) & (abs(latitude) < 89.9)] = np.nan
-        self._points = points.reshape(-1, 3)
-        self._real = np.flatnonzero(np.isfinite(self._points).all(axis=1))
+        #: Unit vectors, row after row.
+        self.points = points.reshape(-1, 3)
+        self._real = np.flatnonzero(np.isfinite(self.points).all(axis=1))
         if self._real.size < 4:
             raise InputError(f"{source} has no usable coordinates. Give a file that has them.")
-        self._tree = KDTree(self._points[self._real])
+        self._tree = KDTree(self.points[self._real])
         steps = arc(points[:, 1:], points[:, :-1])
         #: The typical distance between rows, in degrees.
         self.spacing = float(np.degrees(np.nanmedian(arc(points[1:], points[:-1]))))
@@ -139,8 +140,8 @@ class CurvilinearGrid:
         """The west, east, south and north limits of the grid, in degrees."""
         if self.is_global:
             return 0, 360, -90, 90
-        longitude, latitude = to_lonlat(self._points[self._real])
-        middle = to_lonlat(self._points[self._real].mean(axis=0))[0]
+        longitude, latitude = to_lonlat(self.points[self._real])
+        middle = to_lonlat(self.points[self._real].mean(axis=0))[0]
         longitude = (longitude - middle + 180) % 360 + middle - 180
         return longitude.min(), longitude.max(), latitude.min(), latitude.max()
 
@@ -194,7 +195,7 @@ class CurvilinearGrid:
         return np.clip(row, 0, rows - 1) * columns + column
 
     def _barycentric(self, triangle: Integers, points: Floats) -> tuple[Floats, Flags]:
-        a, b, c = self._points[triangle] - points
+        a, b, c = self.points[triangle] - points
         shares = np.array([dot(points, np.cross(*pair)) for pair in ((b, c), (c, a), (a, b))])
         area = shares.sum(axis=0)
         shares /= np.where(abs(area) > 1e-18, area, np.nan)
@@ -203,7 +204,7 @@ class CurvilinearGrid:
 
     def to_east_and_north(self, along: Floats, across: Floats) -> tuple[Floats, Floats]:
         """The east and north parts of a vector, from those along the rows and across them."""
-        points = self._points.reshape(*self._shape, 3)
+        points = self.points.reshape(*self._shape, 3)
         heading = np.gradient(points, axis=1)
         turn = np.arctan2(*(dot(heading, axis) for axis in east_and_north(points)[::-1]))
         vector = (along + 1j * across) * np.exp(1j * turn)

@@ -1,5 +1,6 @@
 """What to look for in a file, and what the user has said about that file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -24,6 +25,14 @@ class Quantity:
     usual_peak: tuple[float, float] = (0, float("inf"))
     #: Whether a wide spread of exact zeros is the land of the model that wrote the file.
     zero_is_land: bool = False
+    #: Names that count only in a file that has none of the others.
+    rare_names: tuple[str, ...] = ()
+    #: Whether it passes through the sea surface, and so has a sign and may be stored as an amount.
+    is_flux: bool = False
+    #: What it means if the largest size is below the usual one, whatever the file's units.
+    if_small: str = ""
+    #: Of several variables that could be it, those for which this is least are preferred.
+    rank: Callable[[Any], float] | None = None
 
     def setting(self, name: str) -> str:
         """The full name of one of its settings. Only ``variable`` and ``units`` take the prefix."""

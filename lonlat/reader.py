@@ -1,13 +1,15 @@
-"""Finding one physical quantity in somebody else's netCDF file."""
+"""Finding one physical quantity in somebody else's file."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lonlat.amounts import gathering_times
 from lonlat.axes import (
     LENGTH,
     coordinate_of,
@@ -18,42 +20,41 @@ from lonlat.axes import (
     planes_of,
     text_attribute,
 )
+from lonlat.depths import read_depths
 from lonlat.field import Field
 from lonlat.grids import CurvilinearGrid, RegularGrid
-from lonlat.netcdf import open_dataset
-from lonlat.old_gmt import is_old_gmt, with_axes
 from lonlat.quantity import DataFile, Quantity
-from lonlat.times import Times, read_times
+from lonlat.stamps import Stamps, read_stamps
+from lonlat.stores import Store
+from lonlat.times import Times, may_be_dated_at_ends, times_of
 from lonlat.values import Decoder
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.errors import InputError
-from stuhne_base.units import convert
+
+#: ERA5's axis of final and preliminary versions. Each has gaps where the other has values.
+_VERSIONS = "expver"
 
 
 def gridded_variables(path: str | Path) -> dict[str, Any]:
     """A file's numeric variables of two dimensions or more, less coordinates and their bounds."""
-    dataset = open_dataset(path)
-    if is_old_gmt(dataset):
-        try:
-            dataset = with_axes(dataset)
-        except ValueError as error:
-            raise InputError(f"{path}: the GMT grid is damaged ({error}). Copy it again.") from None
     return {
         name: variable
-        for name, variable in dataset.variables.items()
-        if variable.ndim >= 2
-        and np.dtype(variable.dtype).kind in "fiu"
-        and not re.search(r"(^|_)(bnds|bounds?)(_|$)", name, re.IGNORECASE)
-        and kind_of(variable, name) not in ("longitude", "latitude")
+        for name, variable in Store(path).arrays.items()
+        if len(variable.shape) >= 2
+        and variable.dtype.kind in "fiu"
+        and not re.search(r"(^|_)(bnds|bounds?)(_|$)", variable.name, re.IGNORECASE)
+        and kind_of(variable, variable.name) not in ("longitude", "latitude")
     }
 
 
-def candidates(variables: dict[str, Any], quantity: Quantity) -> list[Any]:
+def candidates(variables: dict[str, Any], quantity: Quantity, rare: bool = False) -> list[Any]:
     """The variables that could be a quantity. A standard name outranks a variable's own name."""
-    by_name = [v for name, v in variables.items() if name.lower() in quantity.names]
-    standard = [
-        v for v in variables.values() if text_attribute(v, "standard_name") in quantity.names
-    ]
+    names = quantity.rare_names if rare else quantity.names
+    by_name = [v for v in variables.values() if v.name.lower() in names]
+    standard = [v for v in variables.values() if text_attribute(v, "standard_name") in names]
+    if rank := quantity.rank:
+        best = min(map(rank, by_name + standard), default=0)
+        by_name, standard = ([v for v in each if rank(v) == best] for each in (by_name, standard))
     # The World Ocean Atlas gives its statistics the standard name of the field.
     return [v for v in standard if v in by_name] or standard or by_name
 
@@ -67,17 +68,23 @@ def find_variable(
     To find none, or several, is an InputError.
     """
     variables, wanted = gridded_variables(path), quantities[0]
-    pool = variables if name is None else {key: v for key, v in variables.items() if key == name}
+    pool = variables
+    if name is not None:
+        full = name.lstrip("/")
+        pool = {key: v for key, v in variables.items() if v.name == name}
+        pool = {full: variables[full]} if full in variables else pool
+    searches = ((each, rare) for rare in (False, True) for each in quantities)
     found, quantity = next(
-        ((found, each) for each in quantities if (found := candidates(pool, each))),
+        ((found, each) for each, rare in searches if (found := candidates(pool, each, rare))),
         ([] if name is None else list(pool.values()), wanted),
     )
     if len(found) == 1:
         return found[0], quantity
     cause = f"{'several variables' if found else 'no variable'} that could be {wanted.title}"
     elsewhere = f", or give its file in {wanted.table}.{wanted.prefix}file"
+    cause = f"no variable {name}" if name and not found else cause
     raise InputError(
-        f"{path}: holds {f'no variable {name}' if name else cause}. Its gridded variables are: "
+        f"{path}: holds {cause}. Its gridded variables are: "
         f"{', '.join(variables) or 'none'}. Name the right one in {wanted.setting('variable')}"
         f"{elsewhere * (wanted.prefix in ('north_', 'salinity_'))}."
     )
@@ -95,22 +102,35 @@ class Variable:
         units: str | None = None,
         depths: Sequence[float] | None = None,
     ):
-        self._dataset, self._variable = variable.group(), variable
+        self.array, self.neighbours = variable, variable.neighbours()
         self.quantity, self._hints, self._depths = quantity, hints, depths
-        self.source = f"{path}: variable {variable.name}"
+        #: The index that is taken along each further dimension.
+        self.selected = dict(hints.select or {})
+        self.source = f"{path}: variable {variable.full_name}"
         self.decoder = Decoder(variable, self.source, quantity, units, hints.fill_value)
         labels = [text_attribute(variable, name) for name in ("standard_name", "long_name")]
         if text_attribute(variable, "positive").lower() == "down":
             labels.append("positive down")
         #: Its names, in lower case.
         self.description = " ".join([variable.name, *labels]).lower()
-        self._planes = planes_of(self._dataset, variable)
+        self._planes = planes_of(self.neighbours, variable)
+        #: What turns its values into those that the model means, as by a change of sign.
+        self.meaning: Callable[[Floats], Floats] = lambda values: values
+
+    def tell(self, text: str, topic: str = "") -> None:
+        """Give a notice that goes on from the variable's name, once."""
+        self.decoder.notes.tell(self.source, text, topic)
+
+    def follow(self, first: "Variable") -> None:
+        """Share the grid and the notes of the first file of a series, whose grid is the same."""
+        self._grid_and_order = first.grid, *self._grid_and_order[1:]
+        self.decoder.notes = first.decoder.notes
 
     @cached_property
     def axes(self) -> dict[str, str]:
         """The dimension that serves as each kind of axis."""
-        variable, setting = self._variable, self.quantity.setting
-        kinds = {name: kind_of_axis(self._dataset, name) for name in variable.dimensions}
+        variable, setting = self.array, self.quantity.setting
+        kinds = {name: kind_of_axis(self.neighbours, name) for name in variable.dimensions}
         if self._planes:
             rows, columns = (d for d in self._planes[0].dimensions if self._size(d) > 1)
             kinds |= {rows: "latitude", columns: "longitude"}
@@ -124,18 +144,26 @@ class Variable:
                     f"axis, say which in {setting('axes')}; else give another {setting('file')}."
                 )
         axes = {kind: name for kind, name in axes.items() if kind in [*needed, "time"]}
-        selected = self._hints.select or {}
+        selected = self.selected
         for name in variable.dimensions:
             size, unknown = self._size(name), name not in axes.values() and name not in selected
-            if (size > 1 and unknown) or not 0 <= selected.get(name, 0) < size:
+            if (size > 1 and unknown and name != _VERSIONS) or not 0 <= selected.get(
+                name, 0
+            ) < size:
                 raise InputError(
                     f"{self.source} has {size} entries along {name}, where one is wanted. "
-                    f"Choose it in {setting('select')}, as {{{name} = 0}}."
+                    + f'If that is its time, say so in {setting("axes")}, as {{time = "{name}"}}. '
+                    * ("time" not in axes and unknown)
+                    + f"Choose one in {setting('select')}, as {{{name} = 0}}."
                 )
+        if "time" in axes and axes["time"] not in kinds:
+            self.tell(f"has no dimension {axes.pop('time')} for {setting('axes')} to act on")
+        for name in selected.keys() - kinds.keys():
+            self.tell(f"has no dimension {name} for {setting('select')} to act on")
         return {kind: name for kind, name in axes.items() if kind in needed or name not in selected}
 
     def _size(self, dimension: str) -> int:
-        return len(self._dataset.dimensions[dimension])
+        return int(self.array.sizes[dimension])
 
     @property
     def grid(self) -> RegularGrid | CurvilinearGrid:
@@ -173,7 +201,7 @@ class Variable:
         return RegularGrid(self.source, longitude, latitude[rows]), rows, columns
 
     def _coordinate(self, dimension: str) -> Any:
-        if (coordinate := coordinate_of(self._dataset, dimension)) is None:
+        if (coordinate := coordinate_of(self.neighbours, dimension)) is None:
             raise InputError(
                 f"{self.source} has no coordinates along {dimension}. "
                 f"Give a {self.quantity.setting('file')} that has them."
@@ -191,12 +219,49 @@ class Variable:
         return np.degrees(values) if units.startswith("rad") else values
 
     @cached_property
+    def stamps(self) -> Stamps:
+        """What the file says of its records' times. Without a time axis it has one record."""
+        if name := self.axes.get("time"):
+            coordinate, count = coordinate_of(self.neighbours, name), self._size(name)
+        else:
+            scalars = [each for each in self.neighbours.values() if not each.dimensions]
+            dates = [each for each in scalars if " since " in text_attribute(each, "units")]
+            coordinate, count = max(dates, key=lambda v: v.name == "valid_time", default=None), 1
+        if not count:
+            raise InputError(f"{self.source} has no records. Give a file that has some.")
+        methods = text_attribute(self.array, "cell_methods")
+        instants = bool(re.search(rf"\b(time|{re.escape(name or 'time')}):\s*point", methods))
+        return read_stamps(coordinate, count, self.neighbours, instants)
+
+    @cached_property
     def times(self) -> Times:
-        """The times of the records; one record if there is no time axis."""
-        if "time" not in self.axes:
-            return Times()
-        name = self.axes["time"]
-        return read_times(coordinate_of(self._dataset, name), self._size(name))
+        """When each record holds. An amount with no bounds was gathered up to its date."""
+        times = times_of(self.stamps)
+        if self.stamps.stray_bounds and times.count > 1:
+            self.tell("has time bounds that do not fit its dates, so it is placed by its dates")
+        if may_be_dated_at_ends(self.stamps, times):
+            self.tell(
+                "has years of months that are dated from 1 February, and no time bounds. Each is "
+                "taken to begin on its date; if it ends there, give the file time bounds"
+            )
+        if self.decoder.is_amount and times.instants and not times.yearly:
+            gathered = gathering_times(self.array, self.stamps, times)
+            if gathered and times.centres is not None:
+                return replace(times, centres=times.centres - gathered[0] / 2)
+        return times
+
+    @cached_property
+    def _periods(self) -> Floats:
+        """The seconds over which each record of amounts was gathered."""
+        units = self.decoder.units
+        if not (gathered := gathering_times(self.array, self.stamps, self.times)):
+            raise InputError(
+                f"{self.source} holds amounts in {units}, and does not say over what time each "
+                f'was gathered. Say it in {self.quantity.setting("units")}, as "{units} / h" '
+                f'(ERA5 by the hour, however many hours are kept) or "{units} / day" (its months).'
+            )
+        self.tell(f"holds amounts in {units}. Each is taken as gathered over {gathered[1]}")
+        return gathered[0]
 
     @property
     def depth(self) -> Floats:
@@ -209,7 +274,7 @@ class Variable:
         if self._depths is not None:
             depths, problem = np.array(self._depths), ""
         else:
-            depths, problem = _read_depths(coordinate_of(self._dataset, name))
+            depths, problem = read_depths(coordinate_of(self.neighbours, name))
         if not problem and not np.unique(depths).size == depths.size == self._size(name):
             problem = f"has {self._size(name)} levels, and {np.unique(depths).size} distinct depths"
         if problem:
@@ -221,24 +286,31 @@ class Variable:
 
     def raw(self, record: int = 0, level: int | None = 0) -> Any:
         """A slice as it is stored, in the order of the grid. Level None is the file's first."""
-        axes, dimensions = self.axes, self._variable.dimensions
-        place: dict[Any, Any] = dict(self._hints.select or {})
+        axes, dimensions = self.axes, self.array.dimensions
+        place: dict[Any, Any] = dict(self.selected)
         if "depth" in axes and level is not None:
             place[axes["depth"]] = int(np.argsort(self._depths_in_file)[level])
         place |= {axes.get("time"): record, axes["latitude"]: np.s_[:], axes["longitude"]: np.s_[:]}
-        self._variable.set_auto_maskandscale(False)
-        try:
-            values = self._variable[tuple(place.get(name, 0) for name in dimensions)]
-        except RuntimeError as error:
-            raise InputError(f"{self.source} cannot be read ({error}). Copy it again.") from None
+        values = self.array[tuple(place.get(name, 0) for name in dimensions)]
+        if _VERSIONS in dimensions and _VERSIONS not in place:
+            for version in range(1, self._size(_VERSIONS)):
+                index = tuple((place | {_VERSIONS: version}).get(name, 0) for name in dimensions)
+                values = np.where(np.isnan(self.decoder.unpack(values)), self.array[index], values)
         if dimensions.index(axes["longitude"]) < dimensions.index(axes["latitude"]):
             values = values.T
         _, rows, columns = self._grid_and_order
         return values[rows].take(columns, axis=1)
 
-    def read(self, record: int = 0, level: int = 0) -> Floats:
+    def unpacked(self, record: int = 0, level: int | None = 0) -> Floats:
+        """A slice in the file's own units, with NaN for its fill values."""
+        return self.decoder.unpack(self.raw(record, level))
+
+    def read(self, record: int = 0, level: int | None = 0) -> Floats:
         """One horizontal slice in the quantity's units, with NaN in its gaps."""
-        values = self.decoder.decode(self.raw(record, level))
+        return self._read(record, level, self._periods[record] if self.decoder.is_amount else None)
+
+    def _read(self, record: int, level: int | None, period: float | None) -> Floats:
+        values = self.meaning(self.decoder.decode(self.raw(record, level), period))
         if not (record or level) and np.isnan(values).all():
             raise InputError(f"{self.source} holds only gaps. Check its fill value.")
         return values
@@ -267,24 +339,3 @@ class Variable:
         )
         sample = grid.locate(*np.meshgrid(longitude, latitude), strict=False)
         return Field(self.source, longitude, latitude, sample(self.mean()))
-
-
-def _read_depths(coordinate: Any) -> tuple[Floats, str]:
-    """A coordinate's depths in metres, and text that says what is wrong with them, if anything."""
-    if coordinate is None:
-        return np.zeros(0), "has no coordinates"
-    values, units = numbers_of(coordinate), text_attribute(coordinate, "units")
-    if not np.isfinite(values).all() or values.min() < 0 < values.max():
-        return values, "has gaps, or values of both signs"
-    values, in_length = abs(values), bool(re.fullmatch(LENGTH, units, re.IGNORECASE))
-    in_km = units.lower().startswith("k")
-    whole = (values == np.round(values)).all() and values.min() <= 1 and not in_km
-    if whole and values.size > 2 and values.max() <= min(4 * values.size, 300):
-        return values, f"holds indices, not depths: {values[0]:g}, {values[1]:g} … {values[-1]:g}"
-    if re.fullmatch(r"d(eci)?b(ars?)?", units, re.IGNORECASE):
-        values = values * (1 - 0.00855 - 2.21e-6 * values)  # Saunders (1981), at 45°
-    elif in_length:
-        values = convert(values, units.lower(), "m")
-    elif units or values.max() < 200:
-        return values, f"is in {units or 'no units'}, and ends at {values.max():g}"
-    return values, f"reaches {values.max():g} m" * bool(values.max() > 12000)

@@ -1,108 +1,127 @@
-"""The time axes of files, on a calendar of 365 days."""
+"""When each record of a file holds: its centre, its weight, and the span of them all."""
 
-import re
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
 
-import cftime
 import numpy as np
 
-from lonlat.axes import numbers_of, text_attribute
+from lonlat.dates import DAY, describe_date, from_months, month_starts, same_dates, to_months
+from lonlat.stamps import Stamps
 from stuhne_base.arrays import Floats
 
 MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 MONTH_MIDDLES = np.cumsum(MONTH_LENGTHS) - MONTH_LENGTHS / 2
-_MONTH_STARTS = np.append(0, np.cumsum(MONTH_LENGTHS))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Times:
-    """The number of records in a file, and their times.
-
-    ``days`` count from the start of year 1. They are None if the axis is not understood.
-    """
+    """The records of a file in time. Dates are as in :mod:`lonlat.dates`, in the file's order."""
 
     count: int = 1
-    days: Floats | None = None
+    #: The weight of each record in a time mean.
+    weights: Floats = field(default_factory=lambda: np.ones(1))
+    #: None if the axis is not understood. Those of a climatology all lie in one year.
+    centres: Floats | None = None
+    calendar: str = "noleap"
+    #: The first and last dates that the records stand for.
+    begin: float = 0.0
+    end: float = 0.0
+    #: Whether they are instants, and so have no bounds, declared or plain to see.
+    instants: bool = False
+    #: Whether each is a month of the calendar.
+    in_months: bool = False
+    #: Whether they make up one year that repeats.
+    yearly: bool = False
+    #: Whether they belong to years of their own, as those of a climatology do not.
+    dated: bool = True
 
     def __str__(self) -> str:
         if self.count == 1:
             return "one record"
-        if self.is_monthly:
-            return "a climatology of 12 months"
-        if self.days is None:
-            return f"{self.count} records, with no dates that are understood"
-        return (
-            f"{self.count} records, {describe_day(self.days[0])} to {describe_day(self.days[-1])}"
-        )
+        if self.centres is None:
+            return f"{self.count} records, with no distinct dates that are understood"
+        if self.yearly and not self.dated:
+            return f"a climatology of {self.count} {'months' if self.count == 12 else 'records'}"
+        last = self.end - self.instants * self.steps[-1]
+        span = " to ".join(describe_date(each, self.calendar) for each in (self.begin, last))
+        return f"{self.count} {'months' if self.in_months else 'records'}, {span}"
 
     @property
-    def is_monthly(self) -> bool:
-        """Whether there are twelve records a month apart, which are taken for a climatology."""
-        steps = np.diff(self.days) % 365 if self.days is not None else np.zeros(1)
-        return self.count == 12 and bool(((steps > 27) & (steps < 32)).all())
-
-    @property
-    def weights(self) -> Floats:
-        """The weight of each record in a time mean: the time for which it is the nearest."""
-        if self.days is None or self.count < 3:
-            return np.ones(self.count)
-        if self.is_monthly:
-            months = np.searchsorted(_MONTH_STARTS, self.days % 365 + 1e-6) - 1
-            whole_year = np.unique(months).size == 12
-            return MONTH_LENGTHS[months].astype(float) if whole_year else np.ones(12)
-        return np.asarray(np.gradient(self.days))
+    def steps(self) -> Floats:
+        """The seconds from each record to the next in time."""
+        return np.diff(np.sort([] if self.centres is None else self.centres))
 
 
-def describe_day(day: float) -> str:
-    """A number of days since the start of year 1, as a date and time."""
-    date = cftime.num2date(round(day * 1440), "minutes since 0001-01-01", "noleap")
-    return str(date.strftime("%Y-%m-%d %H:%M"))
-
-
-def read_times(coordinate: Any, count: int) -> Times:
-    """Read a time coordinate of ``count`` records, which may be None, as :class:`Times`.
-
-    Dates on other calendars keep their months, each stretched to its length in a year of 365 days.
-    """
-    units = text_attribute(coordinate, "units").lower()
-    values = np.arange(float(count)) if coordinate is None else numbers_of(coordinate)
-    counts_months = count == 12 and np.allclose(np.diff(values), 1) and 0 <= values[0] <= 1
-    if start := re.match(r"months? since (-?\d+)-(\d+)", units):
-        whole = np.allclose(values, np.round(values))
-        months = 12 * (int(start[1]) - 1) + int(start[2]) - 1 + values + 0.5 * whole
-    elif counts_months and " since " not in units:
-        months = np.arange(12) + 0.5
+def times_of(stamps: Stamps) -> Times:
+    """Centre records in their bounds. Without bounds, they have any that their dates make plain."""
+    count, dates, calendar = stamps.count, stamps.dates, stamps.calendar
+    unknown = Times(count, np.ones(count))
+    if dates is None:
+        return unknown
+    if stamps.bounds is not None:
+        bounds: Floats | None = whole_months(stamps.bounds, calendar)
     else:
-        months = _months_of_dates(values, units, text_attribute(coordinate, "calendar").lower())
-    if not (np.isfinite(months).all() and (np.diff(months) > 0).all()):
-        return Times(count)
-    year, month = np.divmod(months, 12)
-    return Times(count, 365 * year + np.interp(month, np.arange(13), _MONTH_STARTS))
+        bounds = None if stamps.instants else _implied_bounds(dates, calendar)
+    centres = dates if bounds is None else bounds.mean(axis=1)
+    order = np.argsort(centres)
+    steps = np.diff(centres[order])
+    if not steps.all():
+        return unknown
 
-
-def _months_of_dates(values: Floats, units: str, calendar: str) -> Floats:
-    """Dates as months since the start of year 1; NaN if the units are not a time since a date."""
-    if re.search(r"since 0+-", units) or not calendar:
-        # The Gregorian calendar has no year 0, and climatologies that start there mean no leaps.
-        calendar = (
-            calendar
-            if calendar == "360_day"
-            else "noleap"
-            if re.search(r"since 0*[01]-", units)
-            else "standard"
-        )
-    try:
-        dates = cftime.num2date(values, units, calendar)
-    except (ValueError, TypeError, OverflowError, KeyError):
-        return np.full(values.size, np.nan)
-    return np.array(
-        [
-            12 * (date.year - 1)
-            + date.month
-            - 1
-            + (date.day - 1 + (date.hour + date.minute / 60 + date.second / 3600) / 24)
-            / date.daysinmonth
-            for date in dates
-        ]
+    months = to_months(centres, calendar)
+    if bounds is None:
+        weights, in_months = np.ones(count), False
+        if count > 2:
+            weights[order] = np.gradient(centres[order] / DAY)
+        begin, end = centres.min(), centres.max() + steps[-1:].sum()
+    else:
+        weights, begin, end = np.diff(bounds)[:, 0] / DAY, bounds.min(), bounds.max()
+        in_months = bool((to_months(bounds, calendar) == months[:, None] // 1 + [0, 1]).all())
+    dated = not stamps.climatology and months.min() >= 12
+    times = Times(
+        count, weights, centres, calendar, begin, end, bounds is None, in_months, False, dated
     )
+
+    of_year = np.floor(months).astype(int) % 12
+    twelve = count == 12 and np.unique(of_year).size == 12
+    if count == 12 and ((twelve and in_months) or (abs(steps / DAY - 29.5) < 2.5).all()):
+        if not (in_months and (dated or (stamps.bounds is not None and not stamps.climatology))):
+            weights = MONTH_LENGTHS[of_year].astype(float) if twelve else np.ones(12)
+    elif dated or count < 3 or not 359 < weights.sum() < 367:
+        return times
+    later = 12 * (months.min() // 12 - months // 12).astype(int)
+    if (steps > DAY).all():
+        centres = from_months(months + later, calendar)
+    else:
+        centres = same_dates(centres, calendar, calendar, later)[0]
+    return replace(times, weights=weights, centres=centres, yearly=True)
+
+
+def may_be_dated_at_ends(stamps: Stamps, times: Times) -> bool:
+    """Whether months without bounds look like whole years that are dated as each month ends."""
+    if stamps.dates is None or stamps.bounds is not None or not times.in_months:
+        return False
+    return times.count % 12 == 0 and bool(to_months(stamps.dates.min(), times.calendar) % 12 == 1)
+
+
+def whole_months(bounds: Floats, calendar: str) -> Floats:
+    """Bounds as whole months, if that is what they are but for a last day or a first hour."""
+    months = np.floor(to_months(bounds.mean(axis=1), calendar))
+    whole = month_starts(months[:, None] + [0, 1], calendar)
+    lacking = (bounds - whole) * [1, -1]
+    return whole if ((lacking >= 0) & (lacking <= [DAY, 2 * DAY])).all() else bounds
+
+
+def _implied_bounds(dates: Floats, calendar: str) -> Floats | None:
+    """The bounds of dates that come once a month, in mid-year, or halfway through equal steps."""
+    if dates.size < 2:
+        return None
+    months, steps = to_months(dates, calendar), np.diff(np.sort(dates))
+    for month in np.floor(months), np.round(months):
+        if np.diff(np.sort(month)).min() == 1 and np.ptp(months - month) < 0.2:
+            return month_starts(month[:, None] + [0, 1], calendar)
+    if (np.diff(np.sort(months // 12)) == 1).all() and (abs(months % 12 - 6) < 1).all():
+        return month_starts(12 * (months[:, None] // 12 + [0, 1]), calendar)
+    half = steps.min() / 2
+    if half and dates.min() % DAY and not (dates.min() - half) % DAY:
+        return None if (steps % (2 * half)).any() else dates[:, None] + [-half, half]
+    return None

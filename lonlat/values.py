@@ -10,9 +10,10 @@ from lonlat.axes import text_attribute
 from lonlat.quantity import Quantity
 from stuhne_base.arrays import Flags, Floats
 from stuhne_base.errors import InputError
-from stuhne_base.units import convert
+from stuhne_base.notices import notify
+from stuhne_base.units import convert, has_dimension_of, per_second
 
-#: Anything larger is a fill value, declared or not.
+#: Anything larger is a fill value, declared or not. A year's amount may be a thousand times more.
 _LARGEST_VALUE = 1e9
 #: The sizes of fill values that files use without saying so.
 _SENTINELS = [32766, 32767, 32768, 65535] + [
@@ -20,6 +21,26 @@ _SENTINELS = [32766, 32767, 32768, 65535] + [
     for nines in range(2, 9)
     for size in (10**nines - 1, 10**nines - 0.1, 10**nines - 0.01, 10**nines)
 ]
+#: So large a share of a slice may lie so large a share of the possible range beyond it.
+_FEW, _SLIGHTLY = 0.02, 0.05
+
+
+class Notes:
+    """What has been assumed about a variable. What changes its meaning is also a notice, once."""
+
+    def __init__(self) -> None:
+        self.texts: dict[str, str] = {}
+        self.aloud = True
+
+    def add(self, text: str) -> None:
+        self.texts[text] = text
+
+    def tell(self, source: str, text: str, topic: str = "") -> None:
+        """Note something, and say it unless that, or its ``topic``, has been said."""
+        if (topic or text) not in self.texts:
+            self.texts[topic or text] = text
+            if self.aloud:
+                notify(f"{source} {text}.")
 
 
 class Decoder:
@@ -30,7 +51,14 @@ class Decoder:
     ):
         self._variable, self._source, self._quantity, self._fill = variable, source, quantity, fill
         self.units, self._given = units or text_attribute(variable, "units"), bool(units)
-        self.notes: dict[str, None] = {}
+        self.notes = Notes()
+        #: Whether it holds a flux gathered over some time, such as J/m² for W/m².
+        self.is_amount = bool(
+            quantity.is_flux
+            and self.units not in ("", "1")
+            and not has_dimension_of(self.units, quantity.units)
+            and has_dimension_of(per_second(self.units), quantity.units)
+        )
         #: Settled by the first slice, which is at the surface.
         self._zero_is_land: bool | None = None
 
@@ -45,7 +73,7 @@ class Decoder:
         )
         if (scale, offset) != (1, 0):
             values = values * scale + offset
-            self.notes[f"unpacked as {scale:g} × value + {offset:g}"] = None
+            self.notes.add(f"unpacked as {scale:g} × value + {offset:g}")
         declared = self._numbers("_FillValue") + self._numbers("missing_value")
         if not declared and raw.dtype.kind == "i" and raw.itemsize > 1:
             declared = [float(netCDF4.default_fillvals[f"i{raw.itemsize}"])]
@@ -53,13 +81,14 @@ class Decoder:
             values[_equal(raw, fill)] = np.nan
         if self._fill is not None:
             values[_equal(raw, self._fill) | _equal(values, self._fill)] = np.nan
-        self._drop(values, abs(values) > _LARGEST_VALUE)
+        self._drop(values, abs(values) > _LARGEST_VALUE * (1000 if self.is_amount else 1))
         return values
 
-    def decode(self, raw: Any) -> Floats:
+    def decode(self, raw: Any, period: float | None = None) -> Floats:
         """A stored slice in the quantity's units, with NaN in its gaps, declared or not.
 
-        Other values outside the quantity's range are refused.
+        An amount is divided by its ``period`` in seconds. Values outside the quantity's range are
+        refused, unless they are few and only slightly beyond it.
         """
         quantity, unpacked = self._quantity, self.unpack(raw)
         if self._zero_is_land is None:
@@ -70,30 +99,32 @@ class Decoder:
             first = False
         if self._zero_is_land:
             self._drop(unpacked, unpacked == 0)
-        low, high = _span(self._convert(unpacked))
+        low, high = _span(self._convert(unpacked, period))
         # Where a sentinel is within the range, it shows by being the extreme, and common.
         for extreme in _span(unpacked):
             if abs(extreme) > 9000 and _is_sentinel(extreme):
                 same = unpacked == extreme
                 self._drop(unpacked, same & (same.mean() > 0.001))
         if low < quantity.limits[0] or high > quantity.limits[1]:
-            values = self._convert(unpacked)
+            values = self._convert(unpacked, period)
             impossible = (values < quantity.limits[0]) | (values > quantity.limits[1])
             suspects = unpacked[impossible]
             impossible[impossible] = _is_sentinel(suspects) | self._is_invalid(suspects, unpacked)
             self._drop(unpacked, impossible)
-        values = self._convert(unpacked)
-        self._check(values, first)
+        values = self._convert(unpacked, period)
+        self._check_range(values, unpacked)
+        if first and not self._given:
+            self._check_size(values)
         return values
 
     def _numbers(self, attribute: str) -> list[float]:
-        with suppress(AttributeError, ValueError):
-            return np.ravel(self._variable.getncattr(attribute)).astype(float).tolist()
+        with suppress(AttributeError, TypeError, ValueError):
+            return np.ravel(getattr(self._variable, attribute)).astype(float).tolist()
         return []
 
     def _drop(self, values: Floats, undeclared: Flags) -> None:
         if undeclared.any():
-            self.notes[f"{values[undeclared][0]:g} taken as a gap"] = None
+            self.notes.add(f"{values[undeclared][0]:g} taken as a gap")
             values[undeclared] = np.nan
 
     def _is_invalid(self, suspects: Floats, unpacked: Floats) -> Flags:
@@ -106,8 +137,10 @@ class Decoder:
         sensible = np.mean((low <= unpacked) & (unpacked <= high)) > 0.1
         return sensible & ((suspects < low) | (suspects > high))
 
-    def _convert(self, values: Floats) -> Floats:
+    def _convert(self, values: Floats, period: float | None) -> Floats:
         quantity = self._quantity
+        if period:
+            return convert(values, per_second(self.units), quantity.units) / period
         try:
             return convert(values, self.units or quantity.units, quantity.units)
         except ValueError as error:
@@ -116,24 +149,54 @@ class Decoder:
                 f"{quantity.setting('units')}, or another one in {quantity.setting('variable')}."
             ) from None
 
-    def _check(self, values: Floats, first: bool) -> None:
+    def _found(self, values: Floats) -> str:
+        low, high = _span(values)
+        return f"runs from {low:g} to {high:g} {self._quantity.units}"
+
+    def _check_range(self, values: Floats, unpacked: Floats) -> None:
         quantity, (low, high) = self._quantity, _span(values)
-        found = f"{self._source} runs from {low:g} to {high:g} {quantity.units}"
-        if low < quantity.limits[0] or high > quantity.limits[1]:
-            raise InputError(
-                f"{found}, and {quantity.title} lies between {quantity.limits[0]:g} and "
-                f"{quantity.limits[1]:g}. Give its true units in {quantity.setting('units')}, "
-                f"or its gaps in {quantity.setting('fill_value')}."
+        least, most = quantity.limits
+        if not (low < least or high > most):
+            return
+        beyond, known = (values < least) | (values > most), np.isfinite(values).sum()
+        found = f"{self._found(values)}, and {quantity.title} lies between {least:g} and {most:g}"
+        slight = max(least - low, high - most) <= _SLIGHTLY * (most - least)
+        if slight and beyond.sum() <= _FEW * known:
+            done = "are read as they are"
+            if least == 0 and low < 0:  # which no formula could take
+                values[values < 0], done = np.nan, "are read, but those below zero as gaps"
+            self.notes.tell(self._source, f"{found}. The few values beyond {done}", "range")
+            return
+        units = f"Give its true units in {quantity.setting('units')}"
+        outliers = np.unique(unpacked[beyond])
+        gaps = quantity.setting("fill_value")
+        if beyond.sum() == known:
+            remedy = units
+        elif outliers.size == 1:
+            remedy = f"If {outliers[0]:.8g} marks its gaps, set {gaps} to it"
+        else:
+            remedy = (
+                f"{beyond.sum()} of {known} values are beyond, and they differ, so {gaps} cannot "
+                f"mark them. {units} if those are wrong; else mask these values in the file, or "
+                "give the variable a valid_range without them"
             )
-        if first and not self._given and self.units in ("", "1"):
-            peak = max(-low, high)
-            if peak and (peak < quantity.usual_peak[0] or peak > quantity.usual_peak[1]):
+        raise InputError(f"{self._source} {found}. {remedy}.")
+
+    def _check_size(self, values: Floats) -> None:
+        """Refuse a first slice that is unlikely in the units that the file gives, or lacks."""
+        quantity, (low, high) = self._quantity, _span(values)
+        peak, (least, most) = max(-low, high), quantity.usual_peak
+        found, setting = f"{self._source} {self._found(values)}", quantity.setting("units")
+        if quantity.if_small and 0 < peak < least:
+            raise InputError(f"{found}. {quantity.if_small.format(setting)}")
+        if self.units in ("", "1"):
+            if peak and (peak < least or peak > most):
                 raise InputError(
                     f"{found} if those are its units, which it does not say. That is unlikely for "
-                    f"{quantity.title}. Give its units in {quantity.setting('units')}."
+                    f"{quantity.title}. Give its units in {setting}."
                 )
             if not self.units:
-                self.notes[f"no units, so taken as {quantity.units}"] = None
+                self.notes.add(f"no units, so taken as {quantity.units}")
 
 
 def _span(values: Floats) -> tuple[float, float]:

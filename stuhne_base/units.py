@@ -16,6 +16,7 @@ _SPELLINGS = {
     r"g(ram)?s? ?(/ ?k(ilo)?g(ram)?|kg-1)": "g/kg",
     r"m|met(er|re)s?": "m",
     r"n(ewtons?)?([ .]?m(\^|\*\*)?-2| ?/ ?m(eters?)?(\^|\*\*)?[2²])": "N m-2",
+    r"w(atts?)?([ .]?m(\^|\*\*)?-2| ?/ ?m(eters?)?(\^|\*\*)?[2²])": "W m-2",
     r"dyn(es?)?([ .]?cm(\^|\*\*)?-2| ?/ ?c(m|entimeters?)(\^|\*\*)?[2²])": "dyn cm-2",
     r"m(et(er|re)s?)?([ .]?s(\^|\*\*)?-1| ?(/|per) ?s(ec|econd)?)": "m s-1",
 }
@@ -28,9 +29,12 @@ def _registry() -> Any:
     return registry
 
 
+@cache
 def _parse(units: str) -> Any:
     """Read a unit, also in the UDUNITS form ``N m-2``, or raise ValueError."""
-    text = re.sub(r"(?<=[A-Za-z])(-?\d)\b", r"**\1", units)
+    text = re.sub(r" of water( equivalent)?", "", units).replace("−", "-")
+    text = re.sub(r"(?<=[A-Za-z\d])\.(?=[A-Za-z])", " ", text)  # as in kg.m-2.s-1
+    text = re.sub(r"(?<=[A-Za-z])(-?\d)\b", r"**\1", text)
     for spelling in (text, text.lower()):
         try:
             return _registry().Unit(spelling)
@@ -55,11 +59,17 @@ def convert(values: Floats, units: str, target: str) -> Floats:
     for pattern, name in _SPELLINGS.items():
         if re.fullmatch(pattern, units.strip(), re.IGNORECASE):
             units = name
-    if target == "m s-1" and re.match(r"kg", units, re.IGNORECASE):
+    if target == "m s-1" and has_dimension_of(units, "kg m-2 s-1"):
         return np.asarray(_convert(values, units, "kg m-2 s-1")) / 1000  # of fresh water
     return values if units == target else _convert(values, units, target)
 
 
+def per_second(units: str) -> str:
+    """The units of an amount that is gathered in a second."""
+    return f"({units}) / s"
+
+
+@cache
 def has_dimension_of(units: str, target: str) -> bool:
     """Whether :func:`convert` can take ``units`` to ``target``."""
     try:

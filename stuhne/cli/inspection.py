@@ -9,39 +9,50 @@ from typing import Any
 import numpy as np
 
 from bathymetry.relief import RELIEF, counts_down
-from forcing.hydrography import kind_of_temperature
-from forcing.quantities import SALINITY, SURFACE_QUANTITIES, TEMPERATURE
+from forcing.meaning import give_meaning, kind_of_temperature
+from forcing.quantities import FRESH_WATER, HEAT_FLUX, SALINITY, SURFACE_QUANTITIES, TEMPERATURE
 from forcing.wind import EASTWARD, NORTHWARD
+from forcing.wind_height import height_of
+from lonlat.amounts import has_ecmwf_name
 from lonlat.axes import kind_of_axis, text_attribute
+from lonlat.files import expand
+from lonlat.joined import join
 from lonlat.quantity import Quantity
-from lonlat.reader import Variable, candidates, gridded_variables
+from lonlat.reader import Variable, candidates, find_variable, gridded_variables
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
+from stuhne_base.units import has_dimension_of, per_second
 
 _QUANTITIES = (TEMPERATURE, SALINITY, *SURFACE_QUANTITIES, *EASTWARD, *NORTHWARD, RELIEF)
+_WINDS = EASTWARD[1], NORTHWARD[1]
 
 
 def inspect_file(path: Path, at: tuple[float, ...] = ()) -> dict[str, dict[str, Any]]:
     """How each gridded variable of a file is read: its quantity, units, grid, times and range.
 
-    ``at`` is a longitude, a latitude and perhaps a depth, at which to give its value.
+    ``at`` is a longitude, a latitude and perhaps a depth, at which to give its value. A pattern
+    of files is read as one series.
     """
-    variables = gridded_variables(path)
+    paths = expand(path)
+    variables = gridded_variables(paths[0])
     if not variables:
         raise InputError(f"{path}: holds no gridded variable. For a mesh, use stuhne mesh check.")
-    return {name: dict(_findings(path, each, at)) for name, each in variables.items()}
+    return {name: dict(_findings(paths, each, at)) for name, each in variables.items()}
 
 
-def _findings(path: Path, found: Any, at: tuple[float, ...]) -> Iterator[tuple[str, Any]]:
+def _findings(paths: list[Path], found: Any, at: tuple[float, ...]) -> Iterator[tuple[str, Any]]:
     """The findings for one variable, as pairs of a name and a value.
 
     If the reader refuses part of it, that is a finding too, and the rest is still reported.
     """
     deep = any(
-        size > 1 and kind_of_axis(found.group(), name) == "depth"
+        size > 1 and kind_of_axis(found.neighbours(), name) == "depth"
         for name, size in zip(found.dimensions, found.shape, strict=True)
     )
-    known = [each for each in _QUANTITIES if candidates({found.name: found}, each)]
+    alone = {found.name: found}
+    known = [
+        each for each in _QUANTITIES if candidates(alone, each) or candidates(alone, each, True)
+    ]
     units = text_attribute(found, "units")
     quantity = min(known, key=lambda each: each.has_depth != deep, default=None)
     yield (
@@ -51,15 +62,30 @@ def _findings(path: Path, found: Any, at: tuple[float, ...]) -> Iterator[tuple[s
     if quantity:
         yield "settings", quantity.table
     yield "units", units or "none"
-    plain = Quantity(found.name, (), units, (-np.inf, np.inf), "the table of the file's settings")
-    variable = Variable(path, found, replace(quantity or plain, has_depth=deep))
+    quantity = quantity or _flux_of_amount(found)
+    plain = Quantity(found.name, (), units, (-np.inf, np.inf), "TABLE")
+    wanted = replace(quantity or plain, has_depth=deep and quantity not in _WINDS)
+    deep = wanted.has_depth
+
+    def part(path: Path) -> Variable:
+        array = found if path == paths[0] else find_variable(path, [wanted], found.full_name)[0]
+        variable = Variable(path, array, wanted)
+        variable.decoder.notes.aloud = False
+        give_meaning(variable)
+        return variable
+
     refusals: dict[str, None] = {}
     try:
+        variable = join(map(part, paths))
         yield "grid", str(variable.grid)
+        yield "time", str(variable.times)
     except InputError as error:
         yield "refused", str(error)
         return
-    yield "time", str(variable.times)
+    if variable.times.centres is not None and variable.times.count > 1:
+        yield "calendar", variable.times.calendar
+    if quantity in _WINDS:
+        yield "height", f"{height_of(found, variable.selected):g} m"
 
     level: int | None = None
     try:
@@ -71,12 +97,12 @@ def _findings(path: Path, found: Any, at: tuple[float, ...]) -> Iterator[tuple[s
         refusals[str(error)] = None
 
     def read(record: int, level: int | None) -> Floats:
-        raw = variable.raw(record, level)
-        try:
-            return variable.decoder.decode(raw) if quantity else variable.decoder.unpack(raw)
-        except InputError as error:
-            refusals[str(error)] = None
-            return variable.decoder.unpack(raw)
+        if quantity:
+            try:
+                return variable.read(record, level)
+            except InputError as error:
+                refusals[str(error)] = None
+        return variable.unpacked(record, level)
 
     top = read(0, level and 0)
     if np.isfinite(top).any():
@@ -97,10 +123,17 @@ def _findings(path: Path, found: Any, at: tuple[float, ...]) -> Iterator[tuple[s
             yield "value", _number(values[0])
             if weights.size > 1:
                 yield "mean value", _number(np.average(values, weights=weights))
-    if variable.decoder.notes:
-        yield "notes", "; ".join(variable.decoder.notes)
+    if notes := variable.decoder.notes.texts:
+        yield "notes", "; ".join(notes.values())
     if refusals:
         yield "refused", next(iter(refusals))
+
+
+def _flux_of_amount(found: Any) -> Quantity | None:
+    """The flux as which an amount of heat or of water would be read, if it were named."""
+    units = text_attribute(found, "units")
+    fluxes = [HEAT_FLUX, *[FRESH_WATER] * has_ecmwf_name(found)]
+    return next((each for each in fluxes if has_dimension_of(per_second(units), each.units)), None)
 
 
 def _number(value: Any) -> float | None:

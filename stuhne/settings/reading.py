@@ -1,5 +1,6 @@
 """Finding a run file, reading it, and changing it from the command line."""
 
+import re
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
@@ -67,10 +68,7 @@ def _apply(model: type[BaseModel], change: str, tables: dict[str, Any]) -> None:
         table = table.setdefault(parent, {})
         if not isinstance(table, dict):
             raise InputError(f"--set {name}: {parent} is a value, not a table. Set it directly.")
-    if (
-        key.endswith("file") or key == "straits"
-    ):  # typed in the working directory, not in the run file's
-        value = str(Path(str(value)).expanduser().absolute())
+    value = _from_working_directory(key, value)
     if key == "kind":  # drop what belongs only to the kind that is replaced
         for stale in table.keys() - _keys_of(model, parents, value):
             del table[stale]
@@ -78,6 +76,19 @@ def _apply(model: type[BaseModel], change: str, tables: dict[str, Any]) -> None:
         for stale in _REPLACES.get(key, ()):
             table.pop(stale, None)
     table[key] = value
+
+
+def _from_working_directory(key: str, value: Any) -> Any:
+    """A value with its paths made absolute, since they were not typed in the run file's folder."""
+    if isinstance(value, dict):
+        return {name: _from_working_directory(name, each) for name, each in value.items()}
+    if not (key.endswith("file") or key == "straits"):
+        return value
+    if isinstance(value, str) and (listed := re.fullmatch(r"\[(.*)\]", value)):
+        value = [each.strip() for each in listed[1].split(",")]  # the shell has eaten its quotes
+    if isinstance(value, list):
+        return [_from_working_directory(key, each) for each in value]
+    return str(Path(str(value)).expanduser().absolute())
 
 
 def _keys_of(whole: type[BaseModel], path: Sequence[str], kind: Any) -> set[str]:

@@ -1,0 +1,157 @@
+"""A variable whose records lie in many files, joined by their dates."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lonlat.dates import GREGORIAN, describe_date, same_dates
+from lonlat.grids import RegularGrid
+from lonlat.reader import Variable
+from lonlat.stamps import Stamps
+from lonlat.times import whole_months
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+
+
+def join(variables: Iterable[Variable]) -> Variable:
+    """The same quantity in one file or more, as one series. Only one file stays open at a time."""
+    parts: list[Variable] = []
+    for part in variables:
+        if parts:
+            _check_alike(parts[0], part)
+            part.follow(parts[0])
+            _ = part.stamps  # read while the file is open
+            part.array.store.close()
+        parts.append(part)
+    return parts[0] if len(parts) == 1 else Joined(parts)
+
+
+class Joined(Variable):
+    """A series of files. It describes itself as the first of them that was given does."""
+
+    def __init__(self, parts: Sequence[Variable]):
+        vars(self).update(vars(parts[0]))
+        self._open = parts[0]
+        dated = sorted(((_dated(part, parts[0]), part) for part in parts), key=_first_date)
+        _check_continuous(dated)
+        stamps, self._parts = zip(*dated, strict=True)
+        self._firsts = np.cumsum([0, *(each.count for each in stamps)])
+        bounded = all(each.bounds is not None for each in stamps)
+        self.stamps = replace(
+            stamps[0],
+            count=int(self._firsts[-1]),
+            dates=np.concatenate([each.dates for each in stamps]),
+            bounds=np.concatenate([each.bounds for each in stamps]) if bounded else None,
+        )
+        first, last = (self._parts[i].array.store.path for i in (0, -1))
+        self.source = (
+            f"{first} to {Path(last).name} ({len(parts)} files): variable {self.array.full_name}"
+        )
+
+    def _find(self, record: int) -> tuple[Variable, int]:
+        which = int(np.searchsorted(self._firsts, record, "right")) - 1
+        if (part := self._parts[which]) is not self._open:
+            self._open.array.store.close()
+            self._open = part
+        return part, record - int(self._firsts[which])
+
+    def raw(self, record: int = 0, level: int | None = 0) -> Any:
+        part, within = self._find(record)
+        return part.raw(within, level)
+
+    def unpacked(self, record: int = 0, level: int | None = 0) -> Floats:
+        part, within = self._find(record)
+        return part.unpacked(within, level)
+
+    def _read(self, record: int, level: int | None, period: float | None) -> Floats:
+        part, within = self._find(record)
+        return part._read(within, level, period)
+
+
+def _first_date(pair: tuple[Any, Variable]) -> float:
+    return float(pair[0].dates.min())
+
+
+def _check_alike(first: Variable, other: Variable) -> None:
+    grids = first.grid, other.grid
+    places = [
+        (each.longitude, each.latitude) if isinstance(each, RegularGrid) else (100 * each.points,)
+        for each in grids
+    ]
+    same_grid = len(places[0]) == len(places[1]) and all(
+        a.shape == b.shape and np.allclose(a, b, rtol=0, atol=1e-3, equal_nan=True)
+        for a, b in zip(*places, strict=True)
+    )
+    if not same_grid:
+        cause = f"is on another grid ({grids[1]}; not {grids[0]})"
+    elif other.quantity is not first.quantity:
+        cause = f"is {other.quantity.title}, not {first.quantity.title}"
+    elif other.decoder.is_amount != first.decoder.is_amount:
+        cause = f"is in {other.decoder.units}, not a like of {first.decoder.units}"
+    elif first.quantity.has_depth and not np.array_equal(first.depth, other.depth):
+        cause = "has other depths"
+    else:
+        return
+    raise InputError(
+        f"{other.source} {cause}, and so cannot be joined to {first.source}. "
+        f"Give files of one kind in {first.quantity.setting('file')}."
+    )
+
+
+def _dated(part: Variable, first: Variable) -> Stamps:
+    """The stamps of one file, in the calendar of the first."""
+    stamps, calendar = part.stamps, first.stamps.calendar
+    if stamps.dates is None:
+        cause = "has no dates that are understood"
+    elif stamps.calendar == calendar:
+        return stamps
+    elif {stamps.calendar, calendar} == GREGORIAN:
+        dates, bounds = (
+            None if each is None else same_dates(each, stamps.calendar, calendar)[0]
+            for each in (stamps.dates, stamps.bounds)
+        )
+        return replace(stamps, dates=dates, bounds=bounds, calendar=calendar)
+    else:
+        cause = f"has the {stamps.calendar} calendar, and {first.source} the {calendar} one"
+    raise InputError(
+        f"{part.source} {cause}, so the files cannot be joined in time. Give files whose time "
+        "axes have one calendar, and units such as days since 1958-01-01."
+    )
+
+
+def _check_continuous(dated: Sequence[tuple[Any, Variable]]) -> None:
+    """Refuse files that overlap in time, or leave a gap between them."""
+    calendar = dated[0][0].calendar
+    if any(each.bounds is None for each, _ in dated):
+        spans = [np.sort(each.dates)[:, None] for each, _ in dated]
+    else:
+        spans = [np.sort(whole_months(each.bounds, calendar), axis=0) for each, _ in dated]
+    # From each record to the next: between their bounds, or else between their dates.
+    inner = [each[1:, 0] - each[:-1, -1] for each in spans]
+    joints = np.array([after[0, 0] - before[-1, -1] for before, after in pairwise(spans)])
+    for i, joint in enumerate(joints):
+        usual = np.concatenate(inner[i : i + 2])
+        if spans[i].shape[1] == 2:
+            slack = 0.05 * np.ptp(spans[i][-1])
+            least, most = usual.min(initial=0) - slack, usual.max(initial=0) + slack
+        else:
+            usual = usual if usual.size else np.sort(joints[joints > 0])[:1]
+            least, most = (0.75 * usual.min(), 1.25 * usual.max()) if usual.size else (1, 1)
+        if not least <= joint <= most:
+            ends, begins = (
+                describe_date(each, calendar) for each in (spans[i][-1, -1], spans[i + 1][0, 0])
+            )
+            (_, before), (_, after) = dated[i : i + 2]
+            cause, remedy = (
+                ("they overlap", "Leave one out of")
+                if joint < least
+                else ("there is a gap between them", "Add what is missing to")
+            )
+            raise InputError(
+                f"{before.source} ends at {ends}, and {after.array.store.path} begins at {begins}: "
+                f"{cause}. {remedy} {before.quantity.setting('file')}."
+            )
