@@ -1,35 +1,252 @@
-"""The lock that keeps a second run out of a folder."""
+"""The lock that keeps a second run out of a folder, and that no dead run can keep.
 
+The file ``.lock`` names its holder, which holds ``flock`` on it and touches it as a heartbeat.
+``flock`` alone is not enough: Lustre and NFS may lack it, or honour it within one host only. So a
+holder on this host is looked up by its process, and one elsewhere is watched for a heartbeat.
+"""
+
+import os
+import socket
+import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO, NoReturn
+from uuid import uuid4
+
+from pydantic import BaseModel, ValidationError
 
 from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
 
 _LOCK = ".lock"
+#: In seconds: between heartbeats; the silence that means death; and how long two runs that take
+#: the lock at once are given to see each other.
+_BEAT, _SILENCE, _SETTLE = 1.0, 60.0, 0.3
+
+#: The holders that were watched and found dead, each with the time of its last heartbeat.
+_silent: set[tuple[str, int]] = set()
+
+
+class _Holder(BaseModel):
+    """What a lock file says. ``space`` and ``born`` tell a process from others of its number."""
+
+    host: str
+    pid: int
+    job: str
+    space: str
+    born: str
+    has_flock: bool
+    token: str
+
+    def __str__(self) -> str:
+        return f"process {self.pid} on {self.host}" + f", Slurm job {self.job}" * bool(self.job)
 
 
 def refuse_if_locked(folder: Path) -> None:
-    """Refuse a folder that a live run holds."""
-    if (folder / _LOCK).exists():
-        with locked(folder):
-            pass
+    """Refuse a folder that a live run holds. Nothing is written."""
+    path = folder / _LOCK
+    try:
+        with path.open("rb") as file:
+            has_flock = _flock(file, path, exclusive=False)
+    except FileNotFoundError:
+        return
+    _refuse_the_living(path, has_flock)
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold a folder, which is made if need be, or refuse it if a live run holds it."""
-    from filelock import FileLock, Timeout  # it loads asyncio
+    """Hold a folder, which is made if need be, or refuse it if a live run holds it.
 
+    An ``InputError`` inside puts back the lock file that was found, or removes the new folder.
+    """
+    path = folder / _LOCK
+    made = [each for each in (folder, *folder.parents) if not each.exists()]
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / _LOCK)
+    file, is_new, has_flock = _open(path)
+    with file:
+        _refuse_the_living(path, has_flock)
+        found, times, refused = file.read(), path.stat(), False
+        own = _this_process(has_flock)
+        try:
+            _rewrite(file, own.model_dump_json().encode())
+            if not (is_new and has_flock):
+                time.sleep(_SETTLE)  # of two that came at once, the later writer wins
+                if rival := _rival(path, own):
+                    _refuse(path, rival)
+            with _heartbeat(path, own):
+                yield
+        except InputError:
+            refused = True
+            raise
+        finally:
+            with suppress(OSError):  # a file that stays is a dead run's, and blocks nothing
+                if _rival(path, own):
+                    pass
+                elif refused and not is_new:
+                    _rewrite(file, found)
+                    os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+                else:
+                    if not has_flock:
+                        file.close()  # Windows cannot remove an open file
+                    path.unlink()
+                    file.close()  # NFS keeps a hidden name for it until then
+                    for each in made if refused else ():
+                        each.rmdir()
+
+
+def _open(path: Path) -> tuple[BinaryIO, bool, bool]:
+    """The lock file, under ``flock`` if there is one; whether it is new; and whether there is."""
+    while True:
+        is_new = not path.exists()
+        with ExitStack() as stack:
+            try:
+                file = stack.enter_context(path.open("xb+" if is_new else "rb+", buffering=0))
+                has_flock = _flock(file, path, exclusive=True)
+                if os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                    stack.pop_all()
+                    return file, is_new, has_flock
+            except (FileExistsError, FileNotFoundError):
+                if path.is_symlink() or not path.parent.exists():
+                    raise
+        time.sleep(_SETTLE)  # another run has just made or removed it
+
+
+def _flock(file: BinaryIO, path: Path, exclusive: bool) -> bool:
+    """Take ``flock``, or refuse if it is held. False where the system has no such lock."""
     try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(
-            f"{folder}: another run is writing here. Wait for it, or choose another --out."
-        ) from None
+        import fcntl
+
+        fcntl.flock(file.fileno(), (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        _refuse(path, _read(path)[0])
+    except (ImportError, OSError):
+        return False
+    return True
+
+
+def _rewrite(file: BinaryIO, content: bytes) -> None:
+    file.seek(0)
+    file.write(content)
+    file.truncate()
+    os.fsync(file.fileno())
+
+
+def _read(path: Path) -> tuple[_Holder | None, int]:
+    """The holder that a lock file names, if any, and the time of its last heartbeat in ns."""
+    try:
+        with path.open("rb") as file:  # NFS looks afresh on opening, but not for a plain stat
+            return _Holder.model_validate_json(file.read()), os.fstat(file.fileno()).st_mtime_ns
+    except (FileNotFoundError, ValidationError):
+        return None, 0
+
+
+def _rival(path: Path, own: _Holder) -> _Holder | None:
+    holder, _ = _read(path)
+    return None if holder == own else holder
+
+
+def _refuse(path: Path, holder: _Holder | None) -> NoReturn:
+    raise InputError(
+        f"{path.parent}: another run is writing here{f' ({holder})' if holder else ''}. "
+        "Wait for it, stop it, or choose another --out."
+    ) from None
+
+
+def _refuse_the_living(path: Path, has_flock: bool) -> None:
+    """Refuse if the lock file names a live holder, although no ``flock`` stands in the way."""
+    holder, beat = _read(path)
+    while holder and (holder.token, beat) not in _silent:
+        if holder.host == socket.gethostname():
+            if has_flock and holder.has_flock:
+                return
+            if holder.born and holder.space == _process_space():
+                if holder.born == _birth(holder.pid):
+                    _refuse(path, holder)
+                return
+        _watch(path, holder, beat)
+        holder, beat = _read(path)
+
+
+def _watch(path: Path, holder: _Holder, beat: int) -> None:
+    """Wait until a holder has let go or been silent too long. A heartbeat refuses the folder.
+
+    However old the last one looks, a few more are waited for, since hosts' clocks may differ.
+    """
+    patience = min(max(_SILENCE - (time.time() - beat / 1e9), 3 * _BEAT), _SILENCE)
+    began, told = time.monotonic(), False
+    while (waited := time.monotonic() - began) < patience:
+        if waited > 3 * _BEAT and not told:
+            told = True
+            notify(
+                f"{path.parent}: was held by {holder}, which has fallen silent. "
+                f"Waiting {patience - waited:.0f} s to be sure that it has ended."
+            )
+        time.sleep(_BEAT / 4)
+        now, latest = _read(path)
+        if now != holder:
+            return
+        if latest != beat:
+            _refuse(path, holder)
+    _silent.add((holder.token, beat))
+
+
+@contextmanager
+def _heartbeat(path: Path, own: _Holder) -> Iterator[None]:
+    """Touch the lock file from a thread.
+
+    A run that was suspended may wake to find that it was taken for dead. It then ends as if killed,
+    because an orderly end would write over its successor's files.
+    """
+    ended = threading.Event()
+
+    def beat() -> None:
+        while not ended.wait(_BEAT):
+            with suppress(OSError):
+                if rival := _rival(where, own):
+                    message = f"{path.parent}: was taken over by {rival}, so this run ends here."
+                    with suppress(OSError):
+                        print(f"Error: {message}", file=sys.stderr, flush=True)
+                    os._exit(1)
+                os.utime(where)
+
+    where = path.absolute()
+    thread = threading.Thread(target=beat, name="stuhne heartbeat", daemon=True)
+    thread.start()
     try:
         yield
     finally:
-        lock.release()
+        ended.set()
+        thread.join()
+
+
+def _this_process(has_flock: bool) -> _Holder:
+    return _Holder(
+        host=socket.gethostname(),
+        pid=os.getpid(),
+        job=os.environ.get("SLURM_JOB_ID", ""),
+        space=_process_space(),
+        born=_birth(os.getpid()),
+        has_flock=has_flock,
+        token=uuid4().hex,
+    )
+
+
+def _process_space() -> str:
+    """The boot, container and user within which Linux shows a process by its number."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()
+        return f"{boot} {Path('/proc/self/ns/pid').readlink()} {os.getuid()}"
+    except OSError:
+        return ""
+
+
+def _birth(pid: int) -> str:
+    """When a live process began, in ticks since the boot. Empty if it has ended, or off Linux."""
+    try:
+        state, *fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+    except OSError:
+        return ""
+    return "" if state in (b"Z", b"X") else fields[18].decode()
