@@ -1,11 +1,10 @@
 """The format version of stuhne's files, and their atomic replacement."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-import numpy as np
 
 from stuhne_base.errors import InputError
 
@@ -14,10 +13,18 @@ FORMAT_VERSION = 1
 
 
 def check_format_version(version: object, path: str | Path) -> None:
-    """Refuse a file whose format version this stuhne cannot read."""
-    if not isinstance(version, int | np.integer) or not 1 <= version <= FORMAT_VERSION:
+    """Refuse a file whose format version this stuhne cannot read. 1, 1.0 and "1" are the same."""
+    text = str(int(version) if isinstance(version, int) else version).strip()
+    whole = re.fullmatch(r"0*([1-9][0-9]{0,8})(\.0*)?", text)
+    if not whole:
+        found = "no format_version" if version is None else f"format_version '{version}'"
         raise InputError(
-            f"{path}: has format version {version}, and this stuhne reads up to "
+            f"{path}: has {found}, and a version is a whole number from 1 up. "
+            f"This stuhne writes {FORMAT_VERSION}: set it to that if the file is in that format."
+        )
+    if int(whole[1]) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {whole[1]}, and this stuhne reads up to "
             f"{FORMAT_VERSION}. Upgrade stuhne."
         )
 
