@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from forcing.calendar import Clock
 from stuhne.parallel.ranks import Ranks
+from stuhne_base.streams import legible
 
 
 class Progress:
@@ -40,7 +41,7 @@ class Progress:
             now - self._began,
             initial=self._start,
             prefix=self._clock.format(time),
-            bar_format="{desc} {percentage:3.0f}% {remaining} left  " + about,
+            bar_format="{desc} {percentage:3.0f}% {remaining} left  " + legible(about, sys.stderr),
         )
         if self._live:
             self._print(line)
