@@ -1,36 +1,77 @@
 """Checks that a task will fit in memory, made before any time is spent on it."""
 
 import os
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 from stuhne_base.errors import InputError
 
 #: The most that making a mesh takes for each of its triangles, and Python with its libraries.
 BYTES_TO_MESH, BYTES_TO_START = 700, 3e8
+_OWN_CGROUPS, _CGROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
-def memory_limit() -> float:
-    """The least of the machine's memory, its container's and this process's, in bytes."""
-    limits = [float("inf")]
+class Limit(NamedTuple):
+    """A limit on memory in bytes. Processes of a machine share it if its ``pool`` is the same."""
+
+    size: int
+    pool: str
+    source: str
+
+
+def memory_limits() -> list[Limit]:
+    """The limits on this process: the machine's, its own, and those of its control groups."""
+    limits = list(_cgroup_limits())
     with suppress(ImportError):
         import resource
 
-        limits += [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-        limits += [resource.getrlimit(resource.RLIMIT_AS)[0]]
-    for name in "memory.max", "memory/memory.limit_in_bytes":
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text(encoding="ascii")))
-    return min(limit for limit in limits if limit > 0)
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        own = resource.getrlimit(resource.RLIMIT_AS)[0]
+        limits += [
+            Limit(installed, "machine", "this machine"),
+            Limit(own, f"process {os.getpid()}", "the limit on each process (ulimit -v)"),
+        ]
+    return [limit for limit in limits if limit.size > 0]
 
 
-def require_memory(needed: float, what: str, remedy: str) -> None:
-    """Refuse the task ``what``, with a ``remedy``, if the bytes ``needed`` exceed the limit."""
-    if needed > (limit := memory_limit()):
-        raise InputError(
-            f"{what} would take about {needed / 1e9:,.1f} GB of memory, and this machine allows "
-            f"{limit / 1e9:.1f} GB. {remedy}"
-        )
+def _cgroup_limits() -> Iterator[Limit]:
+    """The limits of this process's control group and those above it, in version 1 or 2.
+
+    Slurm nests a group for the task in one for the step, and that in one for the job.
+    """
+    groups = {"": "/", "memory": "/"}
+    with suppress(OSError):
+        for line in os.fsdecode(_OWN_CGROUPS.read_bytes()).splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), group)
+    for controller, name in ("", "memory.max"), ("memory", "memory.limit_in_bytes"):
+        own = PurePosixPath(groups[controller])
+        for each in own, *own.parents:
+            file = _CGROUP_ROOT / controller / each.relative_to("/") / name
+            with suppress(OSError, ValueError):  # no limit reads "max"
+                # By inode, since each container calls its own group the root.
+                pool = f"cgroup {file.parent.stat().st_ino}"
+                size = int(file.read_text(encoding="ascii"))
+                yield Limit(size, pool, f"the job or container (cgroup {each})")
+
+
+def require_memory(
+    needed: float, what: str, remedy: str, sharing: Mapping[str, int] | None = None
+) -> None:
+    """Refuse the task ``what``, with a ``remedy``, if the bytes ``needed`` exceed a limit.
+
+    ``sharing`` counts the processes that each need as much, by the pool that they draw on.
+    """
+    for limit in sorted(memory_limits()):
+        count = (sharing or {}).get(limit.pool, 1)
+        if count * needed > limit.size:
+            raise InputError(
+                f"{what} would take about {count * needed / 1e9:,.1f} GB of memory"
+                + f" for {count} ranks" * (count > 1)
+                + f", and {limit.source} allows {limit.size / 1e9:.1f} GB. {remedy}"
+            )
 
 
 def require_memory_to_mesh(triangles: float, remedy: str) -> None:

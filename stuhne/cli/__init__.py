@@ -1,5 +1,6 @@
 """The ``stuhne`` command."""
 
+import shlex
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,8 +16,14 @@ from stuhne.cli.petsc_options import pass_to_petsc
 from stuhne.cli.run import draw, run
 from stuhne.cli.study import study
 from stuhne.cli.verify import verify
-from stuhne.parallel.launch import end_together, launched, world
+from stuhne.parallel.environment import HOW_TO_SEPARATE, check_override, launched
+from stuhne.parallel.launch import end_together, speaks_for_itself, work_alone, world
 from stuhne_base.errors import InputError, RunError, Stopped
+from stuhne_base.notices import notify
+from stuhne_base.streams import make_standard_streams_legible, print_document
+
+#: The commands whose work the ranks share. Any other is for one process.
+_PARALLEL = ("run", "study")
 
 
 @click.group(
@@ -27,11 +34,30 @@ from stuhne_base.errors import InputError, RunError, Stopped
 @click.pass_context
 def stuhne(context: click.Context) -> None:
     """A global ocean model on triangular meshes. Start with: stuhne run global-2deg"""
-    if context.invoked_subcommand in ("run", "study"):
-        world()
-    elif launched()[0] > 1:
+    if context.invoked_subcommand in _PARALLEL:
+        _require_one_command(context.obj)
+        return
+    check_override()
+    launch = launched()
+    if launch.copies and launch.number:
+        notify(
+            f"stuhne {context.invoked_subcommand} works in one process, so process {launch.number} "
+            f"of {launch.size} leaves it to process 0. {HOW_TO_SEPARATE}"
+        )
+        context.exit()
+    work_alone()
+
+
+def _require_one_command(arguments: Sequence[str] | None) -> None:
+    """Refuse ranks that were given different work: they would blend it into one run."""
+    ranks = world()
+    if ranks.size == 1:
+        return
+    given = ranks.from_all(f"'{shlex.join(arguments or ())}' in {Path.cwd()}")
+    if other := next((each for each in given if each != given[0]), None):
         raise InputError(
-            f"stuhne {context.invoked_subcommand} works in one process. Start it without mpiexec."
+            f"These {ranks.size} processes would share one run, but one was given {given[0]} and "
+            f"another {other}. Give them all the same. {HOW_TO_SEPARATE}"
         )
 
 
@@ -48,13 +74,13 @@ def settings() -> None:
     """Print every setting, with its default and meaning."""
     from stuhne.cli.reference import settings_reference  # it loads the companions
 
-    click.echo(settings_reference(), nl=False)
+    print_document(settings_reference())
 
 
 @stuhne.command()
 def straits() -> None:
     """Print the table of straits, to copy and edit."""
-    click.echo(EMBEDDED_STRAITS.read_text(encoding="utf-8"), nl=False)
+    print_document(EMBEDDED_STRAITS.read_text(encoding="utf-8"))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -62,9 +88,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     The status is 2 for bad input, 1 for a run that fails, and 128 plus its number for a signal.
     """
+    make_standard_streams_legible()
     try:
         own = pass_to_petsc(sys.argv[1:] if arguments is None else arguments)
-        sys.exit(stuhne.main(own, prog_name="stuhne", standalone_mode=False) or 0)
+        sys.exit(stuhne.main(own, prog_name="stuhne", standalone_mode=False, obj=own) or 0)
     except click.ClickException as error:
         _fail(error.show, error.exit_code)
     except click.Abort as error:
@@ -94,4 +121,4 @@ def _fail(report: Callable[[], None], status: int) -> NoReturn:
     """Report an error once for all ranks, and exit."""
     end_together(report, status)
     # A launcher may kill the first rank before it has spoken, if another ends with an error.
-    sys.exit(status if launched()[1] == 0 else 0)
+    sys.exit(status if speaks_for_itself() else 0)

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 
 from meshgen.memory import BYTES_TO_START, require_memory
-from stuhne.parallel.launch import world
+from stuhne.parallel.launch import ranks_by_pool, world
 from stuhne_base.arrays import Floats
 
 _CACHE_LINE = 64
@@ -16,13 +16,14 @@ _BYTES_A_TRIANGLE, _BYTES_A_PRISM = 2400, 640
 
 
 def require_memory_to_run(triangles: float, levels: int) -> None:
-    """Refuse a run whose ranks on this machine would need more memory than it allows."""
-    ranks = world()
+    """Refuse a run in which the ranks under any one limit would need more memory than it allows."""
     in_all = float(triangles) * (_BYTES_A_TRIANGLE + _BYTES_A_PRISM * levels)
     require_memory(
-        ranks.on_this_machine * (BYTES_TO_START + in_all / ranks.size),
+        BYTES_TO_START + in_all / world().size,
         f"A run on about {triangles:.2g} triangles and {levels:,} levels",
-        "Take a coarser mesh or fewer levels.interfaces, or use more machines by mpiexec.",
+        "Take a coarser mesh or fewer levels.interfaces, ask for more memory, or use more "
+        "machines by mpiexec.",
+        ranks_by_pool,
     )
 
 

@@ -5,6 +5,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from typing import Any
@@ -12,26 +13,25 @@ from typing import Any
 import numba
 from threadpoolctl import threadpool_limits
 
+from meshgen.memory import memory_limits
+from stuhne.parallel.environment import (
+    HOW_TO_SEPARATE,
+    Launch,
+    check_override,
+    has_company,
+    launched,
+    launcher_hidden,
+)
 from stuhne.parallel.ranks import Ranks
 from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
 
-#: How launchers tell a process the number of ranks, and its own: MPICH, Open MPI and Slurm.
-_LAUNCHERS = {
-    "PMI_SIZE": "PMI_RANK",
-    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
-    "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
-}
 #: How long a rank that has failed waits to hear that the others have too, in seconds.
 _PATIENCE = 3.0
 _FAILURE_TAG = 1
 
-
-def launched() -> tuple[int, int]:
-    """The number of processes that were started together, and which one this is."""
-    for size, number in _LAUNCHERS.items():
-        if os.environ.get(size, "").isdigit() and os.environ.get(number, "").isdigit():
-            return int(os.environ[size]), int(os.environ[number])
-    return 1, 0
+#: The number of this machine's ranks that draw on each pool of memory, once MPI has started.
+ranks_by_pool: Counter[str] = Counter()
 
 
 @cache
@@ -41,37 +41,80 @@ def world() -> Ranks:
     It also shares each machine's cores among its ranks, and makes an uncaught exception end them
     all.
     """
-    size, _ = launched()
-    if size == 1:
-        return Ranks()
+    check_override()
+    launch = launched()
+    if launch.size == 1:
+        return _alone()
+    if obstacle := _start_mpi(launch):
+        if launch.copies:
+            raise InputError(f"{obstacle} {HOW_TO_SEPARATE}")
+        notify(f"This task of a Slurm step runs alone. {obstacle} {HOW_TO_SEPARATE}")
+        return _alone()
+    from mpi4py import MPI
+
+    ranks = Ranks(MPI.COMM_WORLD.Dup())
+    nearby = Ranks(ranks.communicator.Split_type(MPI.COMM_TYPE_SHARED))
+    ranks.on_this_machine = nearby.size
+    for pools in nearby.from_all({limit.pool for limit in memory_limits()}):
+        ranks_by_pool.update(pools)
+    _share_the_cores(nearby)
+    report = sys.excepthook
+    sys.excepthook = lambda *error: end_together(lambda: report(*error), 1)
+    return ranks
+
+
+def work_alone() -> None:
+    """Make :func:`world` this process alone, whatever started it."""
+    if has_company():
+        _alone()
+        with launcher_hidden():
+            world()
+
+
+def _alone() -> Ranks:
+    """A run on one process. In company PETSc starts now, or it would later wait for the others."""
+    if has_company() and find_spec("petsc4py"):
+        with launcher_hidden(), suppress(ImportError):  # the solver reports one that is broken
+            import petsc4py
+
+            mpi = sys.modules.get("mpi4py.MPI")  # a user's script may use it for its own ends
+            if mpi and mpi.Is_initialized():
+                petsc4py.init(comm=mpi.COMM_SELF)
+            import stuhne.parallel.petsc  # noqa: F401
+    return Ranks()
+
+
+def _start_mpi(launch: Launch) -> str:
+    """Join the launcher's processes by MPI. If that fails, return the cause and the remedy."""
     if not all(map(find_spec, ["petsc4py", "mpi4py", "pymetis"])):
-        raise InputError(
-            f"This is one of {size} processes, and to share a run they need stuhne[petsc]. "
+        return (
+            f"This is one of {launch.size} processes, and to share a run they need stuhne[petsc]. "
             "Install it with scripts/install-petsc, or start stuhne without mpiexec."
         )
     if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
         # MPICH's waiting ranks would spin, and keep the cores from those that they wait for.
         os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+    if not launch.copies and "0" in (os.environ.get("PMI_RANK"), os.environ.get("PMIX_RANK")):
+        notify(f"Waiting for the {launch.size} tasks of this Slurm step. {HOW_TO_SEPARATE}")
     try:
         from mpi4py import MPI
 
         import stuhne.parallel.petsc  # noqa: F401
     except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"MPI or PETSc does not load ({error}). Build them again with scripts/install-petsc."
-        ) from None
-    if MPI.COMM_WORLD.size != size:
-        raise InputError(
-            f"{size} processes were started, and MPI sees {MPI.COMM_WORLD.size}. Use the mpiexec "
-            "of the MPI that mpi4py and PETSc were built with."
+        return f"MPI or PETSc does not load ({error}). Build them again with scripts/install-petsc."
+    if MPI.COMM_WORLD.size != launch.size:
+        return (
+            f"{launch.size} processes were started, and MPI sees {MPI.COMM_WORLD.size}. To share a "
+            "run, use the mpiexec or srun --mpi of the MPI that mpi4py and PETSc were built with."
         )
-    ranks = Ranks(MPI.COMM_WORLD.Dup())
-    nearby = Ranks(ranks.communicator.Split_type(MPI.COMM_TYPE_SHARED))
-    ranks.on_this_machine = nearby.size
-    _share_the_cores(nearby)
-    report = sys.excepthook
-    sys.excepthook = lambda *error: end_together(lambda: report(*error), 1)
-    return ranks
+    return ""
+
+
+def speaks_for_itself() -> bool:
+    """Whether it falls to this process to report a failure, and not to the first of its like."""
+    if world.cache_info().currsize:
+        return world().first
+    return not (launched().copies and launched().number)
 
 
 def threads_for(own_cores: set[int], cores_of_all: list[set[int]]) -> int:
@@ -93,8 +136,8 @@ def end_together(report: Callable[[], Any], status: int) -> None:
 
     It returns if all the ranks have failed, and otherwise aborts them with the exit ``status``.
     """
-    if launched()[0] == 1 or not world.cache_info().currsize:
-        if launched()[1] == 0:
+    if not world.cache_info().currsize or world().size == 1:
+        if speaks_for_itself():
             report()
         return
     ranks = world()
