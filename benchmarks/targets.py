@@ -29,17 +29,24 @@ def speed() -> Iterator[Check]:
     if not (find_spec("veros") and find_spec("jax")):
         sys.exit("Veros or JAX is not installed. Run: pip install '.[benchmark]'")
     peers = {
-        form: measure("veros_peer.py", form, VEROS_STEPS) for form in ("streamfunction", "pressure")
+        (stepping, form): measure("veros_peer.py", form, stepping, VEROS_STEPS)["sypd"]
+        for stepping in ("synchronous", "spin-up")
+        for form in ("streamfunction", "pressure")
     }
-    for form, peer in peers.items():
-        yield Check(f"Veros on JAX with its {form} solver (years a day)", peer["sypd"])
-    ours, yardstick = first_year(), max(peer["sypd"] for peer in peers.values())
+    for (stepping, form), rate in peers.items():
+        yield Check(f"Veros on JAX, {stepping} steps, {form} solver (years a day)", rate)
+    synchronous, spin_up = (
+        max(rate for (stepping, _), rate in peers.items() if stepping == each)
+        for each in ("synchronous", "spin-up")
+    )
+    ours = first_year()
     yield Check(f"stuhne on {ours['backend']} (years a day)", ours["sypd"])
-    yield Check("that over the faster Veros", ours["sypd"] / yardstick, low=12)
+    yield Check("that over the faster Veros, synchronous", ours["sypd"] / synchronous, low=12)
+    yield Check("that over the faster Veros, spin-up steps", ours["sypd"] / spin_up)
     yield Check("momentum iterations a step of 24 h", ours["iterations_per_step"], high=12)
     if ours["backend"] == "petsc":
         embedded = first_year("solver.backend=scipy")["sypd"]
-        yield Check("stuhne on scipy over the faster Veros", embedded / yardstick, low=12)
+        yield Check("stuhne on scipy over synchronous Veros", embedded / synchronous, low=12)
         yield Check("petsc over scipy", ours["sypd"] / embedded, low=1)
 
 

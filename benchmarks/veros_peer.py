@@ -1,6 +1,8 @@
 """Veros on JAX as a yardstick: the same 2° ocean and 20 levels, with its cheapest physics.
 
-Run by ``against_veros.py``. It prints one line of JSON.
+    python benchmarks/veros_peer.py {streamfunction,pressure} {synchronous,spin-up} STEPS
+
+``targets.py`` runs it. It prints one line of JSON, whose years are those of the tracers.
 """
 
 import json
@@ -22,8 +24,10 @@ from stuhne.grid import Grid
 from stuhne.grid.levels import DEFAULT_INTERFACES
 from stuhne_base.arrays import Floats, Integers
 
-#: The longest step at which Veros is stable here, given the off-centring below.
-STEP = 4320.0
+#: The steps of the tracers and of momentum, in seconds. Synchronous, they are the longest at which
+#: Veros is stable here, given the off-centring below. Its users spin up with unequal steps, which
+#: distort the transients.
+STEPS = {"synchronous": (4320.0, 4320.0), "spin-up": (86400.0, 240.0)}
 ADAMS_BASHFORTH_OFFSET = 0.3
 UNTIMED_STEPS = 5
 LONGITUDE, LATITUDE = np.meshgrid(np.arange(1.0, 360, 2), np.arange(-79.0, 80, 2), indexing="ij")
@@ -59,7 +63,7 @@ def with_halo(field: Any) -> Any:
     return ringed[..., ::-1] if rest else ringed
 
 
-def build(streamfunction: bool) -> Any:
+def build(streamfunction: bool, tracer_step: float, momentum_step: float) -> Any:
     import veros
 
     veros.runtime_settings.update(
@@ -86,8 +90,8 @@ def build(streamfunction: bool) -> Any:
             y_origin=-78.0,
             coord_degree=True,
             enable_cyclic_x=True,
-            dt_mom=STEP,
-            dt_tracer=STEP,
+            dt_mom=momentum_step,
+            dt_tracer=tracer_step,
             AB_eps=ADAMS_BASHFORTH_OFFSET,
             eq_of_state_type=3,
             enable_streamfunction=streamfunction,
@@ -147,8 +151,9 @@ def build(streamfunction: bool) -> Any:
     return type("Yardstick", (veros.VerosSetup,), wrapped)()
 
 
-def main(barotropic: str, steps: int) -> None:
-    peer = build(barotropic == "streamfunction")
+def main(barotropic: str, stepping: str, steps: int) -> None:
+    tracer_step, momentum_step = STEPS[stepping]
+    peer = build(barotropic == "streamfunction", tracer_step, momentum_step)
     peer.setup()
     clock = []
     for _ in range(UNTIMED_STEPS + steps):
@@ -157,8 +162,9 @@ def main(barotropic: str, steps: int) -> None:
     seconds = (clock[-1] - clock[UNTIMED_STEPS - 1]) / steps
     fields = peer.state.variables
     result = {
-        "sypd": STEP / YEAR * DAY / seconds,
-        "step_s": STEP,
+        "sypd": tracer_step / YEAR * DAY / seconds,
+        "tracer_step_s": tracer_step,
+        "momentum_step_s": momentum_step,
         "wet_cells": int(fields.maskT[2:-2, 2:-2].sum()),
         "max_speed_m_s": float(abs(fields.u[..., fields.tau]).max()),
         "memory_mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
@@ -167,4 +173,4 @@ def main(barotropic: str, steps: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]))
+    main(sys.argv[1], sys.argv[2], int(sys.argv[3]))
