@@ -69,10 +69,10 @@ def locked(folder: Path) -> Iterator[None]:
     with file:
         _refuse_the_living(path, has_flock)
         found, times, refused = file.read(), path.stat(), False
-        own = _this_process(has_flock)
+        own, (dead, _) = _this_process(has_flock), _read(path)
         try:
             _rewrite(file, own.model_dump_json().encode())
-            if not (is_new and has_flock):
+            if not has_flock or (dead and dead.host != own.host):
                 time.sleep(_SETTLE)  # of two that came at once, the later writer wins
                 if rival := _rival(path, own):
                     _refuse(path, rival)
