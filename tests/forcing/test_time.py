@@ -102,6 +102,11 @@ def test_other_calendars_are_read_by_date_and_the_same_one_exactly(tmp_path):
     assert on_days(plain, days, Clock("2000-01-01", "standard")) == approx([45, 58, 58.5, 59, 399])
 
 
+def test_a_leap_day_leaves_no_trace_in_a_run_without_one(tmp_path):
+    path = series(tmp_path / "f.nc", [0.5, 1.5, 2.5], [0, 99, 0], units="days since 2000-02-28")
+    assert on_days(path, [0.75, 1, 1.25], Clock("2000-02-28")) == [0, 0, 0]
+
+
 def test_instants_that_close_their_year_repeat_each_year(tmp_path):
     days = np.arange(0, 366, 5)
     path = series(tmp_path / "f.nc", days, days, units="days since 2001-01-01")
