@@ -25,6 +25,12 @@ class Span(int):
 
     months = 0
 
+    @classmethod
+    def of_months(cls, months: int) -> "Span":
+        span = cls(months * YEAR // 12)
+        span.months = months
+        return span
+
 
 def _span(duration: Any) -> Span:
     if isinstance(duration, Span):
@@ -46,9 +52,7 @@ def _span(duration: Any) -> Span:
         ) from None
     if not 0 < seconds < 1e15 or abs(seconds - round(seconds)) > 1e-12 * seconds:
         raise ValueError("it should be a positive, whole number of seconds")
-    span = Span(round(seconds))
-    span.months = round(months)
-    return span
+    return Span.of_months(round(months)) if months else Span(round(seconds))
 
 
 def format_duration(seconds: int) -> str:

@@ -10,6 +10,7 @@ import netCDF4
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stuhne_base.classic import check_is_whole
 from stuhne_base.errors import InputError
 from stuhne_base.files import FORMAT_VERSION, check_format_version, replacing
 
@@ -29,8 +30,10 @@ def open_dataset(path: str | Path) -> netCDF4.Dataset:
         ) from None
 
 
-def open_own(path: str | Path, *kinds: str) -> netCDF4.Dataset:
-    """Open a file that :func:`create` made as one of the given kinds."""
+def open_own(path: str | Path, *kinds: str, whole: bool = True) -> netCDF4.Dataset:
+    """Open a file that :func:`create` made as one of the given kinds, and that is ``whole``."""
+    if whole:
+        check_is_whole(Path(path))
     dataset = open_dataset(path)
     try:
         if getattr(dataset, "stuhne_file", None) not in kinds:

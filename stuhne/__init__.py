@@ -27,7 +27,7 @@ from stuhne.components import BudgetLine, Component, Variable
 from stuhne.grid import Grid
 from stuhne.grid.levels import PartialCells
 from stuhne.model import Model
-from stuhne.output.folder import Output
+from stuhne.output.settings import Output
 from stuhne.physics.advection.centred import CentredTransport
 from stuhne.physics.advection.flux_corrected import FluxCorrectedTransport
 from stuhne.physics.advection.momentum import FluxFormAdvection, VectorInvariantAdvection

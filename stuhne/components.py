@@ -190,6 +190,8 @@ class Process:
 
     #: Within a role the lower numbers act first, and equal ones in the order of the model's list.
     order = 0
+    #: Whether it follows the seasons. A run then keeps its last annual mean, and draws that.
+    is_seasonal = False
 
     def __init__(self, settings: Any, model: Ocean):
         self.settings, self.model, self.grid = settings, model, model.grid

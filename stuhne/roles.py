@@ -4,7 +4,7 @@ Each role is a few hooks that take whole fields. A process overrides those that 
 others cost nothing.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,6 +66,15 @@ class TracerAdvection(Process):
         raise NotImplementedError
 
 
+class LateralFlux(NamedTuple):
+    """What a process carries through each edge, in the direction of its normal."""
+
+    #: ``[temperature or salinity, edge]``, summed over depth, in their units times m³/s.
+    tracers: Floats
+    #: ``[edge, level]`` in m³/s, if it acts as a flow of water.
+    volume: Floats | None = None
+
+
 class TracerTendency(Process):
     """Gives rates of change of the tracers."""
 
@@ -78,6 +87,10 @@ class TracerTendency(Process):
 
     def book_implicit(self, middle: Floats, step: Step) -> None:
         """Book what depends on the solution, given the tracers at the middle of their step."""
+
+    def lateral_fluxes(self) -> dict[str, LateralFlux]:
+        """What it carries between the columns in the present state, by part, for the transports."""
+        return {}
 
 
 class ColumnAdjustment(Process):

@@ -18,11 +18,12 @@ from stuhne.diagnostics.transports import Transports
 from stuhne.grid.memory import release_heap
 from stuhne.model import Model
 from stuhne.operators.flow import top_speed
-from stuhne.output.contents import Diagnostic, checked_diagnostics, diagnostics_record
-from stuhne.output.folder import BLOW_UP, RESTART, Folder, Output
+from stuhne.output.contents import Diagnostic, checked_diagnostics, diagnostics_record, field_names
+from stuhne.output.entries import Record
+from stuhne.output.folder import BLOW_UP, RESTART, Folder
 from stuhne.output.progress import Progress
 from stuhne.output.recorder import Recorder
-from stuhne.output.records import Record
+from stuhne.output.settings import Output
 from stuhne.physics.kinds import describe
 from stuhne.solvers.settings import Solver
 from stuhne.stepping.schemes import Stepper
@@ -89,7 +90,8 @@ class Simulation:
         #: What :meth:`run` keeps in the folder as ``run.toml``, and when ``wall_time`` starts.
         self.run_file, self.began = "", monotonic()
         self._ledger = Ledger(model)
-        self._transports = Transports(model, output.sections, self._surface)
+        self._transports = Transports(model, output.sections, self._surface, output.density_classes)
+        _check_variables(model, output)
         self._recorder, earlier = None, None
         if self.folder is not None:
             place = Folder(self.folder, model.grid.ranks, resume, overwrite)
@@ -127,7 +129,7 @@ class Simulation:
         self.model.clock = self.clock
         if self._assembly is not self.model.assembly:
             self._check_forcing(self.timing)
-            make_plan(self.timing, self.model, self.plan)  # to refuse a step that is now too long
+            vars(self)["plan"] = make_plan(self.timing, self.model, self.plan)
             self._ledger.open(self.model.assembly.lines.values())
             vars(self).pop("_stepper", None)
             self._assembly = self.model.assembly
@@ -214,7 +216,7 @@ class Simulation:
                 self._advance_or_keep_snapshot(recorder)
                 last = stopper.should_stop() or state.time >= end
                 if recorder:
-                    recorder.after_step(last)
+                    recorder.after_step(self.plan, last)
                 if progress:
                     line.update(state.time, self._years_per_day, last)
             summary = self.summary()
@@ -266,7 +268,7 @@ class Simulation:
             "kinetic_energy_j": now["kinetic_energy"],
             "max_speed_m_s": float(now["max_speed"]),
             "drake_sv": None,
-            **{f"{name}_sv": value for name, value in self._transports.sections().items()},
+            **{f"{name}_sv": now[f"transport_{name}"] for name in self._transports.sections},
             "amoc_26n_sv": now.get("amoc_26n"),
             **{name: value for name, value in now.items() if name.endswith("_residual")},
             "energy_budget_j": self.energy_budget(),
@@ -280,6 +282,12 @@ class Simulation:
     def _years_per_day(self) -> float:
         simulated = max(self._timed_steps - 1, 1) * self.plan.step
         return simulated / YEAR / (self._stepping_time / DAY) if self._timed_steps else 0.0
+
+
+def _check_variables(model: Model, output: Output) -> None:
+    known = field_names(model)
+    for name in filter(lambda name: name not in known, output.variables or ()):
+        raise InputError(f"output.variables: there is no {name}. Choose from: {', '.join(known)}.")
 
 
 @cache

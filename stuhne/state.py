@@ -26,6 +26,8 @@ class State:
     pending_volume: Floats
     #: The components' variables by name, but for those that are tracers.
     variables: dict[str, Floats] = field(default_factory=dict)
+    #: For the output alone: the last step's heat, water, salt, and east and north stress.
+    surface_fluxes: dict[str, Floats] = field(default_factory=dict)
     time: int = 0
     steps: int = 0
     #: How far the tracers are behind the velocity, in seconds.

@@ -1,8 +1,9 @@
 """What the hooks of a process are given: the step, and the sums that they add to."""
 
+from collections import defaultdict
 from collections.abc import Callable, MutableMapping
 from functools import cached_property
-from typing import SupportsFloat
+from typing import Any, SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,6 +51,8 @@ class Step:
         self._stress = stress
         #: This rank's part of each declared budget line, by its key.
         self.booked = booked
+        #: By budget: what has entered the top level from above, on each triangle and per area.
+        self.at_surface: defaultdict[str, Any] = defaultdict(float)
 
     @cached_property
     def stress(self) -> Floats:
@@ -73,11 +76,16 @@ class Step:
         self.book_total(budget, term, np.sum(grid.cell_area * amounts))
 
     def book_change(self, tracer: str, term: str, change: Floats) -> None:
-        """Enter a change that a term has made to a tracer, in the top level or in every prism."""
+        """Enter a change that a term has made to a tracer, in the top level or in every prism.
+
+        One in the top level alone counts in the surface fluxes of the output.
+        """
         grid, (budget, per_unit) = self.model.grid, budget_of(tracer)
         top_only = np.ndim(change) < 2
         per_area = change * grid.top_thickness if top_only else grid.prisms.over_depth(change)
         self.book_total(budget, term, per_unit * np.sum(grid.cell_area * per_area))
+        if top_only:
+            self.at_surface[budget] += per_unit * per_area
 
     def book_total(self, budget: str, term: str, amount: SupportsFloat) -> None:
         """Enter what a term has added over this rank's own triangles."""

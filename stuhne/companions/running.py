@@ -14,9 +14,10 @@ from forcing.calendar import DAY, YEAR, Clock
 from lonlat.netcdf import add_variable, create, open_own
 from stuhne.companions.base import MEANINGS
 from stuhne.companions.settings import CompanionSettings
+from stuhne.output.entries import Entry, Record
 from stuhne.output.folder import BLOW_UP, DIAGNOSTICS, RESTART, SETTINGS, STATE, Folder
 from stuhne.output.progress import Progress
-from stuhne.output.records import Entry, Record, RecordFile
+from stuhne.output.records import RecordFile
 from stuhne.parallel.launch import world
 from stuhne.stepping.stopping import Stopper
 from stuhne_base.errors import InputError, RunError
@@ -100,13 +101,17 @@ class CompanionRun:
     def _begin(self) -> None:
         """Prepare the folder. On resuming, drop the records that an unbroken run would not have."""
         now, half_step = self.companion.time, self.companion.step / 2
+        kept = []
+        for file, interval, record in self._series:
+            before = now + half_step if self._is_due(interval) else now - half_step
+            kept.append(0 if self._fresh else file.records_before(before, record()))
         if self._fresh:
             self._folder.clear()
             self._write_restart()
         self._folder.write_text(SETTINGS, to_toml(self._settings))
-        for file, interval, record in self._series:
-            before = now + half_step if self._is_due(interval) else now - half_step
-            if not file.rewind(before, record()):
+        for (file, _, record), count in zip(self._series, kept, strict=True):
+            file.keep(count, record())
+            if not count:
                 file.append(now, record())
 
     def _record(self, last: bool) -> None:

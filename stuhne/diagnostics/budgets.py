@@ -27,9 +27,15 @@ def contents(model: Model) -> dict[str, float]:
         held[budget] = per_unit * grid.integral(tracer * _at_tracer_time(model))
     if "volume" in model.assembly.contents:
         held["volume"] = grid.ranks.sum(grid.cell_area @ (grid.floor + model.sea_level))
-    for budget, stored in model.assembly.stores().items():
-        held[budget] += grid.ranks.sum(grid.cell_area @ stored)
+    for budget, stored in stored_totals(model).items():
+        held[budget] += stored
     return held
+
+
+def stored_totals(model: Model) -> dict[str, float]:
+    """What the components hold outside the ocean, by budget."""
+    grid, stores = model.grid, model.assembly.stores()
+    return {budget: float(grid.ranks.sum(grid.cell_area @ each)) for budget, each in stores.items()}
 
 
 def potential_energy(model: Model, reference: Floats | float = 0.0) -> float:

@@ -1,22 +1,28 @@
-"""Volume and heat carried across sections and circles of latitude.
+"""Volume, heat and salt carried across sections and circles of latitude.
 
 A cut is the set of edges whose two circumcentres lie on opposite sides of a line, so it never
 leaks, whatever the mesh.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numba import prange
 from scipy import sparse
 
 from lonlat.sphere import Track, crossings
-from meshgen import Mesh
-from stuhne.constants import JOULES_PER_DEGREE, SVERDRUP
+from stuhne.constants import JOULES_PER_DEGREE, KILOGRAMS_PER_SALINITY, REFERENCE_DENSITY, SVERDRUP
 from stuhne.diagnostics.geography import basins_of, sections_of
+from stuhne.grid.columns import Columns, height
+from stuhne.grid.stencil import Stencil
+from stuhne.kernels.lanes import LANES, if_wet, kernel, load, store, total, uniform
 from stuhne.model import Model
 from stuhne.operators.transport import conductance
 from stuhne.parallel.unknowns import Unknowns
+from stuhne.roles import LateralFlux, TracerTendency
+from stuhne.solvers.rows import Rows, by_rows
 from stuhne.solvers.streamfunction import streamfunction_basis, unknown_of_nodes
 from stuhne.solvers.surface import SurfaceSolver, surface_solver
 from stuhne_base.arrays import Flags, Floats, Integers
@@ -25,62 +31,136 @@ LATITUDES = np.arange(-89.5, 90)
 RAPID_LATITUDE = 26.5
 #: The Atlantic has no eastern wall south of this.
 _CAPE_LATITUDE = -33.0
+#: The pressure of the potential density σ₂.
+_DECIBARS = 2000.0
+#: The part of every transport that the resolved flow carries.
+RESOLVED = "resolved"
+
+
+@dataclass(frozen=True)
+class Carried:
+    """What one process carries across some cuts, with the cut as the last axis.
+
+    Volume is in Sv, heat in PW from 0 °C, and salt in kg/s.
+    """
+
+    by_level: Floats
+    #: By class of density: under the first of the classes' limits, between them, and over the last.
+    by_class: Floats
+    heat: Floats
+    salt: Floats
+    #: The volume through those sides where it goes the positive way, and the negative.
+    by_direction: Floats
+    moves_water: bool
+
+    @classmethod
+    def sum_of(cls, parts: Iterable["Carried"]) -> "Carried":
+        """What several carry together."""
+        arrays = [
+            (each.by_level, each.by_class, each.heat, each.salt, each.by_direction)
+            for each in parts
+        ]
+        by_level, by_class, heat, salt, by_direction = (
+            np.sum(each, axis=0) for each in zip(*arrays, strict=True)
+        )
+        return cls(by_level, by_class, heat, salt, by_direction, moves_water=True)
 
 
 class Transports:
     """A model's transports through the built-in sections and basins, and further ``sections``.
 
-    A flat mesh has neither built-in sections nor basins.
+    Each is that of the present state, by part: the resolved flow with centred values of the
+    tracers, horizontal diffusion, and whatever the components report, such as GM and Redi.
     """
 
-    def __init__(self, model: Model, sections: Mapping[str, Track], method: str = "direct"):
+    def __init__(
+        self,
+        model: Model,
+        sections: Mapping[str, Track],
+        method: str = "direct",
+        densities: Sequence[float] | None = None,
+    ):
         self._model, self._method, self._sum = model, method, model.grid.ranks.sum
-        mesh = model.grid.mesh
-        self._length = mesh.edge_length * model.grid.edges.own
-        self._links = links = mesh.edges.links
+        grid, mesh, links = model.grid, model.grid.mesh, model.grid.mesh.edges.links
         left, right = mesh.centres[links.T]
-        self._sections = {
-            name: crossings(mesh.points(*np.transpose(track)), left, mesh.beside(right, left))
-            for name, track in {**sections_of(model.grid), **sections}.items()
+        tracks, basins = {**sections_of(grid), **sections}, basins_of(grid)
+        cuts = [sparse.csr_array((0, len(links)))]
+        for track in tracks.values():
+            signs = crossings(mesh.points(*np.transpose(track)), left, mesh.beside(right, left))
+            cuts.append(sparse.csr_array(1.0 * signs[None]))
+        for inside in basins.values():
+            bands = np.searchsorted(LATITUDES, mesh.lonlat[1])[links]
+            cuts.append(_northward(bands, inside[links[:, 0]] & inside[links[:, 1]]))
+        self._cuts = sparse.csr_array(
+            sparse.vstack(cuts) @ sparse.diags_array(1.0 * grid.edges.own)
+        )
+        self._rows = by_rows(self._cuts)
+        #: The cut of each section, and the cuts of each basin from south to north.
+        self.sections = {name: row for row, name in enumerate(tracks)}
+        starts = len(tracks) + LATITUDES.size * np.arange(len(basins))
+        self.basins = {
+            name: slice(start, start + LATITUDES.size)
+            for name, start in zip(basins, starts.tolist(), strict=True)
         }
-        self._northward = _circles_of_latitude(mesh, basins_of(model.grid))
-        self.basins = tuple(self._northward)
+        #: The limits of the classes of σ₂, in kg/m³.
+        self.densities = np.array(densities or _usual_densities(model), dtype=float)
+        self.grid, self.classes_are_chosen = grid, bool(densities)
+        self._conductance: tuple[object, Floats] = None, np.zeros(0)
+        self._wet = self._sum(abs(self._cuts) @ grid.wet_sides).T[: grid.levels] > 0
 
-    def _volume(self, u: Floats | None = None) -> Floats:
-        """The transport through each of this rank's own sides, in Sv."""
-        volume = self._model.grid.sides.heights()
-        volume *= self._model.state.velocity if u is None else u
-        volume *= self._length[:, None] / SVERDRUP
-        return volume
+    def measure(self) -> dict[str, Carried]:
+        """What each part carries across every cut, now."""
+        model, grid = self._model, self._model.grid
+        if self._conductance[0] is not model.assembly:
+            _, diffusivity = model.horizontal_mixing.coefficients(grid.mesh, model.rotation)
+            self._conductance = model.assembly, conductance(grid.mesh, diffusivity)
+        volume, sums = grid.edge_field(), np.empty((2, 2, grid.edge_levels.size))
+        flow = grid.mesh.edge_length, model.state.velocity, model.state.tracers
+        _through_sides(grid.stencil, grid.sides, *flow, volume, sums)
+        parts = {
+            RESOLVED: LateralFlux(sums[0], volume),
+            "diffusion": LateralFlux(sums[1] * self._conductance[1]),
+        }
+        for process in model.assembly.playing(TracerTendency, "lateral_fluxes"):
+            for name, flux in process.lateral_fluxes().items():
+                parts[name + "_2" * (name in parts)] = flux
+        density = model.buoyancy.potential_density(model.state.tracers, _DECIBARS)
+        classes = np.zeros(volume.shape, dtype=np.uint16)
+        _classify(grid.stencil, density, self.densities + 1000 - REFERENCE_DENSITY, classes)
+        return {name: self._across_cuts(flux, classes) for name, flux in parts.items()}
 
-    def sections(self) -> dict[str, float]:
-        """The transport through each section, in Sv."""
-        through_edges = self._volume().sum(axis=1)
-        through = self._sum([signs @ through_edges for signs in self._sections.values()])
-        return dict(zip(self._sections, through.tolist(), strict=True))
+    def _across_cuts(self, flux: LateralFlux, classes: Integers) -> Carried:
+        grid, count, moves = self.grid, self._cuts.shape[0], flux.volume is not None
+        by_level, by_class = (np.zeros((count, n)) for n in (grid.levels, self.densities.size + 1))
+        by_direction, levels = np.zeros((count, 2)), grid.stencil.edge_levels
+        if flux.volume is not None:
+            _sum_over_cuts(
+                self._rows, levels, flux.volume, classes, by_level, by_class, by_direction
+            )
+            by_level, by_class, by_direction = map(self._sum, (by_level, by_class, by_direction))
+        heat, salt = self._sum([self._cuts @ each for each in flux.tracers])
+        return Carried(
+            by_level.T / SVERDRUP,
+            by_class.T / SVERDRUP,
+            heat * JOULES_PER_DEGREE / 1e15,
+            salt * KILOGRAMS_PER_SALINITY,
+            by_direction.T / SVERDRUP,
+            moves,
+        )
 
-    def overturning(self, basin: str) -> Floats:
+    def own_salinity(self, practical: float) -> float:
+        """A practical salinity as the model carries it."""
+        return float(self._model.equation_of_state.from_practical(0.0, practical)[1])
+
+    def by_latitude(self, basin: str, values: Floats) -> Floats:
+        """A basin's part of ``[..., cut]`` values, with NaN where it has no walls."""
+        defined = (_CAPE_LATITUDE if basin == "atlantic" else -90) < LATITUDES
+        return np.where(defined, values[..., self.basins[basin]], np.nan)
+
+    def overturning(self, basin: str, by_level: Floats) -> Floats:
         """Northward flow above each ``[interface, latitude]`` in Sv; NaN where there is no sea."""
-        grid, cuts = self._model.grid, self._northward[basin]
-        above = np.cumsum(self._sum(cuts @ self._volume()), axis=1)[:, : grid.levels]
-        wet = self._sum(abs(cuts) @ grid.wet_sides)[:, : grid.levels] > 0
-        values = np.where(wet & _defined(basin)[:, None], above, np.nan)
-        return np.column_stack([0 * values[:, 0], values]).T
-
-    def heat_transport(self, basin: str) -> Floats:
-        """The northward heat transport by advection and diffusion, in PW, from 0 °C."""
-        grid = self._model.grid
-        cuts, temperature = self._northward[basin], self._model.state.tracers[0]
-        cut = np.unique(cuts.indices)
-        left, right = temperature[self._links[cut].T]
-        heights = grid.sides.heights()[cut]
-        carried = np.einsum("ek,ek,ek->e", self._model.state.velocity[cut], left + right, heights)
-        diffused = np.einsum("ek,ek->e", left - right, heights)
-        _, diffusivity = self._model.horizontal_mixing.coefficients(grid.mesh, self._model.rotation)
-        diffusing = conductance(grid.mesh, diffusivity) * grid.edges.own
-        through = self._length[cut] * carried / 2 + diffusing[cut] * diffused
-        watts = JOULES_PER_DEGREE * self._sum(cuts[:, cut] @ through)
-        return np.where(_defined(basin), watts / 1e15, np.nan)
+        above = self.by_latitude(basin, np.where(self._wet, np.cumsum(by_level, axis=0), np.nan))
+        return np.vstack([0 * above[0], above])
 
     def barotropic_streamfunction(self, u: Floats | None = None) -> Floats:
         """ψ of the depth integral in Sv: zero on the longest coast, highest in clockwise gyres.
@@ -88,7 +168,10 @@ class Transports:
         The first rank gets it on the nodes of the whole sea, and the others nothing.
         """
         grid, (basis, unknowns, solver) = self._model.grid, self._streamfunction
-        found = solver.solve(basis.T @ self._volume(u).sum(axis=1), np.zeros(basis.shape[1]))
+        volume = grid.sides.heights()
+        volume *= self._model.state.velocity if u is None else u
+        volume *= (grid.mesh.edge_length * grid.edges.own)[:, None] / SVERDRUP
+        found = solver.solve(basis.T @ volume.sum(axis=1), np.zeros(basis.shape[1]))
         pieces = grid.ranks.to_first((unknowns.numbers, found))
         if grid.whole is None:
             return np.zeros(0)
@@ -111,17 +194,16 @@ def strength_at_rapid(atlantic_overturning: Floats) -> float:
     return float(np.max(profile, initial=0, where=np.isfinite(profile)))
 
 
-def _defined(basin: str) -> Flags:
-    return (_CAPE_LATITUDE if basin == "atlantic" else -90) < LATITUDES
-
-
-def _circles_of_latitude(mesh: Mesh, basins: Mapping[str, Flags]) -> dict[str, sparse.csr_array]:
-    links = mesh.edges.links
-    bands = np.searchsorted(LATITUDES, mesh.lonlat[1])[links] if basins else links
-    return {
-        name: _northward(bands, inside[links[:, 0]] & inside[links[:, 1]])
-        for name, inside in basins.items()
-    }
+def _usual_densities(model: Model) -> list[float]:
+    """Classes that are finest in deep water, shifted by as much as the model's σ₂ is there."""
+    shift = round(2 * (float(model.equation_of_state.density(2, 34.8, _DECIBARS)) - 1037)) / 2
+    limits = (
+        np.arange(28, 35, 0.5),
+        np.arange(35, 36.5, 0.1),
+        np.arange(36.5, 37.49, 0.025),
+        [37.5, 38],
+    )
+    return list(np.round(np.concatenate(limits) + shift, 3))
 
 
 def _northward(bands: Integers, chosen: Flags) -> sparse.csr_array:
@@ -131,3 +213,64 @@ def _northward(bands: Integers, chosen: Flags) -> sparse.csr_array:
     rows = bands.min(axis=1)[edges] + np.arange(edges.size) - (np.cumsum(count) - count)[edges]
     signs = np.sign(bands[edges, 1] - bands[edges, 0]).astype(float)
     return sparse.csr_array((signs, (rows, edges)), shape=(LATITUDES.size, len(bands)))
+
+
+@kernel
+def _through_sides(
+    stencil: Stencil,
+    sides: Columns,
+    length: Floats,
+    u: Floats,
+    tracers: Floats,
+    volume: Floats,
+    sums: Floats,
+) -> None:
+    """The volume through each side; and down each edge, what that carries and ∫Δx dz of T and S."""
+    for e in prange(length.size):
+        left, right = stencil.edge_cells[e, 0], stencil.edge_cells[e, 1]
+        for which in range(2):
+            carried = dropped = uniform(0.0)
+            for k in range(0, stencil.edge_levels[e], LANES):
+                thickness = if_wet(k, stencil.edge_levels[e], height(sides, e, k), 0.0)
+                through = length[e] * thickness * load(u, e, k)
+                store(through, volume, e, k)
+                behind, beyond = load(tracers, which, left, k), load(tracers, which, right, k)
+                carried = carried + 0.5 * through * (behind + beyond)
+                dropped = dropped + thickness * (behind - beyond)
+            sums[0, which, e], sums[1, which, e] = total(carried), total(dropped)
+
+
+@kernel
+def _classify(stencil: Stencil, density: Floats, limits: Floats, classes: Integers) -> None:
+    """How many limits the mean density on each side passes, searching from the level above."""
+    for e in prange(classes.shape[0]):
+        left, right, passed = stencil.edge_cells[e, 0], stencil.edge_cells[e, 1], 0
+        for k in range(stencil.edge_levels[e]):
+            mean = 0.5 * (density[left, k] + density[right, k])
+            while passed < limits.size and limits[passed] < mean:
+                passed += 1
+            while passed > 0 and limits[passed - 1] >= mean:
+                passed -= 1
+            classes[e, k] = passed
+
+
+@kernel
+def _sum_over_cuts(
+    cuts: Rows,
+    levels: Integers,
+    volume: Floats,
+    classes: Integers,
+    by_level: Floats,
+    by_class: Floats,
+    by_direction: Floats,
+) -> None:
+    for cut in prange(by_direction.shape[0]):
+        positive = negative = 0.0
+        for entry in range(cuts.starts[cut], cuts.starts[cut + 1]):
+            e = cuts.columns[entry]
+            for k in range(levels[e]):
+                through = cuts.values[entry] * volume[e, k]
+                by_level[cut, k] += through
+                by_class[cut, classes[e, k]] += through
+                positive, negative = positive + max(through, 0.0), negative + min(through, 0.0)
+        by_direction[cut, 0], by_direction[cut, 1] = positive, negative

@@ -1,7 +1,7 @@
 """What goes into ``state.nc``, ``means.nc`` and ``diagnostics.nc``."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,13 +18,15 @@ from stuhne.diagnostics.budgets import (
     scheme_energy,
 )
 from stuhne.diagnostics.checkerboard import vertical_velocity_sizes
-from stuhne.diagnostics.transports import LATITUDES, Transports, strength_at_rapid
+from stuhne.diagnostics.mixed_layer import mixed_layer_depth
+from stuhne.diagnostics.transports import LATITUDES, Transports
 from stuhne.grid import Grid
 from stuhne.grid.values import check_function
 from stuhne.model import Model
 from stuhne.operators.flow import east_north_up, top_speed
+from stuhne.output.entries import Entry, Record
 from stuhne.output.means import TimeMeans
-from stuhne.output.records import Entry, Record
+from stuhne.output.transport_entries import SVERDRUPS, transport_entries
 from stuhne.state import State
 from stuhne.step import index_of
 from stuhne.stepping.timing import Plan
@@ -33,9 +35,16 @@ from stuhne_base.errors import InputError
 
 #: What comes before the name of a line of kinetic energy, and before the meaning of any line.
 WORK, ADDED_BY = "work_", " added so far by "
-#: UDUNITS reads "Sv" as sieverts.
-_SVERDRUPS = "sverdrup"
-_AXES = "time", "depth", "depth_bounds", "interface", "latitude"
+_AXES = "time", "depth", "depth_bounds", "interface", "latitude", "density"
+
+#: Each surface flux's kind in the state, units and standard name. All count into the sea.
+_SURFACE_FLUXES = {
+    "surface_heat_flux": ("heat", "W m-2", "surface_downward_heat_flux_in_sea_water"),
+    "surface_water_flux": ("water", "kg m-2 s-1", "water_flux_into_sea_water"),
+    "surface_salt_flux": ("salt", "kg m-2 s-1", "virtual_salt_flux_into_sea_water"),
+    "surface_stress_east": ("east", "N m-2", "surface_downward_eastward_stress"),
+    "surface_stress_north": ("north", "N m-2", "surface_downward_northward_stress"),
+}
 
 #: A user's function from the model to a number, and its units.
 Diagnostic = tuple[Callable[[Model], float], str]
@@ -67,10 +76,28 @@ def describe_grid(dataset: Any, grid: Grid) -> None:
     add_sea_floor(dataset, grid.whole, grid.whole_floor)
 
 
-def describe_means(dataset: Any, grid: Grid) -> None:
-    describe_grid(dataset, grid)
+def describe_state(dataset: Any, transports: Transports) -> None:
+    describe_grid(dataset, transports.grid)
+
+
+def describe_means(dataset: Any, transports: Transports) -> None:
+    describe_grid(dataset, transports.grid)
+    _add_axes_of_transports(dataset, transports)
     dataset["time"].bounds = "time_bounds"
     dataset.createVariable("time_bounds", "f8", ("time", "bound"))
+
+
+def describe_diagnostics(dataset: Any, transports: Transports) -> None:
+    add_depths(dataset, transports.grid)
+    _add_axes_of_transports(dataset, transports)
+
+
+def _add_axes_of_transports(dataset: Any, transports: Transports) -> None:
+    attributes = {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
+    add_variable(dataset, "latitude", ("latitude",), LATITUDES, **attributes)
+    title = "potential density at 2000 dbar, less 1000 kg m-3"
+    attributes = {"long_name": title, "units": "kg m-3", "positive": "down"}
+    add_variable(dataset, "density", ("density",), transports.densities, **attributes)
 
 
 def _on_faces(grid: Grid, values: Floats, units: str, standard_name: str, *vertical: str) -> Entry:
@@ -122,7 +149,26 @@ def _streamfunction(grid: Grid, u: Floats, transports: Transports) -> Record:
     attributes = {"standard_name": "ocean_barotropic_streamfunction", **located(grid.mesh, "node")}
     title = "barotropic streamfunction, highest inside clockwise gyres"
     values = transports.barotropic_streamfunction(u)
-    return {"barotropic_streamfunction": Entry(values, _SVERDRUPS, title, ("node",), attributes)}
+    return {"barotropic_streamfunction": Entry(values, SVERDRUPS, title, ("node",), attributes)}
+
+
+def _at_surface(model: Model) -> Record:
+    """The depth of the mixed layer, and the fluxes of the last step: NaN before the first."""
+    grid, fluxes = model.grid, model.state.surface_fluxes
+    standard_name = "ocean_mixed_layer_thickness_defined_by_sigma_theta"
+    record = {"mixed_layer_depth": _on_faces(grid, mixed_layer_depth(model), "m", standard_name)}
+    for name, (kind, units, standard_name) in _SURFACE_FLUXES.items():
+        values = fluxes.get(kind, np.full(len(grid.mesh), np.nan))
+        record[name] = _on_faces(
+            grid, values * (1000 if kind == "water" else 1), units, standard_name
+        )
+    return record
+
+
+def measured_record(model: Model, transports: Transports) -> Record:
+    """What is not linear in the state, and so is measured after every step for its means."""
+    precise = {name: replace(e, precise=True) for name, e in transport_entries(transports).items()}
+    return {**_at_surface(model), **precise}
 
 
 def state_record(model: Model, sea_level: Floats, transports: Transports) -> Record:
@@ -131,22 +177,32 @@ def state_record(model: Model, sea_level: Floats, transports: Transports) -> Rec
         **fields_record(model, state),
         **_sea_level(grid, sea_level),
         **_streamfunction(grid, state.velocity, transports),
+        **_at_surface(model),
     }
 
 
 def means_record(model: Model, means: TimeMeans, transports: Transports) -> Record:
-    grid = model.grid
-    fields = {**fields_record(model, means), **_streamfunction(grid, means.velocity, transports)}
+    psi = _streamfunction(model.grid, means.velocity, transports)
     return {
         name: replace(entry, attributes={**entry.attributes, "cell_methods": "time: mean"})
-        for name, entry in fields.items()
-    } | {"time_bounds": Entry([means.start, model.state.time], "", "", ("bound",))}
+        for name, entry in {**fields_record(model, means), **psi, **means.measured}.items()
+    } | {"time_bounds": Entry([means.start, means.end], "", "", ("bound",))}
 
 
-def describe_diagnostics(dataset: Any, grid: Grid) -> None:
-    add_depths(dataset, grid)
-    attributes = {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
-    add_variable(dataset, "latitude", ("latitude",), LATITUDES, **attributes)
+def field_names(model: Model) -> list[str]:
+    """The names of the fields that a model's state.nc can hold."""
+    declared = [name for name, each in model.assembly.variables.items() if each.output]
+    flow = "u", "v", "w", "sea_level", "barotropic_streamfunction", "mixed_layer_depth"
+    return ["temperature", "salinity", *declared, *flow, *_SURFACE_FLUXES]
+
+
+def select(record: Record, chosen: Sequence[str] | None) -> Record:
+    """A record with only the chosen ones among its fields on the mesh."""
+    return {
+        name: entry
+        for name, entry in record.items()
+        if chosen is None or name in chosen or "location" not in entry.attributes
+    }
 
 
 def diagnostics_record(
@@ -181,25 +237,18 @@ def diagnostics_record(
     for key, line in ledger.lines.items():
         title = line.budget.replace("_energy", " energy")
         record[WORK * (line.budget == KINETIC_ENERGY) + key] = Entry(
-            totals[key], units[line.budget], f"{title}{ADDED_BY}{line.meaning or line.term}"
+            totals[key],
+            units[line.budget],
+            f"{title}{ADDED_BY}{line.meaning or line.term}",
+            earlier=0,
         )
     for name, value in ledger.residuals(held).items():
         record[f"{name}_budget_residual"] = Entry(
             value, "1", f"relative error of the {name} budget"
         )
-    for name, value in transports.sections().items():
-        record[f"transport_{name}"] = Entry(value, _SVERDRUPS, f"transport through {name}")
-    for basin in transports.basins:
-        overturning = transports.overturning(basin)
-        record[f"overturning_{basin}"] = Entry(
-            overturning, _SVERDRUPS, f"{basin} meridional overturning", ("interface", "latitude")
-        )
-        record[f"heat_transport_{basin}"] = Entry(
-            transports.heat_transport(basin), "PW", f"{basin} northward heat flow", ("latitude",)
-        )
-        if basin == "atlantic":
-            strength = strength_at_rapid(overturning)
-            record["amoc_26n"] = Entry(strength, _SVERDRUPS, "Atlantic overturning at 26.5N")
+    for name, entry in transport_entries(transports).items():
+        if transports.classes_are_chosen or "density" not in entry.dimensions:  # those are large
+            record[name] = entry
     for name, (measure, its_units) in own.items():
         if name in {*record, *_AXES} or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
             raise InputError(

@@ -12,7 +12,7 @@ from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 from stuhne_base.files import FORMAT_VERSION, replacing
 
-_KINDS = ("state", "means", "blow-up")
+_KINDS = ("state", "means", "annual", "climatology", "blow-up")
 _OF_THE_MESH = ("face_", "node_")
 
 
@@ -115,8 +115,9 @@ def export_vtk(source: Path, target: Path, exaggeration: float, record: int | No
             values = (values[1:] + values[:-1]) / 2 if "interface" in field.dimensions else values
             data[field.name] = np.broadcast_to(values, wet.shape)[wet]
     level, face = np.nonzero(wet)
-    axes = zip("uvw", (*mesh.east_and_north, mesh.up), strict=True)
-    data["velocity"] = np.sum([data[name][:, None] * axis[face] for name, axis in axes], axis=0)
+    if {*"uvw"} <= data.keys():
+        axes = zip("uvw", (*mesh.east_and_north, mesh.up), strict=True)
+        data["velocity"] = np.sum([data[name][:, None] * axis[face] for name, axis in axes], axis=0)
     data["format_version"] = np.full(face.size, FORMAT_VERSION, dtype="i4")
 
     triangles = mesh.triangles

@@ -1,22 +1,19 @@
-"""A run's folder, and how often it is written to."""
+"""A run's folder, and the names of its files."""
 
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import Field
-
-from forcing.calendar import Duration
 from stuhne.output.lock import locked, refuse_if_locked
 from stuhne.parallel.ranks import Ranks
 from stuhne_base.errors import InputError
 from stuhne_base.files import FORMAT_VERSION, write_text
-from stuhne_base.options import Options, option
 
 STATE, MEANS, DIAGNOSTICS, RESTART = "state.nc", "means.nc", "diagnostics.nc", "restart.nc"
 BLOW_UP, SUMMARY, SETTINGS, REPORT = "blow-up.nc", "summary.json", "run.toml", "report.html"
+ANNUAL, CLIMATOLOGY = "annual.nc", "climatology.nc"
 PICTURES = (
     "currents",
     "streamfunction",
@@ -27,27 +24,7 @@ PICTURES = (
     "overturning",
     "budgets",
 )
-_RESULTS = (RESTART, STATE, MEANS, DIAGNOSTICS, BLOW_UP, SUMMARY)
-
-SectionName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
-
-
-class Output(Options):
-    """What is written, and when. Each file is also written at the end of the run."""
-
-    state_interval: Duration = option("1y", "Between the snapshots in state.nc.")
-    mean_interval: Duration | Literal["off"] = option(
-        "off", "The length of the time means in means.nc, or off."
-    )
-    diagnostics_interval: Duration = option("5d", "Between the records in diagnostics.nc.")
-    restart_interval: Duration = option("90d", "Between the rewrites of restart.nc.")
-    sections: dict[SectionName, Annotated[tuple[tuple[float, float], ...], Field(min_length=2)]] = (
-        option(
-            {},
-            "More sections by name: [longitude, latitude] or [x, y] points from land to land. "
-            "Flow from left to right is positive.",
-        )
-    )
+_RESULTS = (RESTART, STATE, MEANS, ANNUAL, CLIMATOLOGY, DIAGNOSTICS, BLOW_UP, SUMMARY)
 
 
 class Folder:

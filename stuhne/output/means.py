@@ -1,13 +1,20 @@
-"""Means over time of the velocity, the tracers, any free surface and components' variables."""
+"""Means over time: of the state, and of what is measured after each step."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from stuhne.kernels.arithmetic import combine
 from stuhne.model import Model
+from stuhne.output.entries import Entry, Record
+from stuhne_base.arrays import Floats
 
 
 class TimeMeans:
-    """Running means of the state at the end of each step, since the time ``start``."""
+    """Running means from the time ``start`` to the time ``end``.
+
+    The values at the end of each step stand for the whole of that step.
+    """
 
     def __init__(self, model: Model):
         self._state = state = model.state
@@ -16,19 +23,30 @@ class TimeMeans:
         self.sea_level = 0 * state.sea_level
         shown = [name for name in state.variables if model.assembly.variables[name].output]
         self.variables = {name: np.zeros_like(state.variables[name]) for name in shown}
-        self.start = self._end = state.time
+        #: The means of the transports, surface fluxes and so on.
+        self.measured: dict[str, Entry] = {}
+        self.start = self.end = state.time
 
-    def begin(self, start: int) -> None:
-        """Take the fields as the means from a time until now."""
-        self.start, self._end = start, self._state.time
+    def prepare_to_load(self, sample: Record) -> None:
+        """Give values to what a restart may lack: a field its first, and a measurement none."""
+        self.tracers[:] = self._state.tracers
+        for name, mean in self.variables.items():
+            mean[:] = self._state.variables[name]
+        self.measured = {name: _with(each, np.nan * each.array) for name, each in sample.items()}
 
-    def add(self) -> None:
-        """Take in the step that has just ended."""
-        state = self._state
-        share = (state.time - self._end) / (state.time - self.start)
+    def add(self, until: int, sample: Record) -> None:
+        """Take in the state and a sample of the measurements, for the time up to ``until``."""
+        state, share = self._state, (until - self.end) / (until - self.start)
         for mean, latest in (self.velocity, state.velocity), (self.tracers, state.tracers):
             combine(1 - share, mean, share, latest, mean)
         self.sea_level[:] = (1 - share) * self.sea_level + share * state.sea_level
         for name, mean in self.variables.items():
             mean[:] = (1 - share) * mean + share * state.variables[name]
-        self._end = state.time
+        before, self.measured, self.end = self.measured, {}, until
+        for name, entry in sample.items():
+            earlier = 0.0 if share == 1 else before[name].array if name in before else np.nan
+            self.measured[name] = _with(entry, (1 - share) * earlier + share * entry.array)
+
+
+def _with(entry: Entry, values: Floats) -> Entry:
+    return replace(entry, values=np.array(values, dtype=float))

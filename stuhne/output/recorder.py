@@ -1,50 +1,35 @@
 """Which of a run's files are written after each step, and in what order."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, fields
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import Any
 
-from stuhne.diagnostics.budgets import Ledger
+from forcing.calendar import Span
+from stuhne.diagnostics import budgets
 from stuhne.diagnostics.transports import Transports
-from stuhne.grid.memory import release_heap
 from stuhne.model import Model
-from stuhne.output import contents
+from stuhne.output import contents, finishing, resuming
+from stuhne.output.entries import Record
 from stuhne.output.folder import (
+    ANNUAL,
     BLOW_UP,
+    CLIMATOLOGY,
     DIAGNOSTICS,
     MEANS,
     RESTART,
     SETTINGS,
     STATE,
     Folder,
-    Output,
 )
 from stuhne.output.means import TimeMeans
-from stuhne.output.records import Record, RecordFile
-from stuhne.output.restart import Fields, read_restart, write_restart
+from stuhne.output.records import RecordFile
+from stuhne.output.restart import Fields, arrays_of, write_restart
+from stuhne.output.series import LastYear, Means, Series, Snapshots, is_due
+from stuhne.output.settings import Output
 from stuhne.stepping.timing import Plan
 from stuhne_base.arrays import Floats
-
-_ON_SIDES, _TRACERS = ("edge", "depth"), ("tracer", "face", "depth")
-#: The core's arrays: each one's name in the restart, and its axes.
-_ARRAYS = {
-    "velocity": ("velocity", _ON_SIDES),
-    "velocity_tendency": ("velocity_trend", _ON_SIDES),
-    "tracers": ("tracers", _TRACERS),
-    "tracer_tendency": ("tracer_trend", _TRACERS),
-    "sea_level": ("sea_level", ("face",)),
-    "sea_level_tendency": ("sea_level_trend", ("face",)),
-    "tracer_level": ("tracer_level", ("face",)),
-    "pending_volume": ("owed", ("edge",)),
-}
-_CLOCK = {"time": int, "steps": int, "tracer_lag": float}
-
-
-class _Series(NamedTuple):
-    file: RecordFile
-    interval: int
-    record: Callable[[], Record]
+from stuhne_base.errors import InputError
 
 
 class Recorder:
@@ -55,27 +40,68 @@ class Recorder:
     """
 
     def __init__(
-        self, folder: Folder, model: Model, ledger: Ledger, output: Output, transports: Transports
+        self,
+        folder: Folder,
+        model: Model,
+        ledger: budgets.Ledger,
+        output: Output,
+        transports: Transports,
     ):
         self.folder, self._model, self._ledger = folder, model, ledger
         self._output, self._transports = output, transports
-        self._means = None if output.mean_interval == "off" else TimeMeans(model)
-        self._fresh = True
+        self._fresh, self._converted = True, False
         #: The length of the step that ended at the time of the restart.
         self._last_step = 1
+        #: By file: how many of its records the restart comes after.
+        self._written: dict[str, int] = {}
+        #: The files of means, by the prefix of their running means in the restart.
+        self._means: dict[str, Means] = {}
+        if output.mean_interval != "off":
+            file = self._file(MEANS, contents.describe_means)
+            record = partial(self._means_record, output.variables)
+            self._means["mean_"] = Means(model, file, record, output.mean_interval)
+        if any(process.is_seasonal for process in model.assembly.processes.values()):
+            file, record = (
+                self._file(ANNUAL, contents.describe_means),
+                partial(self._means_record, None),
+            )
+            self._means["annual_"] = LastYear(model, file, record, Span.of_months(12))
+
+    def _file(self, name: str, describe: Callable[..., None]) -> RecordFile:
+        described = partial(describe, transports=self._transports)
+        return RecordFile(self.folder.path / name, described, self._model.grid, self._model.clock)
+
+    def _sample(self) -> Record:
+        return contents.measured_record(self._model, self._transports)
+
+    def _means_record(self, chosen: Sequence[str] | None, means: TimeMeans) -> Record:
+        if not means.measured:
+            means.prepare_to_load(self._sample())
+        return contents.select(contents.means_record(self._model, means, self._transports), chosen)
 
     def resume(self) -> Plan:
-        """Load the restart, and return the plan that the run was following."""
-        state, totals = self._model.state, self._ledger.totals
-        numbers = read_restart(self.folder.path / RESTART, self._model.grid, self._fields())
-        for name, kind in _CLOCK.items():
-            setattr(state, name, kind(numbers[name]))
-        self._model.fit_levels()
-        totals |= {name: numbers[name] for name in totals if name in numbers}
-        if self._means:
-            self._means.begin(int(numbers.get("mean_start", state.time)))
+        """Load the restart, and return the plan that the run was following. It writes nothing."""
+        path, model = self.folder.path / RESTART, self._model
+        for series in self._means.values():
+            series.means.prepare_to_load(self._sample())
+        header = resuming.checked_header(path, model, self._fields(to_load=True))
+        resuming.load(path, header, model, self._fields(to_load=True))
+        numbers, loaded, water = header.numbers, budgets.contents(model), [model.state.tracers]
+        for prefix, series in self._means.items():
+            series.means.start = int(numbers.get(f"{prefix}start", model.state.time))
+            series.means.end = model.state.time
+            water.append(series.means.tracers)
+        self._converted = resuming.convert_water(path, header, model, *water)
+        chosen = self._output.variables or ()
+        if self._converted and ("temperature" in chosen) != ("salinity" in chosen):
+            raise InputError(
+                "output.variables has one of temperature and salinity, and the earlier records "
+                "need both to be converted to another equation of state. Branch with --from."
+            )
+        resuming.take_up_ledger(header, model, self._ledger, loaded)
         step, wave_speed, damped = (numbers[each.name] for each in fields(Plan))
         self._fresh, self._last_step = False, int(numbers.get("last_step", step))
+        self._written = header.about.get("records", {})
         return Plan(int(step), wave_speed, int(damped))
 
     def start(
@@ -85,103 +111,94 @@ class Recorder:
         diagnostics: Callable[[], Record],
         run_file: str,
     ) -> None:
-        """Bring the folder level with the state."""
-        self._plan, self._sea_level, self._diagnostics = plan, sea_level, diagnostics
-        state = self._model.state
+        """Bring the folder level with the state. Whatever is refused is so before any change."""
+        model, output, self._plan = self._model, self._output, plan
+
+        def snapshot() -> Record:
+            record = contents.state_record(model, sea_level(), self._transports)
+            return contents.select(record, output.variables)
+
+        state = self._file(STATE, contents.describe_state)
+        totals = self._file(DIAGNOSTICS, contents.describe_diagnostics)
+        self._series: list[Series] = [
+            Snapshots(model, state, snapshot, output.state_interval),
+            Snapshots(model, totals, diagnostics, output.diagnostics_interval),
+            *self._means.values(),
+        ]
+        firsts = [series.record() for series in self._series]
+        kept = list(map(self._records_to_keep, self._series, firsts))
+
         if self._fresh:
-            diagnostics()  # a user's own may fail, and then nothing is lost
             self.folder.clear()
-            self._save()
+        if self._fresh or self._converted:
+            self._save(kept)
         if run_file:
             self.folder.write_text(SETTINGS, run_file)
-        for file, interval, record in self._series:
-            first = record()
-            # A record that stands only because the run stopped there goes, as do any later ones.
-            kept = file.rewind(state.time + self._is_due(interval), first)
-            if not kept and file.path.name != MEANS and (self._fresh or not state.steps):
-                file.append(state.time, first)
-        self._fresh = False
+        self.folder.remove(CLIMATOLOGY)
+        for series, first, count in zip(self._series, firsts, kept, strict=True):
+            series.file.keep(count, first, partial(resuming.migrate_records, model))
+            if (
+                isinstance(series, Snapshots)
+                and not count
+                and (self._fresh or not model.state.steps)
+            ):
+                series.file.append(model.state.time, first)
+        self._fresh = self._converted = False
 
-    def after_step(self, last: bool) -> None:
-        self._last_step = self._plan.step
-        if self._means:
-            self._means.add()
-        for file, interval, record in self._series:
-            if self._is_due(interval) or last:
-                release_heap()
-                file.append(self._model.state.time, record())
-            if self._means and file.path.name == MEANS and self._is_due(interval):
-                self._means.begin(self._model.state.time)
-        if self._is_due(self._output.restart_interval) and not last:
+    def _records_to_keep(self, series: Series, record: Record) -> int:
+        if self._fresh:
+            return 0
+        needed = self._written.get(series.file.path.name)
+        return series.file.records_before(series.lasts_until(self._last_step) + 1, record, needed)
+
+    def after_step(self, plan: Plan, last: bool) -> None:
+        self._plan, self._last_step, sample = plan, plan.step, cache(self._sample)
+        for series in self._series:
+            series.after_step(plan.step, last, sample)
+        if is_due(self._model, self._output.restart_interval, plan.step) and not last:
             self._save()
 
     def finish(self, summary: Mapping[str, Any]) -> None:
         self.folder.write_summary(summary)
         self._save()
+        self._model.grid.ranks.on_first(self._finish_files)
+
+    def _finish_files(self) -> None:
+        folder, output = self.folder.path, self._output
+        if output.climatology_years:
+            paths = folder / MEANS, folder / CLIMATOLOGY
+            finishing.write_climatology(*paths, output.climatology_years, self._model.clock)
+        for path in [*(series.file.path for series in self._series), folder / CLIMATOLOGY]:
+            if output.compression and path.exists():
+                finishing.compress(path, output.compression)
 
     def write_blow_up(self) -> None:
-        grid, path = self._model.grid, self.folder.path / BLOW_UP
-        self.folder.remove(BLOW_UP)
         record = contents.fields_record(self._model, self._model.state)
-        RecordFile(
-            path, partial(contents.describe_grid, grid=grid), grid, self._model.clock
-        ).append(self._model.state.time, record)
+        self._file(BLOW_UP, contents.describe_state).replace(self._model.state.time, record)
 
-    def _is_due(self, interval: int) -> bool:
-        """Whether the last step reached or passed a multiple of the interval."""
-        clock, time = self._model.clock, self._model.state.time
-        return not time or clock.period(interval, time) != clock.period(
-            interval, max(time - self._last_step, 0)
-        )
+    def _fields(self, to_load: bool = False) -> Fields:
+        """The arrays of the restart. It needs no mean of measurements over no time."""
+        declared = self._model.assembly.variables
+        arrays = {**arrays_of(self._model.state, declared)}
+        for prefix, series in self._means.items():
+            arrays |= arrays_of(series.means, declared, prefix)
+            begun = to_load or series.means.start < series.means.end
+            for name, entry in series.means.measured.items() if begun else ():
+                arrays[prefix + name] = entry.array, entry.dimensions
+        return arrays
 
-    @cached_property
-    def _series(self) -> list[_Series]:
-        model, output, transports, means = self._model, self._output, self._transports, self._means
-
-        def file(name: str, describe: Callable[..., None]) -> RecordFile:
-            return RecordFile(
-                self.folder.path / name, partial(describe, grid=model.grid), model.grid, model.clock
-            )
-
-        series = [
-            _Series(
-                file(STATE, contents.describe_grid),
-                output.state_interval,
-                lambda: contents.state_record(model, self._sea_level(), transports),
-            ),
-            _Series(
-                file(DIAGNOSTICS, contents.describe_diagnostics),
-                output.diagnostics_interval,
-                self._diagnostics,
-            ),
-        ]
-        if means and output.mean_interval != "off":
-            series.append(
-                _Series(
-                    file(MEANS, contents.describe_means),
-                    output.mean_interval,
-                    lambda: contents.means_record(model, means, transports),
-                )
-            )
-        return series
-
-    def _fields(self) -> Fields:
-        """Every array that the restart holds."""
-        arrays, declared = {}, self._model.assembly.variables
-        for prefix, holder in ("", self._model.state), ("mean_", self._means):
-            for attribute, (name, axes) in _ARRAYS.items():
-                if hasattr(holder, attribute):
-                    arrays[prefix + name] = getattr(holder, attribute), axes
-            for name, array in holder.variables.items() if holder else ():
-                arrays[prefix + name] = array, declared[name].axes
-        return {name: each for name, each in arrays.items() if each[0].size}
-
-    def _save(self) -> None:
-        for series in self._series:
+    def _save(self, counts: Sequence[int] | None = None) -> None:
+        """Replace the restart, which notes how many records of each file it comes after."""
+        model, all_series = self._model, self._series
+        for series in all_series:
             series.file.flush()
-        state = self._model.state
-        numbers = {name: getattr(state, name) for name in _CLOCK} | asdict(self._plan)
+        if counts is None:
+            counts = model.grid.ranks.by_first(
+                lambda: [series.file.count() - series.ends_early for series in all_series]
+            )
+        self._written = {s.file.path.name: n for s, n in zip(all_series, counts, strict=True)}
+        numbers = {name: getattr(model.state, name) for name in resuming.CLOCK} | asdict(self._plan)
         numbers |= self._ledger.totals | {"last_step": self._last_step}
-        if self._means:
-            numbers["mean_start"] = self._means.start
-        write_restart(self.folder.path / RESTART, self._model.grid, numbers, self._fields())
+        numbers |= {f"{prefix}start": each.means.start for prefix, each in self._means.items()}
+        about = resuming.describe_run(model, self._ledger) | {"records": self._written}
+        write_restart(self.folder.path / RESTART, model.grid, numbers, self._fields(), about)

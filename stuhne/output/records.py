@@ -1,88 +1,35 @@
-"""Variables on their way into a file, and a file that grows by one record of them at a time."""
+"""A file that grows by one record at a time, and that a resumed run takes up again."""
 
 import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
-from numpy.typing import ArrayLike
 
 from forcing.calendar import Clock
 from lonlat.netcdf import create, open_own, writing
 from stuhne.grid import Grid
+from stuhne.output.entries import Entry, Record, write_record
 from stuhne.parallel.launch import world
-from stuhne.parallel.layout import Layout
+from stuhne_base.classic import extent_of, format_for, set_record_count
 from stuhne_base.errors import InputError
 
+#: Given an old file and its rewritten copy, brings the copy's records up to date.
+Migration = Callable[[Any, Any], None]
 
-@dataclass(frozen=True)
-class Entry:
-    """One variable's part of a record. Single numbers are stored in double precision.
-
-    If the last dimension is ``face`` or ``edge``, each rank gives its own values. Otherwise those
-    of the first rank count.
-    """
-
-    values: ArrayLike
-    units: str
-    long_name: str
-    dimensions: tuple[str, ...] = ()
-    attributes: Mapping[str, str] = field(default_factory=dict)
-
-
-Record = Mapping[str, Entry]
-
-#: The bytes in which the classic format counts its records, most significant first.
-_COUNT = slice(4, 8)
-
-
-def layout_of(grid: Grid | None, dimensions: tuple[str, ...]) -> Layout | None:
-    layouts = {"face": grid.cells, "edge": grid.edges} if grid else {}
-    return layouts.get("".join(dimensions[-1:]))
-
-
-def write_record(
-    grid: Grid | None, record: Record, opened: Callable[[], AbstractContextManager[Any]]
-) -> None:
-    """The first rank opens a file, and writes one level at a time into its variables.
-
-    ``opened`` gives the dataset and the indices that come before those of the entries.
-    """
-    pieces = _pieces(grid, record)
-
-    def write() -> None:
-        try:
-            with opened() as (dataset, leading):
-                dataset.set_auto_maskandscale(False)
-                for name, index, values in pieces:
-                    variable = dataset.variables[name]
-                    fill = netCDF4.default_fillvals[variable.dtype.str[1:]]
-                    variable[(*leading, *index, ...)] = np.where(np.isfinite(values), values, fill)
-        finally:
-            deque(pieces, maxlen=0)  # the other ranks go on sending
-
-    if not world().first:
-        deque(pieces, maxlen=0)
-    world().on_first(write)
-
-
-def _pieces(grid: Grid | None, record: Record) -> Iterator[tuple[str, tuple[int, ...], Any]]:
-    for name, entry in record.items():
-        values = np.asarray(entry.values)
-        if layout := layout_of(grid, entry.dimensions):
-            for index in np.ndindex(values.shape[:-1]):
-                yield name, index, layout.collect(values[index])
-        else:
-            yield name, (), values
+#: The attributes that say what a variable's numbers are. A file is rewritten if they change.
+_MEANING = "standard_name", "units"
 
 
 class RecordFile:
-    """In the classic format, whose count of records is written after the records themselves."""
+    """A netCDF file of records, which is whole at every moment and can be read while it grows.
+
+    It is in a classic format, whose count of records is written after the records themselves.
+    ``describe`` writes what does not change with time into a new file.
+    """
 
     def __init__(
         self,
@@ -91,15 +38,40 @@ class RecordFile:
         grid: Grid | None = None,
         clock: Clock = Clock(),
     ):
-        self._clock = clock
-        self.path, self._grid, self._describe = path, grid, describe
+        self.path, self._grid, self._describe, self._clock = path, grid, describe, clock
+        #: The variables that the file is known to have, once it has been written to.
+        self._names: set[str] = set()
 
     def append(self, time: float, record: Record) -> None:
-        write_record(self._grid, record, lambda: self._next_record(time, record))
+        if self._names and record.keys() - self._names:
+            self.keep(world().by_first(self.count), record)
+        write_record(self._grid, record, lambda: self._next_record(time, record, False))
+        self._names |= record.keys()
 
-    def rewind(self, before: float, names: Iterable[str]) -> int:
-        """Keep only the records from before a time, and count them. Check that names can follow."""
-        return world().by_first(lambda: self._rewind(before, names))
+    def replace(self, time: float, record: Record) -> None:
+        """Make this the file's only record, in one move."""
+        write_record(self._grid, record, lambda: self._next_record(time, record, True))
+
+    def count(self) -> int:
+        """How many records it has. Ask on the first rank."""
+        if not self.path.exists():
+            return 0
+        if extent := extent_of(self.path):
+            return extent.records
+        with open_own(self.path, self.path.stem) as dataset:
+            return len(dataset.dimensions["time"])
+
+    def records_before(self, time: float, record: Record, needed: int | None = None) -> int:
+        """Count the records that end before a time, and refuse a file in which these cannot follow.
+
+        It changes nothing. A file may be cut short only after the records that are ``needed``.
+        """
+        return world().by_first(lambda: self._records_before(time, record, needed))
+
+    def keep(self, count: int, record: Record, migrate: Migration | None = None) -> None:
+        """Drop all but the first records, and make room for any new variables of the next."""
+        world().on_first(lambda: self._keep(count, record, migrate))
+        self._names |= record.keys()
 
     def flush(self) -> None:
         """Wait until the disk has it."""
@@ -108,62 +80,128 @@ class RecordFile:
                 os.fsync(file.fileno())
 
     @contextmanager
-    def _next_record(self, time: float, record: Record) -> Iterator[tuple[Any, tuple[int]]]:
-        if not self.path.exists():  # it never stands empty, since xarray could not open it
-            kind = self.path.stem
-            with create(self.path, kind, f"{kind.capitalize()} of a stuhne run") as dataset:
-                self._define(dataset, record)
+    def _next_record(
+        self, time: float, record: Record, anew: bool
+    ) -> Iterator[tuple[Any, tuple[int]]]:
+        if anew or not self.path.exists():  # it never stands empty, since xarray could not open it
+            with self._new_file(record) as dataset:
                 yield dataset, (0,)
                 dataset["time"][0] = time
             return
-        with self.path.open("rb") as file:
-            index = int.from_bytes(file.read(_COUNT.stop)[_COUNT], "big")
+        index = self.count()
         try:
             with writing(self.path, "a") as dataset:
                 yield dataset, (index,)
                 dataset["time"][index] = time
         except BaseException:
-            self._set_count(index)
+            set_record_count(self.path, index)
             raise
 
-    def _rewind(self, before: float, names: Iterable[str]) -> int:
+    @contextmanager
+    def _new_file(self, record: Record, more_bytes: int = 0) -> Iterator[Any]:
+        """A file with no record yet, which takes the place of this one when it is whole."""
+        kind = self.path.stem
+        size = more_bytes + sum(
+            np.dtype(each.stored_as).itemsize * np.prod(each.whole_shape(self._grid), dtype=float)
+            for each in record.values()
+        )
+        title = f"{kind.capitalize()} of a stuhne run"
+        with create(self.path, kind, title, format_for(size)) as dataset:
+            dataset.createDimension("time", None)
+            about = {"units": self._clock.units, "calendar": self._clock.calendar, "axis": "T"}
+            dataset.createVariable("time", "f8", ("time",)).setncatts(
+                {"standard_name": "time", **about}
+            )
+            self._describe(dataset)
+            for name, entry in record.items():
+                if name not in dataset.variables:
+                    _define(dataset, name, entry)
+            yield dataset
+
+    def _records_before(self, time: float, record: Record, needed: int | None) -> int:
         if not self.path.exists():
             return 0
-        with open_own(self.path, self.path.stem) as dataset:
-            times = np.ma.filled(dataset["time"][:], np.inf)
-            if missing := set(names) - set(dataset.variables):
-                raise InputError(
-                    f"{self.path}: has no room for {', '.join(sorted(missing))}. "
-                    "Resume with the sections and tracers that the run started with."
-                )
-        if kept := int(np.sum(times < before)):
-            self._set_count(kept)
-        else:
-            self.path.unlink()
-        return kept
+        extent = extent_of(self.path)
+        whole = extent.whole_records if extent else self.count()
+        promised = extent.records if extent else whole
+        if (extent and not extent.has_fixed_part) or whole < (
+            promised if needed is None else needed
+        ):
+            raise InputError(
+                f"{self.path}: is cut short, and has lost records from before the restart. Copy it "
+                "again; or move it away, and the run will start a new one."
+            )
+        with open_own(self.path, self.path.stem, whole=False) as dataset:
+            for name, entry in record.items():
+                shape = entry.whole_shape(self._grid)
+                if name in dataset.variables and dataset[name].shape[1:] != shape:
+                    raise InputError(
+                        f"{self.path}: holds {name} in the shape {dataset[name].shape[1:]}, and "
+                        f"this run in {shape}. Move the file away, and the run will start another."
+                    )
+            ends = (
+                dataset["time_bounds"][:whole, 1]
+                if _has_bounds(dataset)
+                else dataset["time"][:whole]
+            )
+            return int(np.sum(np.ma.filled(ends, np.inf) < time))
 
-    def _set_count(self, count: int) -> None:
-        with self.path.open("r+b") as file:
-            file.seek(_COUNT.start)
-            file.write(count.to_bytes(4, "big"))
+    def _keep(self, count: int, record: Record, migrate: Migration | None) -> None:
+        if not count:
+            self.path.unlink(missing_ok=True)
+            return
+        if is_classic := bool(extent_of(self.path)):
+            set_record_count(self.path, count)
+        with open_own(self.path, self.path.stem) as old:
+            if is_classic and all(_fits(old, name, each) for name, each in record.items()):
+                return
+            in_time = [each for each in old.variables.values() if "time" in each.dimensions]
+            retired = sum(each[0].nbytes for each in in_time if each.name not in record)
+            with self._new_file(record, retired) as new:
+                for variable in in_time:
+                    copy_variable(variable, new, count)
+                for name in record.keys() - old.variables.keys():
+                    if np.isfinite(record[name].earlier):
+                        new[name][:count] = np.full(new[name].shape, record[name].earlier)
+                if migrate:
+                    migrate(old, new)
 
-    def _define(self, dataset: Any, record: Record) -> None:
-        dataset.createDimension("time", None)
-        dataset.createVariable("time", "f8", ("time",)).setncatts(
-            {
-                "standard_name": "time",
-                "units": self._clock.units,
-                "calendar": self._clock.calendar,
-                "axis": "T",
-            }
+
+def copy_variable(variable: Any, new: Any, records: int, **storage: Any) -> None:
+    """Copy a variable, or its first records, into a dataset that may not have it yet."""
+    if variable.name not in new.variables:
+        for name, size in zip(variable.dimensions, variable.shape, strict=True):
+            if name not in new.dimensions:
+                new.createDimension(name, None if name == "time" else size)
+        about = dict(vars(variable))
+        fill = about.pop("_FillValue", None)
+        made = new.createVariable(
+            variable.name, variable.dtype, variable.dimensions, fill_value=fill, **storage
         )
-        self._describe(dataset)
-        for name, entry in record.items():
-            if name not in dataset.variables:
-                kind, about = "f4" if entry.dimensions else "f8", {"long_name": entry.long_name}
-                dataset.createVariable(
-                    name,
-                    kind,
-                    ("time", *entry.dimensions),
-                    fill_value=netCDF4.default_fillvals[kind],
-                ).setncatts({**about, "units": entry.units, **entry.attributes})
+        made.setncatts(about)
+    if variable.dimensions[:1] != ("time",):
+        new[variable.name][...] = variable[...]
+        return
+    batch = max(2**22 // int(np.prod(variable.shape[1:])), 1)
+    for first in range(0, records, batch):
+        some = slice(first, min(first + batch, records))
+        new[variable.name][some] = variable[some]
+
+
+def _has_bounds(dataset: Any) -> bool:
+    return "time_bounds" in dataset.variables
+
+
+def _fits(dataset: Any, name: str, entry: Entry) -> bool:
+    """Whether a file has a variable, with the meaning that an entry has."""
+    if name not in dataset.variables:
+        return False
+    return all(
+        getattr(dataset[name], key, "") == entry.description.get(key, "") for key in _MEANING
+    )
+
+
+def _define(dataset: Any, name: str, entry: Entry) -> None:
+    fill, dimensions = netCDF4.default_fillvals[entry.stored_as], ("time", *entry.dimensions)
+    variable = dataset.createVariable(name, entry.stored_as, dimensions, fill_value=fill)
+    variable.setncatts(entry.description)

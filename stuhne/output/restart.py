@@ -1,46 +1,90 @@
 """``restart.nc``: all that a run needs to go on as if it had never stopped."""
 
+import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 
 from lonlat.netcdf import add_variable, create, open_own
 from stuhne.grid import Grid
 from stuhne.output.contents import describe_grid
-from stuhne.output.records import Entry, layout_of, write_record
+from stuhne.output.entries import Entry, layout_of, write_record
 from stuhne_base.arrays import Floats
+from stuhne_base.classic import format_for
 from stuhne_base.errors import InputError, OtherGrid
 
-#: By name: an array of the model's, and what its axes are. The levels are last, as ``depth``.
+#: By name: an array of the model's, and what its axes are. Padded levels are last, as ``depth``.
 Fields = Mapping[str, tuple[Floats, tuple[str, ...]]]
 
-#: The most bytes that a variable has in the 64-bit offset format.
-_LARGEST_VARIABLE = 2**32 - 4
+_ON_SIDES, _TRACERS = ("edge", "depth"), ("tracer", "face", "depth")
+#: The arrays of the core's state: each one's name in the file, and its axes.
+_ARRAYS = {
+    "velocity": ("velocity", _ON_SIDES),
+    "velocity_tendency": ("velocity_trend", _ON_SIDES),
+    "tracers": ("tracers", _TRACERS),
+    "tracer_tendency": ("tracer_trend", _TRACERS),
+    "sea_level": ("sea_level", ("face",)),
+    "sea_level_tendency": ("sea_level_trend", ("face",)),
+    "tracer_level": ("tracer_level", ("face",)),
+    "pending_volume": ("owed", ("edge",)),
+}
+#: The attribute that says, in JSON, what the numbers and arrays are. The first release wrote none.
+_ABOUT = "stuhne_run"
 
 
-def write_restart(path: Path, grid: Grid, numbers: Mapping[str, float], fields: Fields) -> None:
-    record, shapes = {}, {}
-    for name, (array, axes) in fields.items():
-        values, dimensions = _as_in_file(grid, array, axes)
-        record[name] = Entry(values, "", "", dimensions)
-        shapes[name] = _whole_shape(grid, values, dimensions)
-    large = max(8 * np.prod(shape) for shape in shapes.values()) > _LARGEST_VARIABLE
+@dataclass(frozen=True)
+class Header:
+    """All of a restart but its arrays: its single numbers, what it says of its run, and shapes."""
+
+    numbers: dict[str, float]
+    about: dict[str, Any]
+    shapes: dict[str, dict[str, int]]
+
+    @property
+    def tracers(self) -> list[str]:
+        """The names of its tracers in their order, which is that of their initial contents."""
+        budgets = [
+            name.removeprefix("initial_") for name in self.numbers if name.startswith("initial_")
+        ]
+        passive = [name for name in budgets[3:] if name != "volume"]
+        return list(self.about.get("tracers", ["temperature", "salinity", *passive]))
+
+
+def arrays_of(holder: Any, declared: Mapping[str, Any], prefix: str = "") -> Fields:
+    """The arrays of a state, or of its means, as a restart names them."""
+    arrays = {
+        prefix + name: (getattr(holder, attribute), axes)
+        for attribute, (name, axes) in _ARRAYS.items()
+        if hasattr(holder, attribute)
+    }
+    for name, array in holder.variables.items():
+        arrays[prefix + name] = array, declared[name].axes
+    return {name: each for name, each in arrays.items() if each[0].size}
+
+
+def write_restart(
+    path: Path, grid: Grid, numbers: Mapping[str, float], fields: Fields, about: Mapping[str, Any]
+) -> None:
+    record = {name: _as_in_file(grid, *each) for name, each in fields.items()}
+    largest = max(8 * np.prod(entry.whole_shape(grid), dtype=float) for entry in record.values())
 
     @contextmanager
     def opened() -> Iterator[tuple[Any, tuple[()]]]:
-        file_format = "NETCDF3_64BIT_DATA" if large else "NETCDF3_64BIT_OFFSET"
-        with create(path, "restart", "Restart of a stuhne run", file_format) as dataset:
+        with create(path, "restart", "Restart of a stuhne run", format_for(largest)) as dataset:
             assert grid.whole is not None
             dataset.set_fill_off()
+            dataset.setncattr(_ABOUT, json.dumps(about))
             describe_grid(dataset, grid)
             for name, value in numbers.items():
                 add_variable(dataset, name, (), float(value), long_name=name)
             add_variable(dataset, "edge_faces", ("edge", "bound"), grid.whole.edges.links)
             for name, entry in record.items():
-                for dimension, size in zip(entry.dimensions, shapes[name], strict=True):
+                for dimension, size in zip(entry.dimensions, entry.whole_shape(grid), strict=True):
                     if dimension not in dataset.dimensions:
                         dataset.createDimension(dimension, size)
                 dataset.createVariable(name, "f8", entry.dimensions).long_name = name
@@ -49,59 +93,31 @@ def write_restart(path: Path, grid: Grid, numbers: Mapping[str, float], fields: 
     write_record(grid, record, opened)
 
 
-def read_restart(path: Path, grid: Grid, fields: Fields) -> dict[str, float]:
-    """Fill those of the fields that the file has, and return its numbers."""
-    views = {name: _as_in_file(grid, *each) for name, each in fields.items()}
-    numbers, present = grid.ranks.by_first(lambda: _check(path, grid, views))
-    dataset = grid.ranks.on_first(lambda: open_own(path, "restart"))
-    for name in present:
-        values, dimensions = views[name]
-        layout = layout_of(grid, dimensions)
-        assert layout is not None
-        for index in np.ndindex(values.shape[:-1]):
-            values[index] = layout.deal(dataset and _row(dataset[name], dimensions, index))
-    if dataset:
-        dataset.close()
-    return numbers
-
-
-def _as_in_file(grid: Grid, array: Floats, axes: tuple[str, ...]) -> tuple[Floats, tuple[str, ...]]:
-    """A view in which a level is one piece."""
-    if axes[-1] != "depth":
-        return array, axes
-    return array[..., : grid.levels].swapaxes(-1, -2), (*axes[:-2], axes[-1], axes[-2])
-
-
-def _whole_shape(grid: Grid, values: Floats, dimensions: tuple[str, ...]) -> tuple[int, ...]:
-    layout = layout_of(grid, dimensions)
-    assert layout is not None
-    return (*values.shape[:-1], layout.total)
-
-
-def _row(variable: Any, dimensions: tuple[str, ...], index: tuple[int, ...]) -> Any:
-    variable.set_auto_mask(False)
-    place = dict(zip(dimensions, (*index, slice(None)), strict=True))
-    return variable[tuple(place[dimension] for dimension in variable.dimensions)]
-
-
-def _check(
-    path: Path, grid: Grid, views: Mapping[str, tuple[Floats, tuple[str, ...]]]
-) -> tuple[dict[str, float], list[str]]:
-    mesh = grid.whole
-    assert mesh is not None
+def read_header(path: Path) -> Header:
+    """Read the header, on the rank that calls it."""
     with open_own(path, "restart") as dataset:
         dataset.set_auto_mask(False)
-        variables = dataset.variables
-        if path.stat().st_size < sum(v.size * v.dtype.itemsize for v in variables.values()):
-            # netCDF would read the missing end as zeros.
-            raise InputError(f"{path}: is cut short. Copy it again, or start the run afresh.")
-        expected = {
-            "node_position": mesh.nodes,
-            "face_nodes": mesh.triangles,
-            "face_area": mesh.area,
-            "interface": grid.interfaces,
-            "sea_floor_depth": grid.whole_floor,
-        }
+        variables = dataset.variables.items()
+        return Header(
+            {name: float(v[...]) for name, v in variables if not v.ndim},
+            json.loads(getattr(dataset, _ABOUT, "{}")),
+            {name: dict(zip(v.dimensions, v.shape, strict=True)) for name, v in variables},
+        )
+
+
+def check_grid(path: Path, grid: Grid) -> None:
+    """Refuse a restart of another mesh, levels or floor. Call it on the first rank."""
+    mesh = grid.whole
+    assert mesh is not None
+    expected = {
+        "node_position": mesh.nodes,
+        "face_nodes": mesh.triangles,
+        "face_area": mesh.area,
+        "interface": grid.interfaces,
+        "sea_floor_depth": grid.whole_floor,
+    }
+    with open_own(path, "restart") as dataset:
+        dataset.set_auto_mask(False)
         for name, values in expected.items():
             same = dataset[name].shape == values.shape
             if not (same and np.allclose(dataset[name][:], values, 1e-9, 1e-12)):
@@ -110,17 +126,48 @@ def _check(
                     f"({len(dataset.dimensions['face']):,} triangles there, {len(mesh):,} "
                     "here). Resume with the settings in the run's own run.toml."
                 )
-        present = [name for name in views if name in variables]
-        for name in views.keys() ^ variables.keys():
-            if name in ("sea_level", "owed"):
-                raise InputError(
-                    f"{path}: was written with another physics.free_surface.kind. "
-                    "Resume with the settings in the run's own run.toml."
-                )
-        for name in present:
-            if variables[name].size != np.prod(_whole_shape(grid, *views[name])):
-                raise InputError(
-                    f"{path}: holds another number of {name}. "
-                    "Resume with the settings in the run's own run.toml."
-                )
-        return {name: float(v[...]) for name, v in variables.items() if not v.ndim}, present
+
+
+def check_shapes(path: Path, grid: Grid, header: Header, fields: Fields) -> None:
+    """Refuse a restart whose arrays do not fit those of the same names."""
+    for name in fields.keys() & header.shapes.keys():
+        entry = _as_in_file(grid, *fields[name])
+        wanted = dict(zip(entry.dimensions, entry.whole_shape(grid), strict=True))
+        if wanted | {"tracer": 0} != header.shapes[name] | {"tracer": 0}:
+            raise InputError(
+                f"{path}: holds {name} as {header.shapes[name]}, and this run as {wanted}. "
+                "Resume with the settings in the run's own run.toml."
+            )
+
+
+def read_arrays(path: Path, grid: Grid, fields: Fields, tracers: Mapping[int, int]) -> None:
+    """Fill arrays from the file. ``tracers`` has the place there of each tracer that it holds."""
+    dataset = grid.ranks.on_first(lambda: open_own(path, "restart"))
+    for name, each in fields.items():
+        entry = _as_in_file(grid, *each)
+        values, layout = np.asarray(entry.values), layout_of(grid, entry.dimensions)
+        if layout is None:
+            values[...] = grid.ranks.from_first(dataset and _read(dataset[name], {}))
+            continue
+        for index in np.ndindex(values.shape[:-1]):
+            place: dict[str, Any] = dict(zip(entry.dimensions, index, strict=False))
+            if "tracer" in place:
+                place["tracer"] = tracers.get(place["tracer"])
+            if None not in place.values():
+                values[index] = layout.deal(dataset and _read(dataset[name], place))
+    if dataset:
+        dataset.close()
+
+
+def _as_in_file(grid: Grid, array: Floats, axes: tuple[str, ...]) -> Entry:
+    """An entry with a view of an array, in which a level is one piece."""
+    if axes[-1:] == ("depth",):
+        array, axes = array[..., : grid.levels].swapaxes(-1, -2), (*axes[:-2], axes[-1], axes[-2])
+    return Entry(array, "", "", axes)
+
+
+def _read(variable: Any, place: Mapping[str, int]) -> Floats:
+    """A variable at the given places on some of its dimensions, with NaN for its gaps."""
+    variable.set_auto_mask(False)
+    values = variable[(*(place.get(each, slice(None)) for each in variable.dimensions), ...)]
+    return np.where(values == netCDF4.default_fillvals["f8"], np.nan, values)

@@ -21,7 +21,7 @@ from stuhne.grid import Grid
 from stuhne.grid.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces
 from stuhne.grid.memory import require_memory_to_run
 from stuhne.model import Model
-from stuhne.output.folder import Output
+from stuhne.output.settings import Output
 from stuhne.physics.kinds import FORCING, PHYSICS, Slot
 from stuhne.physics.tracers import IdealAge, Tracer
 from stuhne.simulation import Simulation

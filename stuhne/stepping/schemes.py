@@ -77,6 +77,10 @@ class Stepper:
         else:
             self._push(state.velocity, self._middle, self._new, halves=2)
         self._commit(lag)
+        east, north = np.sum([*stresses.values()], axis=0)
+        state.surface_fluxes = {"east": east, "north": north, "water": self._fluxes.water}
+        for kind in "heat", "salt":
+            state.surface_fluxes[kind] = np.zeros_like(east) + of_tracers.at_surface[kind] / span
         self._book(dict(zip(booked, model.grid.ranks.sum([*booked.values()]), strict=True)))
         return self._entries
 
@@ -147,15 +151,19 @@ class Stepper:
         )
 
     def _solve(self, old: Floats, middle: Floats) -> None:
-        """Solve for the velocity: on moving levels twice, since the first result places them."""
+        """Solve for the velocity. Moving levels are placed by the advecting flow.
+
+        Unless the scheme iterates on that flow, a first solve finds it, with the levels where the
+        sea level's last rate of change puts them.
+        """
         model, surface = self._model, self._surface
         if surface and model.has_moving_levels:
-            self._momentum.move_levels(
-                surface.level + self._plan.step / 2 * model.state.sea_level_tendency
-            )
-            self._solve_once(old, middle)
-            self._momentum.move_levels(surface.half_way(middle))
-            scale(1, middle, self._advecting)
+            if self._scheme != "total-energy":
+                ahead = self._plan.step / 2 * model.state.sea_level_tendency
+                self._momentum.move_levels(surface.level + ahead)
+                self._solve_once(old, middle)
+                scale(1, middle, self._advecting)
+            self._momentum.move_levels(surface.half_way(self._advecting))
         self._solve_once(old, middle)
 
     def _solve_once(self, old: Floats, middle: Floats) -> None:

@@ -87,12 +87,22 @@ class Plan:
 
 
 def make_plan(timing: Timing, model: Model, earlier: Plan | None = None) -> Plan:
-    """Settle what is automatic. A resumed run keeps its choices unless its step changes."""
-    if earlier is None or timing.step not in ("auto", earlier.step):
+    """Settle what is automatic. A resumed run keeps its choices unless its step changes.
+
+    An automatic step changes only if physics has been added that needs a shorter one.
+    """
+    too_long = earlier and timing.step == "auto" and earlier.step > _components_step(model)
+    if earlier is None or too_long or timing.step not in ("auto", earlier.step):
         earlier = _automatic_plan(timing, model)
     _check_is_stable(model, earlier.step)
     chosen = {name: getattr(timing, name) for name in ("wave_speed", "damped_steps")}
     return replace(earlier, **{name: value for name, value in chosen.items() if value != "auto"})
+
+
+def _components_step(model: Model) -> float:
+    """The longest automatic step that every component allows."""
+    limits = [each.automatic_step(model) for each in model.assembly.components.values()]
+    return -float(model.grid.ranks.max(-min(limits)))
 
 
 def _check_is_stable(model: Model, step: int) -> None:
@@ -127,8 +137,7 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
         # First-order steps amplify waves that they do not resolve; iterated ones converge slowly.
         if timing.scheme != "staggered":
             rate = max(rate, 2 * frequency)
-        limits = [each.automatic_step(model) for each in model.assembly.components.values()]
-        allowed = (rate * _STEPS <= 1) & (-grid.ranks.max(-min(limits)) >= _STEPS)
+        allowed = (rate * _STEPS <= 1) & (_components_step(model) >= _STEPS)
         step = int(_STEPS[max(int(allowed.sum()) - 1, 0)])
 
     # Over steps far longer than their period, the midpoint rule all but stops friction from acting

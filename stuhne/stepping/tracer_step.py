@@ -66,7 +66,7 @@ class TracerStep:
         for process in self._tendencies:
             process.book_implicit(self.new, step)
         if not self._advection:
-            carried = self.new[..., 0].copy()
+            carried = self._close_last_sweep()
         combine(1, start, 2, self._change, self.new)
 
         if self._surface:
@@ -87,6 +87,20 @@ class TracerStep:
         scale(1 / self._half_step, self._change, state.tracer_tendency)
         scale(1, self.new, state.tracers)
 
+    def _close_last_sweep(self) -> Floats:
+        """Return the top level's values in the water that has crossed a free surface.
+
+        L has acted on the tracers as they were before the last sweep, so those are what crossed.
+        Its term for levels that thicken is made to act on the final ones. Otherwise contents would
+        be kept only to the solver's tolerance.
+        """
+        move, top = self._equation.last_move, self.new[..., 0]
+        if self._surface:
+            thickened = self._half_step * self._equation.flow.growth[:, None]
+            self._change -= thickened / (1 + thickened) * move
+            self._grid.cells.exchange(*self._change)
+        return top - move[..., 0] if move.size else top.copy()
+
     def _add_terms(
         self, step: Step, start: Floats, fluxes: SurfaceFluxes, loss: Floats, coupling: Floats
     ) -> Floats:
@@ -99,6 +113,8 @@ class TracerStep:
             if fluxes.has(kind):
                 gained = self._half_step * fluxes.total(kind) / per_unit
                 loss[which, :, 0] -= gained / self._grid.top_thickness
+            if kind in fluxes.from_stores:
+                step.at_surface[kind] += step.duration * fluxes.from_stores[kind]
             if kind in fluxes.from_outside:
                 gained = self._half_step * fluxes.from_outside[kind] / per_unit
                 self._book_crossing(step, name, 2 * gained)
@@ -108,3 +124,4 @@ class TracerStep:
         """Enter what has come through the surface, in the tracer's units times metres."""
         budget, per_unit = budget_of(tracer)
         step.book_total(budget, THROUGH_SURFACE, per_unit * np.sum(self._grid.cell_area * per_area))
+        step.at_surface[budget] += per_unit * per_area

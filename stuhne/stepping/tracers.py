@@ -62,6 +62,8 @@ class TracerEquation:
         self._own_column = np.arange(len(grid.mesh), dtype=np.uint32).repeat(2).reshape(-1, 2)
         self._loss, self._next = grid.cell_field(len(model.state.tracers)), grid.scratch[:2]
         self._solver, self._moves = solver, np.zeros(len(grid.mesh))
+        #: Under a free surface: how far the last sweep moved each tracer.
+        self.last_move = grid.cell_field(len(model.state.tracers) * model.has_free_surface)
 
     def solve(
         self,
@@ -85,6 +87,7 @@ class TracerEquation:
                 diagonal = 1 + damping * (first == 0)
                 self._preconditioner.factorise(diagonal, coupling, np.ones(len(grid.mesh)))
             self._sink, self._middle = self._loss[pair], middle[pair]
+            self._move = self.last_move[pair]
             if self._by_columns:
                 self._preconditioner.solve(scale(-1, self._sink, change[pair]))
                 grid.cells.exchange(*change[pair])
@@ -117,7 +120,15 @@ class TracerEquation:
     def _sweep(self, old: Floats, change: Floats) -> float:
         """Replace y by what follows if L acts on the present one, and return how far it moved."""
         self._precondition_transport(-self._half_step, self._middle, self._sink, self._next)
-        _accept(self._grid.stencil.cell_levels, old, self._next, change, self._middle, self._moves)
+        _accept(
+            self._grid.stencil.cell_levels,
+            old,
+            self._next,
+            change,
+            self._middle,
+            self._move,
+            self._moves,
+        )
         return float(np.sqrt(self._grid.ranks.sum(self._moves.sum())))
 
     def _finish_by_gmres(self, old: Floats, change: Floats, significant: float) -> int:
@@ -143,7 +154,13 @@ class TracerEquation:
 
 @kernel
 def _accept(
-    levels: Integers, old: Floats, found: Floats, change: Floats, middle: Floats, moves: Floats
+    levels: Integers,
+    old: Floats,
+    found: Floats,
+    change: Floats,
+    middle: Floats,
+    last_move: Floats,
+    moves: Floats,
 ) -> None:
     for c in prange(levels.size):
         squares = uniform(0.0)
@@ -152,6 +169,8 @@ def _accept(
                 new = load(found, which, c, k)
                 move = new - load(change, which, c, k)
                 squares = squares + move * move
+                if last_move.size:
+                    store(move, last_move, which, c, k)
                 store(new, change, which, c, k)
                 store(load(old, which, c, k) + new, middle, which, c, k)
         moves[c] = total(squares)

@@ -34,6 +34,12 @@ class Buoyancy:
         self._equation.anomaly(self._levels, tracers, self._at_centres, self._density[:1])
         return self._density[0]
 
+    def potential_density(self, tracers: Floats, decibars: float) -> Floats:
+        """The density at one pressure, less ρ₀. Values in dry prisms mean nothing."""
+        pressures = np.full((1, self._grid.width), decibars)
+        self._equation.anomaly(self._levels, tracers, pressures, self._density[1:])
+        return self._density[1]
+
     @property
     def latest_density(self) -> Floats:
         """The anomaly that :meth:`pressure` has just integrated."""

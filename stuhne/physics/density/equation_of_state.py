@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import Annotated, ClassVar, Literal
 
+import gsw
 import numpy as np
 from numba import prange
 from numpy.typing import ArrayLike
@@ -16,6 +17,11 @@ from stuhne.kernels.lanes import (
 )
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.options import Options, Unit, option
+
+
+def from_conservative(temperature: Floats, salinity: Floats) -> tuple[Floats, Floats]:
+    """Potential temperature and practical salinity, from Conservative and Reference ones."""
+    return gsw.pt_from_CT(salinity, temperature), gsw.SP_from_SR(salinity)
 
 
 class EquationOfState(Options):
@@ -34,6 +40,14 @@ class EquationOfState(Options):
     def to_practical(self, temperature: Floats, salinity: Floats) -> tuple[Floats, Floats]:
         """The reverse of :meth:`from_practical`."""
         return temperature, salinity
+
+    def convert(self, temperature: Floats, salinity: Floats, held: str) -> tuple[Floats, Floats]:
+        """The two that it takes, from those of an equation whose temperature is named ``held``."""
+        if held == self.carries[0][0]:
+            return temperature, salinity
+        if held != EquationOfState.carries[0][0]:
+            temperature, salinity = from_conservative(temperature, salinity)
+        return self.from_practical(temperature, salinity)
 
     def freezing_point(self, salinity: Floats) -> Floats:
         """The freezing point at the surface in °C, from its own salinity: UNESCO (1983)."""

@@ -9,7 +9,7 @@ from numba import prange
 
 from stuhne.constants import REFERENCE_DENSITY
 from stuhne.kernels.lanes import LANES, kernel, load, square_root, store, uniform
-from stuhne.physics.density.equation_of_state import EquationOfState
+from stuhne.physics.density.equation_of_state import EquationOfState, from_conservative
 from stuhne_base.arrays import Floats, Integers
 
 #: At any one pressure, the 75 terms of Roquet et al. (2015) give the specific volume as a
@@ -36,7 +36,7 @@ class Teos10EquationOfState(EquationOfState):
         return gsw.CT_from_pt(reference, temperature), reference
 
     def to_practical(self, temperature: Floats, salinity: Floats) -> tuple[Floats, Floats]:
-        return gsw.pt_from_CT(salinity, temperature), gsw.SP_from_SR(salinity)
+        return from_conservative(temperature, salinity)
 
     def freezing_point(self, salinity: Floats) -> Floats:
         """The Conservative Temperature at which water that is saturated with air freezes."""

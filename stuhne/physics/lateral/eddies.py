@@ -43,6 +43,7 @@ from stuhne.kernels.lanes import (
 from stuhne.operators.differences import side_share
 from stuhne.operators.vertical import interfaces_below, jump, jump_below
 from stuhne.roles import (
+    LateralFlux,
     TracerTendency,
 )
 from stuhne.step import Step, Tendencies
@@ -113,6 +114,19 @@ class _EddyFluxes(TracerTendency):
             _diverge(*geometry, self._twins, *self._fluxes, tendencies.loss[pair])
         released = self.grid.cell_area @ self._released
         step.book_total(POTENTIAL_ENERGY, "eddies", -2 * GRAVITY * released)
+
+    def lateral_fluxes(self) -> dict[str, LateralFlux]:
+        """GM's skew flux, with the eddy-induced flow that is equal to it, and Redi's diffusion."""
+        grid, tracers, (redi, gm) = self.grid, self.model.state.tracers, self._diffusivities
+        derivatives = self.model.buoyancy.density_derivatives(tracers)
+        sums, volume = np.empty((2, 2, grid.edge_levels.size)), grid.edge_field()
+        geometry = grid.stencil, grid.sides, grid.mesh.edge_length, self._of_interfaces
+        _through_edges(*geometry, gm, tracers, derivatives, sums, volume)
+        tilted, level = sums
+        return {
+            "gm": LateralFlux(-gm * tilted, volume),
+            "redi": LateralFlux(redi * (tilted - level)),
+        }
 
 
 @inline
@@ -230,3 +244,62 @@ def _diverge(
                     )
                     lost = lost + abs(stencil.outflow[c, side]) * out
                 store(load(sink, which, c, k) + lost * per_height(prisms, c, k), sink, which, c, k)
+
+
+@kernel
+def _through_edges(
+    stencil: Stencil,
+    sides: Columns,
+    length: Floats,
+    of_interfaces: Floats,
+    gm: float,
+    active: Floats,
+    density_derivatives: Floats,
+    sums: Floats,
+    volume: Floats,
+) -> None:
+    """The sums of −s v and of g over each edge's triads, for T and S; and GM's flow.
+
+    That flow is the change with depth of the streamfunction κ_GM s, which is zero on the sill.
+    """
+    heat, salt = active[0], active[1]
+    for e in prange(length.size):
+        levels, left, right = (
+            stencil.edge_levels[e],
+            stencil.edge_cells[e, 0],
+            stencil.edge_cells[e, 1],
+        )
+        tilted_heat = tilted_salt = level_heat = level_salt = shallower = uniform(0.0)
+        for k in range(0, levels, LANES):
+            quarter = if_wet(k, levels, 0.25 * length[e] * height(sides, e, k), 0.0)
+            per_up, per_down = load(of_interfaces, 0, k), load(of_interfaces, 0, k + 1)
+            of_heat = stencil.inverse_distance[e] * (load(heat, right, k) - load(heat, left, k))
+            of_salt = stencil.inverse_distance[e] * (load(salt, right, k) - load(salt, left, k))
+            upper = lower = uniform(0.0)
+            for end in range(2):
+                c = stencil.edge_cells[e, end]
+                by_heat, by_salt = (
+                    load(density_derivatives, 0, c, k),
+                    load(density_derivatives, 1, c, k),
+                )
+                heat_up, heat_down = jump(heat, c, k) * per_up, jump_below(heat, c, k) * per_down
+                salt_up, salt_down = jump(salt, c, k) * per_up, jump_below(salt, c, k) * per_down
+                stable_up = by_heat * heat_up + by_salt * salt_up
+                stable_down = by_heat * heat_down + by_salt * salt_down
+                stable_down = if_wet(k, stencil.cell_levels[c] - 1, stable_down, 0.0)
+                across = by_heat * of_heat + by_salt * of_salt
+                up = _tapered(across, stable_up, load(of_interfaces, 1, k), quarter)
+                down = _tapered(across, stable_down, load(of_interfaces, 1, k + 1), quarter)
+                tilted_heat = tilted_heat + up[1] * heat_up + down[1] * heat_down
+                tilted_salt = tilted_salt + up[1] * salt_up + down[1] * salt_down
+                level_heat = level_heat + (up[0] + down[0]) * of_heat
+                level_salt = level_salt + (up[0] + down[0]) * of_salt
+                upper, lower = upper + up[1], lower + down[1]
+            streamfunction = gm * per_up * (upper + above(shallower, lower))
+            store(if_wet(k, levels, streamfunction, 0.0), volume, e, k)
+            shallower = lower
+        for k in range(0, levels, LANES):
+            deeper = if_wet(k, levels - 1, interfaces_below(volume, e, k), 0.0)
+            store(deeper - load(volume, e, k), volume, e, k)
+        sums[0, 0, e], sums[0, 1, e] = total(tilted_heat), total(tilted_salt)
+        sums[1, 0, e], sums[1, 1, e] = total(level_heat), total(level_salt)

@@ -80,11 +80,14 @@ class _Relaxation(TracerTendency):
         if self.target is not None:
             grid, columns = self.grid, np.empty(self.target.shape[:2])
             _misfit(grid.prisms, step.duration * self._rates, self.target, middle[:2], columns)
-            for name, amount in zip(
-                self.model.tracer_names, columns @ grid.cell_area, strict=False
+            missing = self.target[..., 0] - middle[:2, :, 0]
+            in_top = step.duration * self._rates[0] * grid.top_thickness * missing
+            for name, top, amount in zip(
+                self.model.tracer_names, in_top, columns @ grid.cell_area, strict=False
             ):
                 budget, per_unit = budget_of(name)
                 step.book_total(budget, "restored", per_unit * amount)
+                step.at_surface[budget] += per_unit * top
 
     def _aim(self, target: Floats, time: float) -> None:
         """Bring the top level of the target to a time."""

@@ -1,3 +1,4 @@
+import gsw
 import numpy as np
 import pytest
 from oceans import INVISCID, aquaplanet
@@ -5,6 +6,7 @@ from oceans import INVISCID, aquaplanet
 import stuhne
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.physics.density.waves import internal_wave_speed
+from stuhne.settings import read_settings
 from stuhne.stepping.surface_forcing import SurfaceForcing
 
 LINEAR = stuhne.LinearEquationOfState(thermal_expansion=2e-4)
@@ -182,3 +184,19 @@ def test_strong_eddies_shorten_the_automatic_step_and_refuse_a_long_one():
     assert 3600 <= stuhne.Simulation(model(2e7)).plan.step <= 4 * 3600
     with pytest.raises(stuhne.InputError, match="the eddies are unstable"):
         stuhne.Simulation(model(2e7), step="1d")
+
+
+def test_under_teos_10_the_start_the_target_and_the_freezing_point_are_converted():
+    changes = [
+        *("mesh.level=0", "bathymetry.depth=100", "levels.interfaces=[0,50,100]"),
+        *("physics.equation_of_state.kind=teos-10", "forcing.wind.kind=jet", "forcing.freezing={}"),
+        *("initial.temperature=-3", "initial.salinity=35", "forcing.hydrography.kind=thermocline"),
+        'forcing.restoring={surface="off", interior="off"}',
+    ]
+    model = read_settings("global-2deg", changes).model()
+    assert model.salinity == pytest.approx(35.16504)
+    assert model.temperature == pytest.approx(gsw.CT_from_pt(35.16504, -3))
+    stuhne.Simulation(model, step=1).advance()
+    assert model.temperature[:, 0] == pytest.approx(gsw.CT_freezing(35.16504, 0, 1), abs=6e-4)
+    with pytest.raises(stuhne.InputError, match=r"initial.temperature = 288.15"):
+        read_settings("global-2deg", ["initial.temperature=288.15"])

@@ -1,0 +1,33 @@
+"""The depth of the mixed layer."""
+
+import numpy as np
+from numba import prange
+
+from stuhne.kernels.lanes import kernel
+from stuhne.model import Model
+from stuhne_base.arrays import Floats, Integers
+
+#: The rise of potential density that ends the mixed layer, in kg/m³, as in CMIP's ``mlotst``.
+THRESHOLD = 0.03
+
+
+def mixed_layer_depth(model: Model) -> Floats:
+    """The depth in metres at which σ₀ first exceeds that of the top level by the threshold.
+
+    It is linear between the centres of the levels, and is the floor in a column that is all mixed.
+    """
+    grid, depth = model.grid, model.grid.floor.astype(float)
+    density = model.buoyancy.potential_density(model.state.tracers, 0.0)
+    _find_threshold(grid.stencil.cell_levels, grid.depths, density, depth)
+    return np.minimum(depth, grid.floor)
+
+
+@kernel
+def _find_threshold(levels: Integers, depths: Floats, density: Floats, found: Floats) -> None:
+    for c in prange(levels.size):
+        wanted = density[c, 0] + THRESHOLD
+        for k in range(1, levels[c]):
+            if density[c, k] > wanted:
+                way = (wanted - density[c, k - 1]) / (density[c, k] - density[c, k - 1])
+                found[c] = depths[k - 1] + way * (depths[k] - depths[k - 1])
+                break

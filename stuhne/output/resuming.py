@@ -1,0 +1,162 @@
+"""Taking a run up from its restart, with whatever physics, tracers and sections it has now."""
+
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lonlat.netcdf import open_own
+from stuhne.components import KINETIC_ENERGY, POTENTIAL_ENERGY, BudgetLine
+from stuhne.diagnostics.budgets import Ledger, contents, stored_totals
+from stuhne.model import Model
+from stuhne.output.folder import MEANS, STATE
+from stuhne.output.restart import Fields, Header, check_grid, check_shapes, read_arrays, read_header
+from stuhne.stepping.timing import Plan
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
+
+#: The state's single numbers, and their types.
+CLOCK = {"time": int, "steps": int, "tracer_lag": float}
+#: What follows a budget's name in the lines that the first release had.
+_RELEASED_TERMS = "restored", "through_surface", "from_freezing", "from_sources"
+#: That release's other numbers, which are no lines.
+_RELEASED_NUMBERS = {
+    *CLOCK,
+    *(each.name for each in fields(Plan)),
+    "mesh",
+    "last_step",
+    "mean_start",
+}
+
+
+def describe_run(model: Model, ledger: Ledger) -> dict[str, Any]:
+    """What a restart says of its run, so that a run with other settings can read it rightly."""
+    return {
+        "tracers": model.tracer_names,
+        "temperature": model.equation_of_state.carries[0][0],
+        "clock": [model.clock.units, model.clock.calendar],
+        "lines": [astuple(line) for line in ledger.lines.values()],
+        "stored": stored_totals(model),
+    }
+
+
+def temperature_in(path: Path, header: Header) -> str | None:
+    """The standard name of a restart's temperature. The first release has it in other files."""
+    for beside in (path.with_name(name) for name in (STATE, MEANS)):
+        if "temperature" not in header.about and beside.exists():
+            with open_own(beside, beside.stem, whole=False) as dataset:
+                return str(dataset["temperature"].standard_name)
+    return header.about.get("temperature")
+
+
+def checked_header(path: Path, model: Model, arrays: Fields) -> Header:
+    """The header of a restart from which the model can go on. Nothing is changed."""
+    grid = model.grid
+    header = grid.ranks.by_first(lambda: read_header(path))
+    grid.ranks.on_first(lambda: check_grid(path, grid))
+    check_shapes(path, grid, header, arrays)
+    remedy = "Resume with the settings in the run's own run.toml."
+    if {"sea_level", "owed"} & (arrays.keys() ^ header.shapes.keys()):
+        raise InputError(f"{path}: was written with another physics.free_surface.kind. {remedy}")
+    if lost := [name for name in header.tracers if name not in model.tracer_names]:
+        raise InputError(
+            f"{path}: holds the tracer {lost[0]}, which this run lacks and would lose. "
+            f"Keep the table tracers.{lost[0]}."
+        )
+    units, calendar = header.about.get("clock", ["seconds since 0001-01-01 00:00:00", "noleap"])
+    if (units, calendar) != (model.clock.units, model.clock.calendar):
+        raise InputError(
+            f"{path}: counts {units} in the {calendar} calendar, and time.start and time.calendar "
+            f"cannot change within a run. {remedy}"
+        )
+    return header
+
+
+def load(path: Path, header: Header, model: Model, arrays: Fields) -> None:
+    """Fill those arrays that the restart has, the tracers by name, and set the state's clock."""
+    places = {
+        which: header.tracers.index(name)
+        for which, name in enumerate(model.tracer_names)
+        if name in header.tracers
+    }
+    read_arrays(path, model.grid, {k: v for k, v in arrays.items() if k in header.shapes}, places)
+    for name, kind in CLOCK.items():
+        setattr(model.state, name, kind(header.numbers[name]))
+    model.fit_levels()
+
+
+def convert_water(path: Path, header: Header, model: Model, *tracers: Floats) -> bool:
+    """Turn tracers from a restart into the model's own kinds. Return whether it had to."""
+    ranks, equation = model.grid.ranks, model.equation_of_state
+    held = ranks.by_first(lambda: temperature_in(path, header))
+    if held in (None, equation.carries[0][0]):
+        return False
+    for each in tracers:
+        each[:2] = np.where(model.grid.wet, equation.convert(*each[:2], held), 0)
+    if ranks.first:
+        now = " and ".join(name.removeprefix("sea_water_") for name, _ in equation.carries)
+        notify(f"The temperature and salinity of {path.parent} become {now.replace('_', ' ')}.")
+    return True
+
+
+def take_up_ledger(header: Header, model: Model, ledger: Ledger, loaded: dict[str, float]) -> None:
+    """Go on with a restart's budgets, given the contents of the state as it was ``loaded``.
+
+    The lines of physics that has gone keep their totals, and new budgets start now. What a change
+    of physics has itself added to a content is a line of its own.
+    """
+    now, numbers = contents(model), header.numbers
+    ledger.open(line for line in _lines_in(header) if line.budget in {*now, POTENTIAL_ENERGY})
+    ledger.totals |= {f"initial_{name}": value for name, value in now.items()}
+    ledger.totals |= {name: numbers[name] for name in ledger.totals if name in numbers}
+    stored, before = stored_totals(model), header.about.get("stored", {})
+    for name in filter(lambda name: f"initial_{name}" in numbers, now):
+        restocked = stored.get(name, 0.0) - before.get(name, 0.0)
+        if abs(restocked) <= 1e-12 * abs(stored.get(name, 0.0)):  # a sum over other ranks
+            restocked = 0.0
+        if added := now[name] - loaded[name] + restocked:
+            ledger.open([line := BudgetLine(name, "on_resuming", "changes of physics on resuming")])
+            ledger.totals[line.key] += added
+
+
+def _lines_in(header: Header) -> list[BudgetLine]:
+    if "lines" in header.about:
+        return [BudgetLine(*each) for each in header.about["lines"]]
+    budgets = ["heat", "salt", "volume", *header.tracers[2:]]
+    known = [BudgetLine(budget, term) for budget in budgets for term in _RELEASED_TERMS]
+    known += [BudgetLine(POTENTIAL_ENERGY, term) for term in ("eddies", "convection", "advection")]
+    by_key = {line.key: line for line in known}
+    return [
+        by_key.get(name, BudgetLine(KINETIC_ENERGY, name))
+        for name in header.numbers
+        if not (
+            name in _RELEASED_NUMBERS or name.startswith("initial_") or name.endswith("_iterations")
+        )
+    ]
+
+
+def migrate_records(model: Model, old: Any, new: Any) -> None:
+    """Make a rewritten file's earlier records mean what the coming ones will.
+
+    They get the model's own kinds of temperature and salinity. The first release stamped a mean at
+    its end, and left the eddies out of its transports: those were the resolved part and diffusion.
+    """
+    if "time_bounds" in new.variables:
+        new["time"][:] = new["time_bounds"][:].mean(axis=1)
+    for basin in "global", "atlantic":
+        resolved, total = f"overturning_{basin}_resolved", f"overturning_{basin}"
+        if total in old.variables and resolved in new.variables.keys() - old.variables.keys():
+            new[resolved][:] = new[total][:]
+            if f"{total}_gm" in new.variables and "potential_eddies" in old.variables:
+                last = model.clock.format(new["time"][-1])
+                for name in total, f"heat_transport_{basin}":
+                    new[name].comment = f"Until {last} this leaves out the eddies."
+    names, equation = ("temperature", "salinity"), model.equation_of_state
+    if set(names) <= old.variables.keys():
+        held = old["temperature"].standard_name
+        for index in range(len(new.dimensions["time"]) * (held != equation.carries[0][0])):
+            water = (np.ma.filled(old[name][index].astype(float), np.nan) for name in names)
+            for name, values in zip(names, equation.convert(*water, held), strict=True):
+                new[name][index] = np.ma.masked_invalid(values)

@@ -1,0 +1,118 @@
+"""The files of a run that gain records, and when each does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from forcing.calendar import Span
+from stuhne.grid.memory import release_heap
+from stuhne.model import Model
+from stuhne.output.entries import Record
+from stuhne.output.means import TimeMeans
+from stuhne.output.records import RecordFile
+
+_SHORTEST_YEAR = 360 * 86400
+
+
+def is_due(model: Model, interval: int, step: int) -> bool:
+    """Whether the run is at its start, or its last step has reached the end of an interval."""
+    clock, time = model.clock, model.state.time
+    return not time or clock.period(interval, time) != clock.period(interval, max(time - step, 0))
+
+
+class Series(ABC):
+    """A file of records, with the function that makes one."""
+
+    def __init__(self, model: Model, file: RecordFile, record: Callable[[], Record]):
+        self._model, self.file, self.record = model, file, record
+        #: Whether the last record stands only because the run has stopped.
+        self.ends_early = False
+
+    @abstractmethod
+    def lasts_until(self, step: int) -> int:
+        """The latest end of a record that an unbroken run would have by now, after such a step."""
+
+    @abstractmethod
+    def after_step(self, step: int, last: bool, sample: Callable[[], Record]) -> None:
+        """Write what is due, and at the ``last`` step what there is."""
+
+    def _append(self, time: float) -> None:
+        release_heap()
+        self.file.append(time, self.record())
+
+
+class Snapshots(Series):
+    """Records of single moments, at an interval."""
+
+    def __init__(self, model: Model, file: RecordFile, record: Callable[[], Record], interval: int):
+        super().__init__(model, file, record)
+        self._interval = interval
+
+    def lasts_until(self, step: int) -> int:
+        return self._model.state.time - (not is_due(self._model, self._interval, step))
+
+    def after_step(self, step: int, last: bool, sample: Callable[[], Record]) -> None:
+        due = is_due(self._model, self._interval, step)
+        if due or last:
+            self._append(self._model.state.time)
+        self.ends_early = last and not due
+
+
+class Means(Series):
+    """Means over each interval, stamped at their middles.
+
+    Months and years are the calendar's, and a step that crosses into the next counts in both. Any
+    other interval ends with a step.
+    """
+
+    def __init__(
+        self, model: Model, file: RecordFile, record: Callable[[TimeMeans], Record], interval: int
+    ):
+        self.means, self._interval = TimeMeans(model), interval
+        super().__init__(model, file, lambda: record(self.means))
+
+    def lasts_until(self, step: int) -> int:
+        return self.means.start
+
+    def after_step(self, step: int, last: bool, sample: Callable[[], Record]) -> None:
+        means, now = self.means, self._model.state.time
+        while means.end < now:
+            boundary = self._next_boundary()
+            means.add(min(boundary, now), sample())
+            if boundary <= now:
+                self._finish_interval()
+                means.start = boundary
+        self.ends_early = False
+        if last and means.start < now:
+            self._stop()
+
+    def _next_boundary(self) -> int:
+        clock = self._model.clock
+        following = clock.period(self._interval, self.means.end) + 1
+        if months := getattr(self._interval, "months", 0):
+            return clock.start_of(following * months)
+        return max(following * self._interval, self._model.state.time)
+
+    def _finish_interval(self) -> None:
+        self._append((self.means.start + self.means.end) / 2)
+
+    def _stop(self) -> None:
+        self._finish_interval()
+        self.ends_early = True
+
+
+class LastYear(Means):
+    """The mean of the run's last whole year alone. Its years count from the start of the run."""
+
+    def _next_boundary(self) -> int:
+        clock, end = self._model.clock, self.means.end
+        years = clock.month(end) // 12
+        ends = (clock.end(Span.of_months(12 * each)) for each in (years, years + 1))
+        return next(each for each in ends if each > end)
+
+    def _finish_interval(self) -> None:
+        start, end = self.means.start, self.means.end
+        if end - start >= _SHORTEST_YEAR:
+            self.file.replace((start + end) / 2, self.record())
+
+    def _stop(self) -> None:
+        """Part of a year is not written."""
