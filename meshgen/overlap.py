@@ -1,11 +1,15 @@
-"""The exact areas that triangles have in common with the cells of a longitude-latitude grid."""
+"""The exact areas that triangles have in common with the cells of a grid."""
+
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from lonlat.sphere import arc, normalised, to_lonlat
 from meshgen.mesh import Mesh
-from stuhne_base.arrays import Floats
+from stuhne_base.arrays import Floats, Integers
 from stuhne_base.compiling import compiled
 
 #: Slivers of less than this share of a triangle are round-off.
@@ -18,57 +22,168 @@ def overlaps(mesh: Mesh, rows: int) -> sparse.csr_array:
     The matrix is ``[row * columns + column, triangle]``. The cells span 180° ÷ ``rows`` each way,
     and start from 90°S and 0°E.
     """
-    corners, size = mesh.corners, np.pi / rows
-    middles = normalised(corners.sum(axis=1))
+    columns, bands = (np.add.outer(np.arange(n), [0, 1]) for n in (2 * rows, rows))
+    return overlaps_with_boxes(mesh, columns * (np.pi / rows), bands * (np.pi / rows))
+
+
+def overlaps_with_boxes(mesh: Mesh, columns: Floats, rows: Floats) -> sparse.csr_array:
+    """The same for any cells between meridians and parallels, which need not cover the sphere.
+
+    ``columns`` is ``[column, west or east]`` in radians of longitude, and ``rows`` is
+    ``[row, south or north]`` in radians from the South Pole. Both ascend.
+    """
+    middles, radius = enclosing_circles(mesh.corners)
     longitude, latitude = np.radians(to_lonlat(middles))
-    radius = arc(corners, middles[:, None]).max(axis=1)
     polar = abs(latitude) + radius >= np.pi / 2
     across = np.arcsin(np.where(polar, 0, np.sin(radius) / np.cos(latitude)))
-    west = np.floor((longitude - across) / size).astype(int)
-    width = np.where(polar, 2 * rows, np.floor((longitude + across) / size) - west + 1).astype(int)
-    south, north = (
-        np.clip((latitude + side * radius + np.pi / 2) // size, 0, rows - 1).astype(int)
-        for side in (-1, 1)
-    )
-    starts = np.append(0, np.cumsum(width * (north - south + 1)))
+    laps = np.concatenate([columns + 2 * np.pi * lap for lap in (-1, 0, 1)])
+    longitude = (longitude - columns[0, 0]) % (2 * np.pi) + columns[0, 0]
+    west, width = _spanned(laps, longitude, across)
+    width = np.where(polar, len(columns), np.minimum(width, len(columns)))
+    south, height = _spanned(rows, latitude + np.pi / 2, radius)
+    starts = np.append(0, np.cumsum(width * height))
     cells, areas = np.zeros(starts[-1], dtype=int), np.zeros(starts[-1])
-    _overlap(corners, rows, west, width, south, north, cells, areas)
+    _overlap(mesh.corners, columns, -np.cos(rows), west, width, south, height, cells, areas)
     areas *= mesh.radius**2
     areas[areas < _SLIVER * np.repeat(mesh.area, np.diff(starts))] = 0
-    matrix = sparse.csc_array((areas, cells, starts), shape=(2 * rows * rows, len(mesh))).tocsr()
+    shape = len(rows) * len(columns), len(mesh)
+    matrix = sparse.csc_array((areas, cells, starts), shape=shape).tocsr()
     matrix.eliminate_zeros()
     return matrix
+
+
+def overlaps_with_polygons(mesh: Mesh, polygons: Floats) -> sparse.csr_array:
+    """The area that each polygon shares with each triangle, in m², as ``[polygon, triangle]``.
+
+    ``polygons`` is ``[polygon, corner, xyz]``: unit vectors in either sense, joined by great
+    circles.
+    """
+    corners, found = mesh.corners, []
+    for (cells, theirs, far), (triangles, ours, near) in product(
+        _by_size(polygons), _by_size(corners)
+    ):
+        pairs = theirs.sparse_distance_matrix(ours, far + near, output_type="ndarray")
+        cell, triangle = cells[pairs["i"]], triangles[pairs["j"]]
+        areas = _shared_areas(polygons, corners, cell, triangle) * mesh.radius**2
+        real = areas > _SLIVER * mesh.area[triangle]
+        found.append((areas[real], cell[real], triangle[real]))
+    areas, cell, triangle = map(np.concatenate, zip(*found, strict=True))
+    return sparse.csr_array((areas, (cell, triangle)), shape=(len(polygons), len(mesh)))
+
+
+def enclosing_circles(polygons: Floats) -> tuple[Floats, Floats]:
+    """The middle of each polygon, and the angle from there to its farthest corner."""
+    middles = normalised(polygons.sum(axis=1))
+    return middles, arc(polygons, middles[:, None]).max(axis=1)
+
+
+def _spanned(intervals: Floats, middle: Floats, reach: Floats) -> tuple[Integers, Integers]:
+    """The first of some ascending intervals within reach of each middle, and how many are."""
+    first = np.searchsorted(intervals[:, 1], middle - reach)
+    return first, np.maximum(np.searchsorted(intervals[:, 0], middle + reach) - first, 0)
+
+
+def _by_size(polygons: Floats) -> Iterator[tuple[Integers, KDTree, float]]:
+    """Groups of polygons of like size: their numbers, their middles and their largest radius."""
+    middles, radius = enclosing_circles(polygons)
+    group = np.floor(np.log2(np.maximum(radius, np.median(radius) / 2) + 1e-12))
+    for each in np.unique(group):
+        members = np.flatnonzero(group == each)
+        yield members, KDTree(middles[members], balanced_tree=False), radius[members].max()
+
+
+@compiled()
+def _shared_areas(polygons: Floats, corners: Floats, cell: Integers, triangle: Integers) -> Floats:
+    """The area of each pair's overlap on the unit sphere, by Sutherland and Hodgman's clipping."""
+    areas = np.zeros(cell.size)
+    old, new = np.empty((8 * polygons.shape[1], 3)), np.empty((8 * polygons.shape[1], 3))
+    for pair in range(cell.size):
+        count, t = polygons.shape[1], triangle[pair]
+        for i in range(count):
+            old[i, 0], old[i, 1], old[i, 2] = _point(polygons[cell[pair]], i)
+        for side in range(3):
+            start, end, kept = _point(corners[t], side - 1), _point(corners[t], side), 0
+            for i in range(count):
+                a, b = _point(old, (i + count - 1) % count), _point(old, i)
+                of_a, of_b = _volume(start, end, a), _volume(start, end, b)
+                if of_a * of_b < 0:
+                    new[kept, 0], new[kept, 1], new[kept, 2] = _mix(abs(of_b), a, abs(of_a), b)
+                    kept += 1
+                if of_b >= 0:
+                    new[kept, 0], new[kept, 1], new[kept, 2] = b
+                    kept += 1
+            old, new, count = new, old, kept
+        areas[pair] = _area(old, count)
+    return areas
+
+
+@compiled()
+def polygon_areas(polygons: Floats) -> Floats:
+    """The areas of polygons ``[polygon, corner, xyz]`` on the unit sphere."""
+    areas = np.empty(len(polygons))
+    for each in range(len(polygons)):
+        areas[each] = _area(polygons[each], polygons.shape[1])
+    return areas
 
 
 @compiled()
 def _overlap(
     corners: Floats,
-    rows: int,
-    west: Floats,
-    width: Floats,
-    south: Floats,
-    north: Floats,
-    cells: Floats,
+    columns: Floats,
+    heights: Floats,
+    west: Integers,
+    width: Integers,
+    south: Integers,
+    height: Integers,
+    cells: Integers,
     areas: Floats,
 ) -> None:
     """Fill ``cells`` and ``areas``, on the unit sphere, for each triangle's bounding box."""
-    size, entry = np.pi / rows, 0
+    entry = 0
     for t in range(len(corners)):
         # Areas are measured from the nearer pole, which may then be a corner like any other.
         mirror = 1.0 if corners[t, 0, 2] + corners[t, 1, 2] + corners[t, 2, 2] > 0 else -1.0
         triangle = [
             (corners[t, i, 0], corners[t, i, 1], mirror * corners[t, i, 2]) for i in range(3)
         ]
-        for column in range(west[t], west[t] + width[t]):
-            strip = _clip(_clip(triangle, column * size, 1.0), (column + 1) * size, -1.0)
-            before = _area_above(strip, -mirror * np.cos(south[t] * size))
-            for row in range(south[t], north[t] + 1):
-                after = _area_above(strip, -mirror * np.cos((row + 1) * size))
-                cells[entry], areas[entry] = row * 2 * rows + column % (2 * rows), before - after
-                before, entry = after, entry + 1
+        for lapped in range(west[t], west[t] + width[t]):
+            column, after = lapped % len(columns), 0.0
+            strip = _clip(_clip(triangle, columns[column, 0], 1.0), columns[column, 1], -1.0)
+            for row in range(south[t], south[t] + height[t]):
+                joined = row > south[t] and heights[row, 0] == heights[row - 1, 1]
+                before = after if joined else _area_above(strip, mirror * heights[row, 0])
+                after = _area_above(strip, mirror * heights[row, 1])
+                cells[entry], areas[entry] = row * len(columns) + column, before - after
+                entry += 1
 
 
 Point = tuple[float, float, float]
+
+
+@compiled()
+def _point(points: Floats, i: int) -> Point:
+    return points[i, 0], points[i, 1], points[i, 2]
+
+
+@compiled()
+def _volume(a: Point, b: Point, c: Point) -> float:
+    """a·[(b − a) × (c − a)], which is positive if c is left of the arc from a to b."""
+    u, v = (b[0] - a[0], b[1] - a[1], b[2] - a[2]), (c[0] - a[0], c[1] - a[1], c[2] - a[2])
+    x, y, z = u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+    return a[0] * x + a[1] * y + a[2] * z
+
+
+@compiled()
+def _area(polygon: Floats, count: int) -> float:
+    """The area within the first corners of a polygon: the spherical excess of a fan."""
+    area = 0.0
+    for i in range(2, count):
+        a, b, c = _point(polygon, 0), _point(polygon, i - 1), _point(polygon, i)
+        cosines = 1.0
+        for k in range(3):
+            cosines += a[k] * b[k] + b[k] * c[k] + c[k] * a[k]
+        area += 2 * np.arctan2(_volume(a, b, c), cosines)
+    return abs(area)
 
 
 @compiled()
