@@ -1,8 +1,9 @@
-"""What drives the ocean: wind stress, hydrography and restoring, and the model's calendar."""
+"""What drives the ocean: wind stress, fluxes, runoff, hydrography, restoring, and the calendar."""
 
 from forcing.hydrography import Hydrography
 from forcing.idealised import Front, GyreWind, JetWind, Thermocline
 from forcing.restoring import Restoring
+from forcing.runoff import Runoff
 from forcing.surface import SurfaceField
 from forcing.wind import WindStress
 
@@ -12,6 +13,7 @@ __all__ = [
     "Hydrography",
     "JetWind",
     "Restoring",
+    "Runoff",
     "SurfaceField",
     "Thermocline",
     "WindStress",

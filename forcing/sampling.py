@@ -21,9 +21,9 @@ class OceanData(DataFile):
     largest_gap: float = option(
         0.25,
         "The largest fraction of the sea surface for which the file may have no values. Gaps are "
-        "filled from their neighbours.",
+        "filled from their neighbours, but wide gaps in a flux of heat or water get none.",
         ge=0,
-        lt=1,
+        le=1,
     )
 
 
@@ -37,6 +37,10 @@ class OnMesh:
     def check(self, surface: Floats) -> Floats:
         """Return values on the triangles, or refuse them if too much of the sea has none."""
         missing = np.average(np.isnan(surface), weights=self._mesh.area)
+        if np.isnan(surface).all():
+            raise InputError(
+                f"{self._variable.source} has no values over the sea. Give a file that has some."
+            )
         if missing > self._largest_gap:
             raise InputError(
                 f"{self._variable.source} has no values over {missing:.0%} of the sea surface. "

@@ -1,20 +1,30 @@
 """Fields on the sea surface: fluxes through it, and the targets of restoring."""
 
+import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from pydantic import model_validator
 
+from forcing.discharge import sole_runoff
 from forcing.meaning import open_field
-from forcing.quantities import SURFACE_TEMPERATURE
+from forcing.quantities import FRESH_WATER, HEAT_FLUX, SURFACE_TEMPERATURE
+from forcing.remapping import Remapping
 from forcing.sampling import OnMesh
-from forcing.series import Records, Schedule, Series
+from forcing.schedule import Schedule
+from forcing.series import Records, Series
 from lonlat.files import InputFiles
 from lonlat.quantity import Quantity
 from meshgen import Mesh
 from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
 from stuhne_base.options import option
+from stuhne_base.units import convert
 
 EMBEDDED_SURFACE_TEMPERATURE = Path(__file__).parent / "data" / "surface_temperature.nc"
+
+_NUMBER_AND_UNITS = r"\s*([-+]?(?>\d+\.?\d*|\.\d+)(?>[eE][-+]?\d+)?+)\s*([^\W\d_].*?|[°(‰].*?)\s*"
 
 
 class SurfaceField(Series):
@@ -32,14 +42,33 @@ class SurfaceField(Series):
         None, "The name of the variable in the file. By default it is recognised."
     )
     units: str | None = option(
-        None, "The units of the variable. By default they are those that the file gives."
+        None,
+        "The units of the variable or of the value. By default they are those that the file gives, "
+        "and for a value W/m², m/s, °C or practical salinity.",
     )
-    value: float | None = option(None, "One value for the whole sea surface, in place of a file.")
+    value: float | None = option(
+        None,
+        'One value for the whole sea surface, in place of a file. Text such as "1 mm/day" gives '
+        "its units too.",
+    )
     scale: float = option(
         1.0,
-        "A factor that multiplies the file's values. Give −1 for a flux that counts upwards and "
-        "does not say so.",
+        "A factor that multiplies the value, or the file's values. Give −1 for a flux that counts "
+        "upwards and does not say so.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_units_from_value(cls, table: Any) -> Any:
+        text = table.get("value") if isinstance(table, dict) else None
+        if isinstance(text, bool):
+            raise ValueError(f"value is {str(text).lower()}; give a number")
+        parts = isinstance(text, str) and re.fullmatch(_NUMBER_AND_UNITS, text.replace("−", "-"))
+        if not parts:
+            return table
+        if table.get("units") not in (None, parts[2]):
+            raise ValueError(f"value is {text!r} and units is {table['units']!r}; give one unit")
+        return table | {"value": float(parts[1]), "units": parts[2]}
 
     def records(self, mesh: Mesh, quantity: Quantity) -> Records:
         """The schedule of the field, and a reader of each record on the triangles of a mesh."""
@@ -49,8 +78,13 @@ class SurfaceField(Series):
         if (path is None) == (self.value is None):
             raise InputError(f"{quantity.table} needs a file or a value. Give one of them.")
         if path is None:
-            return Schedule(), lambda record: np.full(len(mesh), self.value)
-        variable = open_field(path, [quantity], self.variable, self.units, self, self.scale)
+            value = self._checked_value(quantity)
+            return Schedule(), lambda record: np.full(len(mesh), value)
+        name = self.variable or (sole_runoff(path) if quantity is FRESH_WATER else None)
+        variable = open_field(path, [quantity], name, self.units, self, self.scale)
+        if quantity in (HEAT_FLUX, FRESH_WATER):
+            remapping = Remapping(variable, mesh, self.largest_gap, self.scale)
+            return self._records(variable.source, variable.times, variable.read, remapping)
         on_mesh = OnMesh(variable, mesh, self.largest_gap)
         return self._records(
             variable.source,
@@ -58,3 +92,34 @@ class SurfaceField(Series):
             lambda record: self.scale * on_mesh.sample(variable.read(record)),
             on_mesh.filled,
         )
+
+    def _checked_value(self, quantity: Quantity) -> float:
+        """The value, scaled and in the quantity's units, if the quantity can take it."""
+        units, (low, high) = self.units or quantity.units, quantity.limits
+        given = f"{quantity.setting('value')} is {self.value:g} {units}"
+        try:
+            value = self.scale * float(convert(np.array([self.value]), units, quantity.units)[0])
+        except ValueError as error:
+            raise InputError(
+                f"{given}, which is not {quantity.title}: {error}. Give it in units like "
+                f"{quantity.units}."
+            ) from None
+        if not low <= value <= high:
+            example = {"degC": ', such as "K"', "m s-1": ', such as "mm/day"'}.get(
+                quantity.units, ""
+            )
+            raise InputError(
+                f"{given}{f', times a scale of {self.scale:g}' * (self.scale != 1)}, and "
+                f"{quantity.title} lies between {low:g} and {high:g} {quantity.units}. Correct it, "
+                f"or give its true units in {quantity.setting('units')}{example}."
+            )
+        if idle := [
+            name
+            for name, field in type(self).model_fields.items()
+            if name not in ("value", "units", "scale") and getattr(self, name) != field.default
+        ]:
+            notify(
+                f"{quantity.table} has a value and no file, so these settings have no effect: "
+                f"{', '.join(idle)}. Remove them, or give a file in place of the value."
+            )
+        return value

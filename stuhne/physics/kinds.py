@@ -10,6 +10,7 @@ from forcing import (
     Hydrography,
     JetWind,
     Restoring,
+    Runoff,
     SurfaceField,
     Thermocline,
     WindStress,
@@ -32,6 +33,7 @@ from stuhne.physics.rotation import BetaPlane, Rotation
 from stuhne.physics.surface.fluxes import FreshwaterFlux, HeatFlux
 from stuhne.physics.surface.free_surface import LinearFreeSurface, RigidLid, ZStarFreeSurface
 from stuhne.physics.surface.restoring import Relaxation
+from stuhne.physics.surface.runoff import Rivers
 from stuhne.physics.surface.tides import Tides
 from stuhne.physics.surface.wind import Wind
 from stuhne.physics.vertical.bottom_drag import LinearDrag, QuadraticDrag
@@ -135,6 +137,7 @@ FORCING = {
     ),
     "heat_flux": Slot((SurfaceField,), wrap=lambda field: HeatFlux(field=field)),
     "freshwater_flux": Slot((SurfaceField,), wrap=lambda field: FreshwaterFlux(field=field)),
+    "runoff": Slot((Runoff,), wrap=lambda runoff: Rivers(runoff=runoff)),
     "freezing": Slot((FreezingLimit,)),
 }
 SLOTS = PHYSICS | FORCING

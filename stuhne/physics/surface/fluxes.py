@@ -1,11 +1,12 @@
 """Fluxes of heat and of fresh water that are prescribed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from forcing import SurfaceField
 from forcing.quantities import FRESH_WATER, HEAT_FLUX
-from lonlat.quantity import Quantity
+from forcing.series import Records
+from meshgen import Mesh
 from stuhne.components import (
     BudgetLine,
     Component,
@@ -29,7 +30,7 @@ class HeatFlux(Component):
         return [through_surface("heat")]
 
     def on(self, model: Ocean) -> Process:
-        return _Prescribed(self, model, "heat", HEAT_FLUX)
+        return Prescribed(self, model, "heat", partial(self.field.records, quantity=HEAT_FLUX))
 
 
 class FreshwaterFlux(Component):
@@ -41,16 +42,17 @@ class FreshwaterFlux(Component):
         return [through_surface("salt")]
 
     def on(self, model: Ocean) -> Process:
-        return _Prescribed(self, model, "water", FRESH_WATER)
+        return Prescribed(self, model, "water", partial(self.field.records, quantity=FRESH_WATER))
 
 
-class _Prescribed(SurfaceFlux):
+class Prescribed(SurfaceFlux):
+    """A flux of one ``kind``, heat or water, that follows its records whatever the sea does."""
+
     def __init__(
-        self, settings: HeatFlux | FreshwaterFlux, model: Ocean, kind: str, quantity: Quantity
+        self, settings: Component, model: Ocean, kind: str, records: Callable[[Mesh], Records]
     ):
         super().__init__(settings, model)
-        self._kind = kind
-        self._flux = FieldInTime(model, partial(settings.field.records, quantity=quantity))
+        self._kind, self._flux = kind, FieldInTime(model, records)
 
     def check_reaches(self, time: float) -> None:
         self._flux.check_reaches(time)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from forcing import WindStress
-from forcing.series import Records, Schedule
+from forcing.schedule import Schedule
+from forcing.series import Records
 from meshgen import Mesh
 from stuhne.components import (
     Component,

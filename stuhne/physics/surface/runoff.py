@@ -1,0 +1,19 @@
+"""Runoff: the fresh water of rivers and melting ice sheets."""
+
+from collections.abc import Sequence
+
+from forcing import Runoff
+from stuhne.components import BudgetLine, Component, Ocean, Process, through_surface
+from stuhne.physics.surface.fluxes import Prescribed
+
+
+class Rivers(Component):
+    """Runoff into the top level, at its temperature. Under a rigid lid it takes salt away."""
+
+    runoff: Runoff
+
+    def budget_lines(self) -> Sequence[BudgetLine]:
+        return [through_surface("salt")]
+
+    def on(self, model: Ocean) -> Process:
+        return Prescribed(self, model, "water", self.runoff.records)
