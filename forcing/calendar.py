@@ -99,11 +99,13 @@ Calendar = Annotated[str, BeforeValidator(_calendar)]
 class Clock:
     """The dates of a run's times, which are seconds since its ``start``.
 
-    A run without a start counts from year 1, and is not tied to the years of any file.
+    A run without a start counts from year 1, and is not tied to the years of any file. One that
+    has branched from another has that one's start, and begins ``offset`` seconds after it.
     """
 
     start: str | None = None
     calendar: str = "noleap"
+    offset: int = 0
 
     def __post_init__(self) -> None:
         try:
@@ -119,12 +121,19 @@ class Clock:
     @classmethod
     def of_axis(cls, time: Any) -> "Clock":
         """The clock of a file of ours, from its time variable."""
-        return cls(_date(time.units.removeprefix("seconds since ")), time.calendar)
+        return cls(
+            time.units.removeprefix("seconds since ").removesuffix(" 00:00:00"), time.calendar
+        )
+
+    @property
+    def unshifted(self) -> "Clock":
+        """The clock of the first run in its line."""
+        return Clock(self.start, self.calendar) if self.offset else self
 
     @property
     def units(self) -> str:
         """Its units, as CF writes them."""
-        start = self.start or "0001-01-01"
+        start = str(self.unshifted.date(self.offset)) if self.offset else self.start or "0001-01-01"
         return f"seconds since {start}{' 00:00:00' * (' ' not in start)}"
 
     def date(self, seconds: Any) -> Any:

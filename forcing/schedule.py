@@ -34,6 +34,14 @@ class Schedule:
     def repeats(self) -> bool:
         return self.repeat or self.times.yearly
 
+    def is_adrift(self, clock: Clock) -> bool:
+        """Whether it is a dated series that begins with a run, having no date to go by."""
+        return self.varies and not (self.repeats or clock.start)
+
+    def end(self, clock: Clock) -> float:
+        """The time of the run at which the records end."""
+        return float(_placed(self, clock).end)
+
     def between(self, time: float, clock: Clock = Clock()) -> tuple[int, int, float]:
         """The records before and after a time, and the weight of the second, from 0 to 1."""
         return _placed(self, clock).between(time) if self.varies else (0, 0, 0.0)

@@ -25,6 +25,7 @@ from meshgen.quadtree import quadtree_mesh
 from meshgen.quality import import_mesh
 from meshgen.sizes import InBox, InPolygon, NearCoast, OnSlopes, RossbyRadius, Sizes
 from stuhne.components import BudgetLine, Component, Variable
+from stuhne.fields.labelled import open_run as open
 from stuhne.grid import Grid
 from stuhne.grid.levels import PartialCells
 from stuhne.model import Model
@@ -124,6 +125,7 @@ __all__ = [
     "front_mesh",
     "icosahedral_mesh",
     "import_mesh",
+    "open",
     "plot",
     "quadtree_mesh",
     "read_mesh",

@@ -136,6 +136,7 @@ class Ocean(Protocol):
     equation_of_state: Any
     horizontal_mixing: Any
     buoyancy: Any
+    assembly: Any
 
     def variable(self, name: str) -> Floats: ...
 

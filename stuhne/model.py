@@ -1,8 +1,9 @@
 """The model: a grid, the physics that acts on it, and the state of its ocean."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from inspect import Parameter, signature
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from forcing.calendar import Clock
 from stuhne.assembly import Assembly, declared_variables
 from stuhne.components import Component
 from stuhne.constants import GRAVITY
+from stuhne.fields.labelled import labelled
 from stuhne.grid import Grid
 from stuhne.grid.values import (
     Values,
@@ -38,6 +40,9 @@ from stuhne.step import index_of
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 from stuhne_base.tree import tree
+
+if TYPE_CHECKING:
+    import xarray
 
 #: What has shaped the state, and so cannot be replaced in a model that exists.
 _FIXED = "grid", "free_surface", "hydrography", "tracers", "components"
@@ -81,6 +86,8 @@ class Model:
         vars(self).update({name: take(name, part) for name, part in given.items()})
         #: The dates of the state's times. A simulation sets it.
         self.clock = Clock()
+        #: Surrounds each :meth:`set`, so that a simulation can book what it changes.
+        self.watch: Callable[[], AbstractContextManager[None]] = nullcontext
         self.has_free_surface: bool = self.free_surface.is_free
         self.has_moving_levels: bool = self.free_surface.moves_levels
         self.grid = grid.movable() if self.has_moving_levels else grid
@@ -213,11 +220,16 @@ class Model:
         ``streamfunction``, for k×∇ψ at all depths. That, ``sea_level`` and variables on the faces
         do not take a depth. If anything is refused, nothing has changed.
         """
-        grid, state = self.grid, self.state
         fields = {name: self._field(name, v) for name, v in tracers.items() if v is not None}
         level = None if sea_level is None else self._sea_level(sea_level)
         velocity = self._flow(east, north, streamfunction)
+        with self.watch():
+            self._put(fields, level, velocity)
 
+    def _put(
+        self, fields: Mapping[str, Floats], level: Floats | None, velocity: Floats | None
+    ) -> None:
+        grid, state = self.grid, self.state
         for name, values in fields.items():
             self.array_of(name)[:] = values
             grid.cells.exchange(self.array_of(name))
@@ -279,6 +291,10 @@ class Model:
             return array.copy()
         wet = declared.wet(self.grid) if declared else self.grid.wet
         return np.where(wet, array, np.nan)[..., : self.grid.levels]
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The present state as an xarray Dataset, with the names and the mesh of ``state.nc``."""
+        return labelled(self)
 
     def tracer(self, name: str) -> Floats:
         """A tracer, like the fields below as a ``[triangle, level]`` copy, with NaN where dry."""

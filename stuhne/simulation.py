@@ -1,8 +1,8 @@
 """A model stepped through time, with its budgets and its files."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack
-from functools import cache, cached_property
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, nullcontext
+from functools import cache, cached_property, partial
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -11,24 +11,29 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from forcing.calendar import DAY, YEAR, format_duration
+from forcing.calendar import DAY, YEAR, Clock, format_duration
 from stuhne.diagnostics.budgets import Ledger
 from stuhne.diagnostics.health import Health, fastest_flow
 from stuhne.diagnostics.transports import Transports
+from stuhne.fields.entries import Record
+from stuhne.fields.on_mesh import field_names
 from stuhne.grid.memory import release_heap
+from stuhne.grid.values import check_function
 from stuhne.model import Model
 from stuhne.operators.flow import top_speed
-from stuhne.output.contents import Diagnostic, checked_diagnostics, diagnostics_record, field_names
-from stuhne.output.entries import Record
+from stuhne.output.branching import Parent
+from stuhne.output.contents import Diagnostic, checked_diagnostics, diagnostics_record
 from stuhne.output.folder import BLOW_UP, RESTART, Folder
 from stuhne.output.progress import Progress
 from stuhne.output.recorder import Recorder
+from stuhne.output.restart import read_header
+from stuhne.output.resuming import clock_in
 from stuhne.output.settings import Output
 from stuhne.physics.kinds import describe
 from stuhne.solvers.settings import Solver
 from stuhne.stepping.schemes import Stepper
 from stuhne.stepping.stopping import Stopper
-from stuhne.stepping.timing import Timing, make_plan
+from stuhne.stepping.timing import Plan, Timing, make_plan, plan_for_branch
 from stuhne_base.errors import InputError, RunError
 from stuhne_base.tree import tree
 from stuhne_base.validation import validate
@@ -54,8 +59,9 @@ class Simulation:
     """A model's run through time, which writes to ``folder`` if one is given.
 
     Other keywords are the settings under ``[time]``: ``duration``, ``step``, ``scheme`` and so on.
-    Set the model's state first, since the budgets start from it. A folder that holds a run needs
-    ``resume`` or ``overwrite``. Each of ``diagnostics`` is a function of the model, and its units.
+    A folder that holds a run needs ``resume`` or ``overwrite``. ``start_from`` is the folder of
+    another run, whose last state this one starts from. Set any other state first, since what is
+    automatic follows from it. Each of ``diagnostics`` is a function of the model, and its units.
     """
 
     def __init__(
@@ -67,6 +73,7 @@ class Simulation:
         folder: str | Path | None = None,
         resume: bool = False,
         overwrite: bool = False,
+        start_from: str | Path | None = None,
         diagnostics: Mapping[str, Diagnostic] | None = None,
         **timing: Any,
     ):
@@ -74,8 +81,9 @@ class Simulation:
         for name, (each, kind) in given.items():
             if not isinstance(each, kind):
                 raise InputError(f"{name} is {describe(each)}. Give a stuhne.{kind.__name__}(...).")
-        if not isinstance(folder, str | PathLike | None):
-            raise InputError(f"folder is {describe(folder)}. Give a path, or None for no files.")
+        for name, path in {"folder": folder, "start_from": start_from}.items():
+            if not isinstance(path, str | PathLike | None):
+                raise InputError(f"{name} is {describe(path)}. Give the path of a folder, or None.")
         for name, flag in {"resume": resume, "overwrite": overwrite}.items():
             if flag not in (True, False, None):
                 raise InputError(f"{name} is {describe(flag)}. Give True or False.")
@@ -83,30 +91,57 @@ class Simulation:
         self.timing = validate(Timing, timing, "Simulation", Path())
         self.folder = None if folder is None else Path(folder)
         self._own_diagnostics = checked_diagnostics(diagnostics)
-        self.clock = model.clock = self.timing.clock
-        self._check_forcing(self.timing)
         self.backend = solver.chosen_backend()
         self._surface = solver.chosen_surface(model.grid.cells.total)
         #: What :meth:`run` keeps in the folder as ``run.toml``, and when ``wall_time`` starts.
         self.run_file, self.began = "", monotonic()
+        if resume and self.folder is None:
+            raise InputError("There is nothing to resume from. Give the folder of the run.")
+        parent = None if start_from is None else Parent(Path(start_from), model)
+        if parent:
+            parent.check_is_left_alone(self.folder, resume)
+        place = Folder(self.folder, model.grid.ranks, resume, overwrite) if self.folder else None
+        self.clock = model.clock = self._choose_clock(parent, place if resume else None)
+        self._check_forcing(self.timing)
+        _check_variables(model, output)
+
+        model.watch = nullcontext
+        if parent:
+            self._branch_from(parent)
         self._ledger = Ledger(model)
         self._transports = Transports(model, output.sections, self._surface, output.density_classes)
-        _check_variables(model, output)
-        self._recorder, earlier = None, None
-        if self.folder is not None:
-            place = Folder(self.folder, model.grid.ranks, resume, overwrite)
+        self._recorder, earlier = None, self.plan if parent else None
+        if place:
             self._recorder = Recorder(place, model, self._ledger, output, self._transports)
-            earlier = self._recorder.resume() if resume else None
+            earlier = self._recorder.resume() if resume else earlier
             self._transports.barotropic_streamfunction()  # its factors, while memory is plentiful
-        elif resume:
-            raise InputError("There is nothing to resume from. Give the folder of the run.")
-        self.plan = make_plan(self.timing, model, earlier)
+        self.plan: Plan = make_plan(self.timing, model, earlier)
+        model.watch = partial(self._ledger.watching, model)
+        self._timed_steps, self._stepping_time, self._stop_asked = 0, 0.0, False
         self._assembly = model.assembly
-        self._timed_steps, self._stepping_time = 0, 0.0
+
+    def _choose_clock(self, parent: Parent | None, resumed: Folder | None) -> Clock:
+        """Its own, unless it is a branch: then the dates go on from its parent's."""
+        inherited = parent.clock if parent else None
+        if resumed:
+            header = self.model.grid.ranks.by_first(lambda: read_header(resumed.path / RESTART))
+            inherited = clock_in(header) if clock_in(header).offset else None
+        return self.timing.clock_after(inherited) if inherited else self.timing.clock
+
+    def _branch_from(self, parent: Parent) -> None:
+        inherited = parent.hand_over(self._surface)
+        self.plan = plan_for_branch(self.timing, self.model, inherited.plan)
+        if inherited.needs_sea_level:
+            self.model.set(sea_level=self._stepper.balanced_sea_level())
+
+    @property
+    def end(self) -> int:
+        """The time at which the run ends, in seconds from its start."""
+        return self.clock.end(self.timing.duration)
 
     def _check_forcing(self, timing: Timing) -> None:
         for process in self.model.assembly.processes.values():
-            process.check_reaches(timing.end)
+            process.check_reaches(self.clock.end(timing.duration))
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Once it is set up, only how far it runs can change."""
@@ -126,7 +161,7 @@ class Simulation:
 
     def _follow_model(self) -> None:
         """Take up any physics that has been replaced in the model since the last step."""
-        self.model.clock = self.clock
+        self.model.clock, self.model.watch = self.clock, partial(self._ledger.watching, self.model)
         if self._assembly is not self.model.assembly:
             self._check_forcing(self.timing)
             vars(self)["plan"] = make_plan(self.timing, self.model, self.plan)
@@ -136,10 +171,10 @@ class Simulation:
 
     def __repr__(self) -> str:
         span = format_duration(self.timing.duration)
-        if overshoot := (self.model.state.time - self.timing.end) % self.plan.step:
-            span += f", rounded up to whole steps: {format_duration(self.timing.end + overshoot)}"
-        if self.timing.start:
-            span += f" from {self.timing.start} ({self.timing.calendar} calendar)"
+        if overshoot := (self.model.state.time - self.end) % self.plan.step:
+            span += f", rounded up to whole steps: {format_duration(self.end + overshoot)}"
+        if self.clock != Clock():
+            span += f" from {self.clock.format(0)} in the {self.clock.calendar} calendar"
         if self.model.state.time:
             span += f", now at {self.clock.format(self.model.state.time)}"
         return tree(
@@ -190,13 +225,20 @@ class Simulation:
         added = {name: value - before[name] for name, value in self._ledger.totals.items()}
         return {name: value for name, value in added.items() if not name.startswith("initial_")}
 
-    def run(self, progress: bool = True) -> dict[str, Any]:
+    def run(
+        self, progress: bool = True, callback: Callable[["Simulation"], Any] | None = None
+    ) -> dict[str, Any]:
         """Step to the end of the duration or of the wall time, and return the summary.
 
-        Ctrl-C and SIGTERM end it after the step, with its files written, by a KeyboardInterrupt.
+        ``callback`` is given the simulation after each step, before that step's files are written.
+        It may read or set the model, replace its physics, or call :meth:`stop`. Ctrl-C and SIGTERM
+        end the run after the step, with its files written, by a KeyboardInterrupt.
         """
+        if callback is not None:
+            check_function("callback", callback, "simulation")
+        self._stop_asked = False
         self._follow_model()
-        state, end = self.model.state, self.timing.end
+        state, end = self.model.state, self.end
         recorder = self._recorder if state.time < end else None
         deadline = self.began + (self.timing.wall_time or float("inf"))
         with ExitStack() as stack:
@@ -214,7 +256,10 @@ class Simulation:
                 stack.callback(line.close)
             while not last:
                 self._advance_or_keep_snapshot(recorder)
-                last = stopper.should_stop() or state.time >= end
+                if callback:
+                    callback(self)
+                    self._follow_model()
+                last = stopper.should_stop(self._stop_asked) or state.time >= self.end
                 if recorder:
                     recorder.after_step(self.plan, last)
                 if progress:
@@ -224,6 +269,10 @@ class Simulation:
                 recorder.finish(summary)
         stopper.pass_on(self.clock.format(state.time), self.folder)
         return summary
+
+    def stop(self) -> None:
+        """End :meth:`run` after the present step, with its files written. Any one rank may ask."""
+        self._stop_asked = True
 
     def _describe(self) -> str:
         grid, state = self.model.grid, self.model.state

@@ -31,6 +31,7 @@ PARTS = [
     "step",
     "roles",
     "assembly",
+    "fields",
     "physics",
     "model",
     "shallow",

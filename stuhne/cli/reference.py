@@ -21,7 +21,9 @@ _INTRODUCTION = """\
 the table's name before it. Where a table has a `kind`, the first one listed is the default.
 
 A number is in the unit shown; text such as `"6 cm/s"` is converted to it. Durations are whole
-seconds, written as `900s`, `15min`, `6h`, `30d` or `5y`, and a year has 365 days. A path in a run
+seconds, written as `900s`, `15min`, `6h`, `30d` or `5y`, and a year has 365 days. In a run's
+length and its outputs `1mo` and `1y` are the months and years of `time.calendar`.
+A path in a run
 file is relative to that file.
 """
 _COMPANIONS = """\

@@ -8,10 +8,11 @@ from typing import Any
 import click
 
 from stuhne.grid.memory import release_heap
-from stuhne.output.folder import SETTINGS, Folder
+from stuhne.output.folder import RESTART, SETTINGS, Folder
 from stuhne.parallel.launch import world
 from stuhne.pictures import plot
 from stuhne.settings import Settings, find_run, read_as, read_settings
+from stuhne_base.errors import InputError
 from stuhne_base.toml import read_toml
 
 _HEADLINES = {"drake_sv": "Drake Passage", "amoc_26n_sv": "Atlantic overturning"}
@@ -28,6 +29,14 @@ changes_option = click.option(
 @click.option("--out", type=click.Path(path_type=Path), help="The folder. Default: results/RUN.")
 @click.option("--resume", is_flag=True, help="Go on from the folder's restart to time.duration.")
 @click.option("--overwrite", is_flag=True, help="Replace the run that is in the folder.")
+@click.option(
+    "--from",
+    "parent",
+    type=click.Path(path_type=Path),
+    metavar="FOLDER",
+    help="Start from the last state of the run in FOLDER, on any mesh. With --resume, only if "
+    "there is no restart yet.",
+)
 @click.option("--pictures/--no-pictures", default=True, help="Whether to draw at the end.")
 def run(
     name: str,
@@ -35,6 +44,7 @@ def run(
     out: Path | None,
     resume: bool,
     overwrite: bool,
+    parent: Path | None,
     pictures: bool,
 ) -> None:
     """Run RUN: a name such as global-2deg, or a TOML file.
@@ -44,7 +54,9 @@ def run(
     settings = read_any(name, changes)
     folder = out or _default_folder(Path(name))
     if isinstance(settings, Settings):
-        execute(settings, folder, resume, overwrite)
+        execute(settings, folder, resume, overwrite, parent)
+    elif parent:
+        raise InputError(f"{name}: is a companion's run, which starts afresh. Leave out --from.")
     else:
         _execute_companion(settings, folder, resume, overwrite)
     if pictures:
@@ -93,17 +105,28 @@ def say(text: object) -> None:
         click.echo(text)
 
 
-def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> bool:
+def execute(
+    settings: Settings, folder: Path, resume: bool, overwrite: bool, parent: Path | None = None
+) -> bool:
     """Run or resume the main model in a folder, and return whether it reached its end."""
+    if parent and resume:
+        resume = world().by_first((folder / RESTART).exists)
+        parent = None if resume else parent
+    if parent and parent.resolve() == folder.resolve():
+        raise InputError(f"{folder}: is the run to start from. Choose another --out.")
     Folder(folder, world(), resume, overwrite)  # to refuse it before the set-up
     settings.solver.chosen_backend()
-    simulation = settings.simulation(folder=folder, resume=resume, overwrite=overwrite)
+    simulation = settings.simulation(
+        folder=folder, resume=resume, overwrite=overwrite, start_from=parent
+    )
     state = simulation.model.state
-    if state.time >= settings.time.end:
+    if state.time >= simulation.end:
         when = simulation.clock.format(state.time)
         say(f"{folder} is already at {when}. Raise time.duration to go on.")
         return True
     say(simulation)
+    if parent and any(value is not None for _, value in settings.initial):
+        say(f"The state of {parent} takes the place of the table initial.")
     if resume and world().first and (folder / SETTINGS).exists():
         for line in differences(read_settings(folder / SETTINGS), settings):
             say(f"Changed on resuming: {line}")
@@ -122,10 +145,10 @@ def execute(settings: Settings, folder: Path, resume: bool, overwrite: bool) -> 
         "Budgets close to {energy_budget_residual:.0e} (energy), {heat_budget_residual:.0e} (heat) "
         "and {salt_budget_residual:.0e} (salt). {sypd:,.0f} years a day."
     )
-    if state.time < settings.time.end:
+    if state.time < simulation.end:
         lines.append(_TIME_IS_UP)
     say("\n".join(lines).format(**summary))
-    return state.time >= settings.time.end
+    return state.time >= simulation.end
 
 
 def _default_folder(run: Path) -> Path:

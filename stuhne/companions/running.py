@@ -14,10 +14,11 @@ from forcing.calendar import DAY, YEAR, Clock
 from lonlat.netcdf import add_variable, create, open_own
 from stuhne.companions.base import MEANINGS
 from stuhne.companions.settings import CompanionSettings
-from stuhne.output.entries import Entry, Record
+from stuhne.fields.entries import Entry, Record
 from stuhne.output.folder import BLOW_UP, DIAGNOSTICS, RESTART, SETTINGS, STATE, Folder
 from stuhne.output.progress import Progress
 from stuhne.output.records import RecordFile
+from stuhne.parallel.environment import HOW_TO_SEPARATE
 from stuhne.parallel.launch import world
 from stuhne.stepping.stopping import Stopper
 from stuhne_base.errors import InputError, RunError
@@ -34,7 +35,9 @@ class CompanionRun:
 
     def __init__(self, settings: CompanionSettings, folder: Path, resume: bool, overwrite: bool):
         if world().size > 1:
-            raise InputError("A companion runs in one process. Start it without mpiexec.")
+            raise InputError(
+                f"A companion runs in one process. Start it without mpiexec. {HOW_TO_SEPARATE}"
+            )
         self._settings, self._fresh, self._began = settings, not resume, monotonic()
         self._folder = Folder(folder, world(), resume, overwrite)
         self.companion = settings.companion()

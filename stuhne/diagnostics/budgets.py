@@ -1,6 +1,7 @@
 """The budgets of energy, volume and tracers since the start of a run."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from stuhne.components import KINETIC_ENERGY, BudgetLine
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
@@ -91,6 +92,18 @@ class Ledger:
     def add(self, entries: Mapping[str, float]) -> None:
         for name, value in entries.items():
             self.totals[name] += float(value)
+
+    @contextmanager
+    def watching(self, model: Model) -> Iterator[None]:
+        """Book what the block does to the contents. Before the first step it moves their start."""
+        before = contents(model)
+        yield
+        for name, value in contents(model).items():
+            key = f"initial_{name}"
+            if model.state.steps and value != before[name]:
+                self.open([line := BudgetLine(name, "set_by_user", "model.set")])
+                key = line.key
+            self.totals[key] += value - before[name]
 
     def terms(self, budget: str) -> dict[str, float]:
         """What each line of a budget has added so far."""

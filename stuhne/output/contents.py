@@ -3,14 +3,11 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-
 from lonlat.netcdf import add_variable
-from meshgen.files import add_mesh, add_sea_floor, located
-from stuhne.components import KINETIC_ENERGY, POTENTIAL_ENERGY, Variable
+from meshgen.files import located
+from stuhne.components import KINETIC_ENERGY, POTENTIAL_ENERGY
 from stuhne.diagnostics.budgets import (
     Ledger,
     contents,
@@ -18,17 +15,21 @@ from stuhne.diagnostics.budgets import (
     scheme_energy,
 )
 from stuhne.diagnostics.checkerboard import vertical_velocity_sizes
-from stuhne.diagnostics.mixed_layer import mixed_layer_depth
 from stuhne.diagnostics.transports import LATITUDES, Transports
+from stuhne.fields.entries import Entry, Record
+from stuhne.fields.on_mesh import (
+    add_depths,
+    describe_grid,
+    fields_record,
+    sea_level_record,
+    surface_record,
+)
 from stuhne.grid import Grid
 from stuhne.grid.values import check_function
 from stuhne.model import Model
-from stuhne.operators.flow import east_north_up, top_speed
-from stuhne.output.entries import Entry, Record
+from stuhne.operators.flow import top_speed
 from stuhne.output.means import TimeMeans
 from stuhne.output.transport_entries import SVERDRUPS, transport_entries
-from stuhne.state import State
-from stuhne.step import index_of
 from stuhne.stepping.timing import Plan
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
@@ -36,15 +37,6 @@ from stuhne_base.errors import InputError
 #: What comes before the name of a line of kinetic energy, and before the meaning of any line.
 WORK, ADDED_BY = "work_", " added so far by "
 _AXES = "time", "depth", "depth_bounds", "interface", "latitude", "density"
-
-#: Each surface flux's kind in the state, units and standard name. All count into the sea.
-_SURFACE_FLUXES = {
-    "surface_heat_flux": ("heat", "W m-2", "surface_downward_heat_flux_in_sea_water"),
-    "surface_water_flux": ("water", "kg m-2 s-1", "water_flux_into_sea_water"),
-    "surface_salt_flux": ("salt", "kg m-2 s-1", "virtual_salt_flux_into_sea_water"),
-    "surface_stress_east": ("east", "N m-2", "surface_downward_eastward_stress"),
-    "surface_stress_north": ("north", "N m-2", "surface_downward_northward_stress"),
-}
 
 #: A user's function from the model to a number, and its units.
 Diagnostic = tuple[Callable[[Model], float], str]
@@ -59,21 +51,6 @@ def checked_diagnostics(given: Any) -> dict[str, Diagnostic]:
             raise InputError(f'The diagnostic {name} should be a pair such as (function, "m").')
         check_function(f"The diagnostic {name}", each[0], "model")
     return {str(name): each for name, each in (given or {}).items()}
-
-
-def add_depths(dataset: Any, grid: Grid) -> None:
-    common = {"standard_name": "depth", "units": "m", "positive": "down", "axis": "Z"}
-    add_variable(dataset, "depth", ("depth",), grid.depths, bounds="depth_bounds", **common)
-    bounds = np.column_stack([grid.interfaces[:-1], grid.interfaces[1:]])
-    add_variable(dataset, "depth_bounds", ("depth", "bound"), bounds)
-    add_variable(dataset, "interface", ("interface",), grid.interfaces, **common)
-
-
-def describe_grid(dataset: Any, grid: Grid) -> None:
-    assert grid.whole is not None
-    add_mesh(dataset, grid.whole)
-    add_depths(dataset, grid)
-    add_sea_floor(dataset, grid.whole, grid.whole_floor)
 
 
 def describe_state(dataset: Any, transports: Transports) -> None:
@@ -100,51 +77,6 @@ def _add_axes_of_transports(dataset: Any, transports: Transports) -> None:
     add_variable(dataset, "density", ("density",), transports.densities, **attributes)
 
 
-def _on_faces(grid: Grid, values: Floats, units: str, standard_name: str, *vertical: str) -> Entry:
-    attributes = {"standard_name": standard_name, **located(grid.mesh, "face")}
-    if units == "degC":
-        attributes["units_metadata"] = "temperature: on_scale"
-    return Entry(values.T, units, standard_name.replace("_", " "), (*vertical, "face"), attributes)
-
-
-def fields_record(model: Model, fields: State | TimeMeans) -> dict[str, Entry]:
-    grid = model.grid
-    on_faces, tracers = partial(_on_faces, grid), grid.trim(fields.tracers[:2], np.float32)
-    east, north, up = east_north_up(grid, fields.velocity, np.float32)
-    # Nothing flows through the floor, which is the interface under each column's last wet prism.
-    up = np.pad(up, [(0, 0), (0, 1)], constant_values=np.nan)
-    up[np.arange(len(up)), grid.cell_levels] = 0
-    record = {}
-    for which, (standard_name, units) in enumerate(model.equation_of_state.carries):
-        record[model.tracer_names[which]] = on_faces(tracers[which], units, standard_name, "depth")
-    for name, variable in model.assembly.variables.items():
-        if variable.output:
-            record[name] = _declared(model, variable, fields)
-    record |= {
-        "u": on_faces(east, "m s-1", "eastward_sea_water_velocity", "depth"),
-        "v": on_faces(north, "m s-1", "northward_sea_water_velocity", "depth"),
-        "w": on_faces(up, "m s-1", "upward_sea_water_velocity", "interface"),
-    }
-    return record | (_sea_level(grid, fields.sea_level) if fields.sea_level.size else {})
-
-
-def _declared(model: Model, variable: Variable, fields: State | TimeMeans) -> Entry:
-    """A component's variable. One on the interfaces has no value on the floor."""
-    grid, name = model.grid, variable.name
-    carried = variable.place == "tracer"
-    values = fields.tracers[index_of(model, name)] if carried else fields.variables[name]
-    vertical = {"face": (), "interface": ("interface",)}.get(variable.place, ("depth",))
-    if variable.has_levels:
-        below = [(0, 0), (0, int(variable.place == "interface"))]
-        values = np.pad(grid.trim(values, np.float32), below, constant_values=np.nan)
-    where = (*vertical, "face"), located(grid.mesh, "face")
-    return Entry(values.T, variable.units, variable.meaning, *where)
-
-
-def _sea_level(grid: Grid, height: Floats) -> dict[str, Entry]:
-    return {"sea_level": _on_faces(grid, height, "m", "sea_surface_height_above_geoid")}
-
-
 def _streamfunction(grid: Grid, u: Floats, transports: Transports) -> Record:
     attributes = {"standard_name": "ocean_barotropic_streamfunction", **located(grid.mesh, "node")}
     title = "barotropic streamfunction, highest inside clockwise gyres"
@@ -152,32 +84,19 @@ def _streamfunction(grid: Grid, u: Floats, transports: Transports) -> Record:
     return {"barotropic_streamfunction": Entry(values, SVERDRUPS, title, ("node",), attributes)}
 
 
-def _at_surface(model: Model) -> Record:
-    """The depth of the mixed layer, and the fluxes of the last step: NaN before the first."""
-    grid, fluxes = model.grid, model.state.surface_fluxes
-    standard_name = "ocean_mixed_layer_thickness_defined_by_sigma_theta"
-    record = {"mixed_layer_depth": _on_faces(grid, mixed_layer_depth(model), "m", standard_name)}
-    for name, (kind, units, standard_name) in _SURFACE_FLUXES.items():
-        values = fluxes.get(kind, np.full(len(grid.mesh), np.nan))
-        record[name] = _on_faces(
-            grid, values * (1000 if kind == "water" else 1), units, standard_name
-        )
-    return record
-
-
 def measured_record(model: Model, transports: Transports) -> Record:
     """What is not linear in the state, and so is measured after every step for its means."""
     precise = {name: replace(e, precise=True) for name, e in transport_entries(transports).items()}
-    return {**_at_surface(model), **precise}
+    return {**surface_record(model), **precise}
 
 
 def state_record(model: Model, sea_level: Floats, transports: Transports) -> Record:
     grid, state = model.grid, model.state
     return {
         **fields_record(model, state),
-        **_sea_level(grid, sea_level),
+        **sea_level_record(grid, sea_level),
         **_streamfunction(grid, state.velocity, transports),
-        **_at_surface(model),
+        **surface_record(model),
     }
 
 
@@ -187,13 +106,6 @@ def means_record(model: Model, means: TimeMeans, transports: Transports) -> Reco
         name: replace(entry, attributes={**entry.attributes, "cell_methods": "time: mean"})
         for name, entry in {**fields_record(model, means), **psi, **means.measured}.items()
     } | {"time_bounds": Entry([means.start, means.end], "", "", ("bound",))}
-
-
-def field_names(model: Model) -> list[str]:
-    """The names of the fields that a model's state.nc can hold."""
-    declared = [name for name, each in model.assembly.variables.items() if each.output]
-    flow = "u", "v", "w", "sea_level", "barotropic_streamfunction", "mixed_layer_depth"
-    return ["temperature", "salinity", *declared, *flow, *_SURFACE_FLUXES]
 
 
 def select(record: Record, chosen: Sequence[str] | None) -> Record:

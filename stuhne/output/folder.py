@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stuhne.output.lock import locked, refuse_if_locked
+from stuhne.parallel.environment import HOW_TO_SEPARATE
 from stuhne.parallel.ranks import Ranks
 from stuhne_base.errors import InputError
 from stuhne_base.files import FORMAT_VERSION, write_text
@@ -28,10 +29,12 @@ _RESULTS = (RESTART, STATE, MEANS, ANNUAL, CLIMATOLOGY, DIAGNOSTICS, BLOW_UP, SU
 
 
 class Folder:
-    """Refuses a folder in which the run would lose results, or could not do as it is asked."""
+    """A run's folder. One in which it would lose results, or not do as it is asked, is refused."""
 
     def __init__(self, path: Path, ranks: Ranks, resume: bool, overwrite: bool):
         self.path, self._ranks, self._resume, self._overwrite = path, ranks, resume, overwrite
+        if len(set(ranks.from_all(str(path)))) > 1:
+            raise InputError(f"The ranks of one run are given different folders. {HOW_TO_SEPARATE}")
         self._restart = ranks.on_first(self._check)
 
     @contextmanager

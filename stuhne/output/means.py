@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from stuhne.fields.entries import Entry, Record
 from stuhne.kernels.arithmetic import combine
 from stuhne.model import Model
-from stuhne.output.entries import Entry, Record
 from stuhne_base.arrays import Floats
 
 

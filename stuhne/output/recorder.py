@@ -1,16 +1,17 @@
 """Which of a run's files are written after each step, and in what order."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from functools import cache, partial
 from typing import Any
 
 from forcing.calendar import Span
 from stuhne.diagnostics import budgets
 from stuhne.diagnostics.transports import Transports
+from stuhne.fields.entries import Record
+from stuhne.fields.on_mesh import fields_record
 from stuhne.model import Model
 from stuhne.output import contents, finishing, resuming
-from stuhne.output.entries import Record
 from stuhne.output.folder import (
     ANNUAL,
     BLOW_UP,
@@ -99,10 +100,10 @@ class Recorder:
                 "need both to be converted to another equation of state. Branch with --from."
             )
         resuming.take_up_ledger(header, model, self._ledger, loaded)
-        step, wave_speed, damped = (numbers[each.name] for each in fields(Plan))
-        self._fresh, self._last_step = False, int(numbers.get("last_step", step))
+        plan = resuming.plan_in(header)
+        self._fresh, self._last_step = False, int(numbers.get("last_step", plan.step))
         self._written = header.about.get("records", {})
-        return Plan(int(step), wave_speed, int(damped))
+        return plan
 
     def start(
         self,
@@ -173,7 +174,7 @@ class Recorder:
                 finishing.compress(path, output.compression)
 
     def write_blow_up(self) -> None:
-        record = contents.fields_record(self._model, self._model.state)
+        record = fields_record(self._model, self._model.state)
         self._file(BLOW_UP, contents.describe_state).replace(self._model.state.time, record)
 
     def _fields(self, to_load: bool = False) -> Fields:

@@ -11,8 +11,8 @@ import numpy as np
 
 from forcing.calendar import Clock
 from lonlat.netcdf import create, open_own, writing
+from stuhne.fields.entries import Entry, Record, write_record
 from stuhne.grid import Grid
-from stuhne.output.entries import Entry, Record, write_record
 from stuhne.parallel.launch import world
 from stuhne_base.classic import extent_of, format_for, set_record_count
 from stuhne_base.errors import InputError

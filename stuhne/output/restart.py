@@ -11,9 +11,9 @@ import netCDF4
 import numpy as np
 
 from lonlat.netcdf import add_variable, create, open_own
+from stuhne.fields.entries import Entry, layout_of, write_record
+from stuhne.fields.on_mesh import describe_grid
 from stuhne.grid import Grid
-from stuhne.output.contents import describe_grid
-from stuhne.output.entries import Entry, layout_of, write_record
 from stuhne_base.arrays import Floats
 from stuhne_base.classic import format_for
 from stuhne_base.errors import InputError, OtherGrid
@@ -124,7 +124,7 @@ def check_grid(path: Path, grid: Grid) -> None:
                 raise OtherGrid(
                     f"{path}: was written on another mesh, levels or sea floor "
                     f"({len(dataset.dimensions['face']):,} triangles there, {len(mesh):,} "
-                    "here). Resume with the settings in the run's own run.toml."
+                    "here). Resume with the run's own run.toml, or branch from it with --from."
                 )
 
 
@@ -157,6 +157,13 @@ def read_arrays(path: Path, grid: Grid, fields: Fields, tracers: Mapping[int, in
                 values[index] = layout.deal(dataset and _read(dataset[name], place))
     if dataset:
         dataset.close()
+
+
+def read_whole(path: Path, name: str, place: Mapping[str, int]) -> Floats:
+    """An array over the whole sea at a place on its leading axes, with any levels first."""
+    with open_own(path, "restart") as dataset:
+        values = _read(dataset[name], place)
+        return values.T if dataset[name].dimensions[-1] == "depth" else values
 
 
 def _as_in_file(grid: Grid, array: Floats, axes: tuple[str, ...]) -> Entry:

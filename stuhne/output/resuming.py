@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from forcing.calendar import Clock
 from lonlat.netcdf import open_own
 from stuhne.components import KINETIC_ENERGY, POTENTIAL_ENERGY, BudgetLine
 from stuhne.diagnostics.budgets import Ledger, contents, stored_totals
@@ -36,10 +37,19 @@ def describe_run(model: Model, ledger: Ledger) -> dict[str, Any]:
     return {
         "tracers": model.tracer_names,
         "temperature": model.equation_of_state.carries[0][0],
-        "clock": [model.clock.units, model.clock.calendar],
+        "clock": astuple(model.clock),
         "lines": [astuple(line) for line in ledger.lines.values()],
         "stored": stored_totals(model),
     }
+
+
+def clock_in(header: Header) -> Clock:
+    return Clock(*header.about.get("clock", ()))
+
+
+def plan_in(header: Header) -> Plan:
+    step, wave_speed, damped = (header.numbers[each.name] for each in fields(Plan))
+    return Plan(int(step), wave_speed, int(damped))
 
 
 def temperature_in(path: Path, header: Header) -> str | None:
@@ -57,15 +67,15 @@ def checked_header(path: Path, model: Model, arrays: Fields) -> Header:
     header = grid.ranks.by_first(lambda: read_header(path))
     grid.ranks.on_first(lambda: check_grid(path, grid))
     check_shapes(path, grid, header, arrays)
-    remedy = "Resume with the settings in the run's own run.toml."
+    remedy = "Resume with the run's own run.toml, or branch from it with --from."
     if {"sea_level", "owed"} & (arrays.keys() ^ header.shapes.keys()):
         raise InputError(f"{path}: was written with another physics.free_surface.kind. {remedy}")
     if lost := [name for name in header.tracers if name not in model.tracer_names]:
         raise InputError(
             f"{path}: holds the tracer {lost[0]}, which this run lacks and would lose. "
-            f"Keep the table tracers.{lost[0]}."
+            f"Keep the table tracers.{lost[0]}, or branch with --from."
         )
-    units, calendar = header.about.get("clock", ["seconds since 0001-01-01 00:00:00", "noleap"])
+    units, calendar = clock_in(header).units, clock_in(header).calendar
     if (units, calendar) != (model.clock.units, model.clock.calendar):
         raise InputError(
             f"{path}: counts {units} in the {calendar} calendar, and time.start and time.calendar "

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from forcing.calendar import Span
+from stuhne.fields.entries import Record
 from stuhne.grid.memory import release_heap
 from stuhne.model import Model
-from stuhne.output.entries import Record
 from stuhne.output.means import TimeMeans
 from stuhne.output.records import RecordFile
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from stuhne.constants import KILOGRAMS_PER_SALINITY, SVERDRUP
 from stuhne.diagnostics.transports import RESOLVED, Carried, Transports, strength_at_rapid
-from stuhne.output.entries import Entry
+from stuhne.fields.entries import Entry
 
 #: UDUNITS reads "Sv" as sieverts.
 SVERDRUPS = "sverdrup"

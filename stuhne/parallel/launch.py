@@ -54,7 +54,6 @@ def world() -> Ranks:
 
     ranks = Ranks(MPI.COMM_WORLD.Dup())
     nearby = Ranks(ranks.communicator.Split_type(MPI.COMM_TYPE_SHARED))
-    ranks.on_this_machine = nearby.size
     for pools in nearby.from_all({limit.pool for limit in memory_limits()}):
         ranks_by_pool.update(pools)
     _share_the_cores(nearby)

@@ -22,7 +22,6 @@ class Ranks:
         self.size: int = 1 if communicator is None else communicator.size
         self.number: int = 0 if communicator is None else communicator.rank
         self.first = self.number == 0
-        self.on_this_machine = 1
 
     def add_up(self, values: Floats) -> Floats:
         """Replace an array by its sum over the ranks."""

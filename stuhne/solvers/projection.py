@@ -31,7 +31,7 @@ class Projection:
 
     def __init__(self, grid: Grid, method: str = "direct"):
         mesh, whole = grid.mesh, grid.whole
-        self._levels, self._sides = grid.stencil.edge_levels, grid.sides
+        self._grid, self._levels, self._sides = grid, grid.stencil.edge_levels, grid.sides
         of_whole = None if whole is None else difference_matrix(whole.edges.links, len(whole))
         difference, unknowns = deal_unknowns(grid.edges, of_whole, pinned=0)
         depth = grid.sides.depths()
@@ -41,14 +41,21 @@ class Projection:
         self.poisson = surface_solver("surface", inflow * depth @ gradient, unknowns, method)
         self._integral, self._potential = np.zeros(self._levels.size), np.zeros(len(mesh))
 
-    def potential(self, u: Floats, accuracy: float = 1e-13) -> Floats:
+    def potential(self, u: Floats, accuracy: float = 1e-13, rising: Floats | None = None) -> Floats:
         """φ of each triangle, in m²/s for u in m/s, in an array that the next call overwrites."""
         _integrate(self._sides, u, self._integral)
-        return self.poisson.solve(self._inflow @ self._integral, self._potential, accuracy)
+        inflow = self._inflow @ self._integral
+        if rising is not None:
+            area, sum_up = self._grid.cell_area, self._grid.ranks.sum
+            inflow -= area * (rising - sum_up(area @ rising) / sum_up(area.sum()))
+        return self.poisson.solve(inflow, self._potential, accuracy)
 
-    def apply(self, u: Floats, accuracy: float = 1e-13) -> None:
-        """Project u in place. Multigrid cuts the divergence by the factor ``accuracy``."""
-        _subtract(self._levels, self._gradient @ self.potential(u, accuracy), u)
+    def apply(self, u: Floats, accuracy: float = 1e-13, rising: Floats | None = None) -> None:
+        """Project u in place. Multigrid cuts the divergence by the factor ``accuracy``.
+
+        With ``rising`` the flow is left to raise the surface at that rate, less its mean.
+        """
+        _subtract(self._levels, self._gradient @ self.potential(u, accuracy, rising), u)
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from stuhne.constants import GRAVITY, REFERENCE_DENSITY
+from stuhne.constants import REFERENCE_DENSITY
 from stuhne.grid.columns import Columns, height
 from stuhne.kernels.arithmetic import combine, largest
 from stuhne.kernels.lanes import LANES, if_wet, kernel, load, store, total, uniform
@@ -52,7 +52,7 @@ class MomentumEquation:
     def __init__(self, model: Model, solver: Solver, half_step: float, wave_speed: float):
         self._model, self._grid, self._half_step = model, model.grid, half_step
         grid, mesh = model.grid, model.grid.mesh
-        method = solver.chosen_surface(grid.cells.total)
+        self._method = method = solver.chosen_surface(grid.cells.total)
         self.surface = surface = SeaLevel(model, half_step) if model.has_free_surface else None
         if surface is None:
             self.projection = Projection(grid, method)
@@ -170,7 +170,8 @@ class MomentumEquation:
         """pₛ/g about its mean: the surface height that would keep this flow under the lid."""
         self._prepare(u, self._grid.cell_field())
         self._imbalance(u, u)
-        head = self.projection.potential(self._work) / (-GRAVITY * self._half_step)
+        projection = Projection(self._grid, self._method) if self.surface else self.projection
+        head = projection.potential(self._work) / (-self._model.surface_gravity * self._half_step)
         area = self._grid.cell_area
         volume, whole = self._grid.ranks.sum([area @ head, area.sum()])
         return np.asarray(head - volume / whole)

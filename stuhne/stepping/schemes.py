@@ -101,9 +101,11 @@ class Stepper:
 
     def sea_level(self) -> Floats:
         """The height of a free surface, or the pressure on a rigid lid as a height, in metres."""
+        return self._model.state.sea_level if self._surface else self.balanced_sea_level()
+
+    def balanced_sea_level(self) -> Floats:
+        """The height, about its mean, whose slope would keep the flow from moving the surface."""
         state, forcing = self._model.state, self._forcing
-        if self._surface:
-            return state.sea_level
         self._model.assembly.begin()
         now = forcing.step(state.time, self._plan.step)
         self._momentum.begin(now, forcing.stress_by_line(state.time), 0.0)

@@ -37,11 +37,11 @@ class Stopper:
             raise KeyboardInterrupt
         self._received = number
 
-    def should_stop(self) -> bool:
-        """Ask after each step. It says yes if one more like it would pass the deadline."""
+    def should_stop(self, asked: bool = False) -> bool:
+        """Ask after each step. It says yes if any rank is ``asked`` to, or one more is too late."""
         now = monotonic()
         late, self._checked = 2 * now - self._checked > self._deadline, now
-        agreed = self._ranks.max([self._received, late])
+        agreed = self._ranks.max([self._received, late or asked])
         self._agreed = int(agreed[0])
         return bool(agreed.any())
 

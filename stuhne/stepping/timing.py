@@ -52,7 +52,7 @@ class Timing(Options):
     damped_steps: NonNegativeInt | Literal["auto"] = option(
         "auto",
         "How many first steps are backward Euler in the velocity; auto is 4 for a start from rest "
-        "with steps too long for inertial oscillations, else 0.",
+        "or from another grid with steps too long for inertial oscillations, else 0.",
     )
     speed_limit: Speed = option(20.0, "A faster current stops the run as a blow-up.", gt=0)
     wall_time: Duration | None = option(
@@ -62,6 +62,11 @@ class Timing(Options):
     @property
     def clock(self) -> Clock:
         return Clock(self.start, self.calendar)
+
+    def clock_after(self, inherited: Clock) -> Clock:
+        """The clock of a run that goes on from another's: that one, unless it is given its own."""
+        own = self.start or self.calendar not in (Clock().calendar, inherited.calendar)
+        return self.clock if own else inherited
 
     @property
     def end(self) -> int:
@@ -99,6 +104,21 @@ def make_plan(timing: Timing, model: Model, earlier: Plan | None = None) -> Plan
     return replace(earlier, **{name: value for name, value in chosen.items() if value != "auto"})
 
 
+def plan_for_branch(timing: Timing, model: Model, parents: Plan | None) -> Plan:
+    """The plan of a run that starts from another's state, given that one's if the state is exact.
+
+    A state that has been remapped is a little out of balance, and is damped like a start from rest.
+    """
+    plan = _automatic_plan(timing, model, is_shaken=parents is None)
+    if (
+        parents
+        and parents.step == plan.step
+        and parents.wave_speed * _WAVE_MARGIN >= plan.wave_speed
+    ):
+        plan = replace(plan, wave_speed=parents.wave_speed)
+    return make_plan(timing, model, plan)
+
+
 def _components_step(model: Model) -> float:
     """The longest automatic step that every component allows."""
     limits = [each.automatic_step(model) for each in model.assembly.components.values()]
@@ -113,7 +133,7 @@ def _check_is_stable(model: Model, step: int) -> None:
             raise InputError(f"time.step: {message}")
 
 
-def _automatic_plan(timing: Timing, model: Model) -> Plan:
+def _automatic_plan(timing: Timing, model: Model, is_shaken: bool = False) -> Plan:
     grid, state, own = model.grid, model.state, model.grid.cells.own
     targets = [each.target for each in model.assembly.playing(TracerTendency)]
     waters = [state.tracers, *(each for each in targets if each is not None)]
@@ -143,7 +163,7 @@ def _automatic_plan(timing: Timing, model: Model) -> Plan:
     # Over steps far longer than their period, the midpoint rule all but stops friction from acting
     # on inertial oscillations. Those that the shock of the start excites would ring for years.
     unresolved = coriolis * step > 4
-    damp = unresolved and timing.scheme != "total-energy" and not moving
+    damp = unresolved and timing.scheme != "total-energy" and (is_shaken or not moving)
     return Plan(
         step=step,
         wave_speed=float(fastest) if frequency * step > 2 else 0.0,

@@ -42,6 +42,7 @@ CASES = {
     "kato-phillips": "mixed_layer",
     "viscosities": "friction",
     "quadratic-drag": "friction",
+    "branching": "branching",
     "lattice-gyres": "companions.lattice",
     "splitting-merger": "companions.splitting",
     "splitting-coast": "companions.splitting",

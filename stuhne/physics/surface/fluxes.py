@@ -53,6 +53,7 @@ class Prescribed(SurfaceFlux):
     ):
         super().__init__(settings, model)
         self._kind, self._flux = kind, FieldInTime(model, records)
+        self.is_seasonal = self._flux.varies
 
     def check_reaches(self, time: float) -> None:
         self._flux.check_reaches(time)

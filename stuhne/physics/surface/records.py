@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from forcing.calendar import Clock, format_duration
 from forcing.schedule import Schedule, compare
 from forcing.series import Records
 from meshgen import Mesh
@@ -29,15 +30,38 @@ class FieldInTime:
 
     def check_reaches(self, time: float) -> None:
         """Refuse a run that the records do not cover, or that shifts them against other files."""
-        schedule, clock = self._schedule, self._model.clock
+        schedule, (clock, offset) = self._schedule, self._placing()
+        time += offset
         schedule.check_reaches(time, clock)
         schedules, told = _SEEN.setdefault(self._model.assembly, ({}, set()))
         schedules[schedule] = None
-        for notice in [*schedule.notices(time, clock), *compare(list(schedules), clock)]:
+        notices = [*schedule.notices(time, clock), *compare(list(schedules), clock)]
+        if self._model.clock.offset and schedule.is_adrift(clock):
+            where = (
+                f"{format_duration(offset)} into it, as the run branched from"
+                if offset
+                else "its start"
+            )
+            notices.append(f"{schedule.source} is read from {where}. Set time.start to choose.")
+        for notice in notices:
             if notice not in told and self._model.grid.ranks.first:
                 notify(notice)
             told.add(notice)
 
+    @property
+    def varies(self) -> bool:
+        return self._schedule.varies
+
+    def _placing(self) -> tuple[Clock, int]:
+        """The clock that the records are placed on, and the time on it at which this run starts.
+
+        A branch goes on where its parent was, but for a series that would be over by then.
+        """
+        clock, offset = self._model.clock.unshifted, self._model.clock.offset
+        over = offset and self._schedule.is_adrift(clock) and self._schedule.end(clock) <= offset
+        return clock, 0 if over else offset
+
     def __call__(self, time: float) -> Floats:
-        before, after, way = self._schedule.between(time, self._model.clock)
+        clock, offset = self._placing()
+        before, after, way = self._schedule.between(time + offset, clock)
         return self._record(before) + way * (self._record(after) - self._record(before))

@@ -61,6 +61,7 @@ class _Relaxation(TracerTendency):
                 (restoring.salinity, SURFACE_SALINITY),
             ]
         ]
+        self.is_seasonal = any(field.varies for field in filter(None, self._surface))
         if self._rates.any():
             self.target = model.climatology.copy() if any(self._surface) else model.climatology
             self._aim(self.target, 0)

@@ -78,4 +78,5 @@ class _Tide(MomentumTerm):
         self._amplitudes = settings.amplitudes(self.grid.mesh)
 
     def surface_height(self, time: float) -> Floats:
+        time += self.model.clock.offset
         return np.real(np.exp(1j * time * self.settings.frequencies) @ self._amplitudes)

@@ -47,6 +47,7 @@ class _Wind(SurfaceFlux):
     def __init__(self, settings: Wind, model: Ocean):
         super().__init__(settings, model)
         self._stress = FieldInTime(model, settings.records)
+        self.is_seasonal = self._stress.varies
 
     def check_reaches(self, time: float) -> None:
         self._stress.check_reaches(time)

@@ -46,6 +46,7 @@ from stuhne.cli import main
 from stuhne.settings import read_settings
 
 line, changes = sys.argv[1].split(), sys.argv[2:]
+read_settings("global-2deg", [*changes, "time.duration=8d"]).simulation(folder="warm").run(False)
 simulation = read_settings("global-2deg", changes).simulation(folder="whole")
 simulation.run(progress=False)
 step = (Path("whole/restart.nc").stat().st_mtime - Path("whole/run.toml").stat().st_mtime) / 150

@@ -3,15 +3,15 @@
 import numpy as np
 from numba import prange
 
+from stuhne.components import Ocean
 from stuhne.kernels.lanes import kernel
-from stuhne.model import Model
 from stuhne_base.arrays import Floats, Integers
 
 #: The rise of potential density that ends the mixed layer, in kg/m³, as in CMIP's ``mlotst``.
 THRESHOLD = 0.03
 
 
-def mixed_layer_depth(model: Model) -> Floats:
+def mixed_layer_depth(model: Ocean) -> Floats:
     """The depth in metres at which σ₀ first exceeds that of the top level by the threshold.
 
     It is linear between the centres of the levels, and is the floor in a column that is all mixed.

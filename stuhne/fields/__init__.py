@@ -1,0 +1,1 @@
+"""The state as named fields with their units, for files and for xarray."""

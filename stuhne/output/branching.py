@@ -1,0 +1,197 @@
+"""Starting a new run from the last state of another: exactly on its own grid, else remapped."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forcing.calendar import Clock
+from lonlat.netcdf import open_own
+from meshgen import PlanarMesh, read_mesh
+from stuhne.grid.remap import Basin, Remap
+from stuhne.model import Model
+from stuhne.operators.flow import normal_components
+from stuhne.output import resuming
+from stuhne.output.folder import RESTART, SETTINGS
+from stuhne.output.restart import arrays_of, check_grid, check_shapes, read_header, read_whole
+from stuhne.solvers.projection import Projection
+from stuhne.stepping.timing import Plan
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError, OtherGrid
+from stuhne_base.notices import notify
+
+
+@dataclass(frozen=True)
+class Inheritance:
+    """What a run has got from its parent, beside the state."""
+
+    #: The parent's plan, if the state is its own to the bit.
+    plan: Plan | None
+    #: Whether a free surface has yet to be put where the flow holds it.
+    needs_sea_level: bool
+
+
+class Parent:
+    """The folder of a run that another starts from. It is only read."""
+
+    def __init__(self, folder: Path, model: Model):
+        folder = folder.parent if folder.name in (RESTART, SETTINGS) else folder
+        self._path, self._model, self._ranks = folder / RESTART, model, model.grid.ranks
+        self._stamp = self._ranks.by_first(self._restart_stamp)
+        self._header = self._ranks.by_first(lambda: read_header(self._path))
+
+    @property
+    def clock(self) -> Clock:
+        """The parent's clock, with its time zero moved to the parent's end."""
+        clock = resuming.clock_in(self._header)
+        return replace(clock, offset=clock.offset + int(self._header.numbers["time"]))
+
+    def check_is_left_alone(self, folder: Path | None, resume: bool) -> None:
+        """Refuse a run that would write into the parent's folder, or has a state of its own."""
+        if resume:
+            raise InputError("A run either resumes or starts from another. Give one of the two.")
+        if folder and folder.resolve() == self._path.parent.resolve():
+            raise InputError(f"{folder}: is the run to start from. Choose another --out.")
+
+    def hand_over(self, surface_method: str) -> Inheritance:
+        """Put the parent's state into the model, at time zero."""
+        model, header, state = self._model, self._header, self._model.state
+        same_grid = self._ranks.by_first(self._is_on_the_same_grid)
+        arrays = arrays_of(state, model.assembly.variables)
+        same_surface = not {"sea_level", "owed"} & (arrays.keys() ^ header.shapes.keys())
+        state.time, state.steps, state.tracer_lag = 0, 0, 0.0
+        for name in "velocity_tendency", "tracer_tendency", "sea_level_tendency", "sea_level":
+            getattr(state, name)[:] = 0
+        if same_grid:
+            check_shapes(self._path, model.grid, header, arrays)
+            resuming.load(self._path, header, model, arrays)
+            state.time = state.steps = 0
+        else:
+            self._remap()
+        if not (same_grid and same_surface):
+            self._fit_the_flow(surface_method)
+        resuming.convert_water(self._path, header, model, state.tracers)
+        if self._ranks.by_first(self._restart_stamp) != self._stamp:
+            raise InputError(f"{self._path}: was replaced while it was being read. Try again.")
+        if self._ranks.first:
+            self._say_what_was_done(same_grid)
+        plan = resuming.plan_in(header) if same_grid and same_surface else None
+        return Inheritance(plan, model.has_free_surface and "sea_level" not in header.shapes)
+
+    def _restart_stamp(self) -> tuple[int, int]:
+        if not self._path.is_file():
+            raise InputError(
+                f"{self._path.parent}: holds no {RESTART} to start from. Give the folder of a run."
+            )
+        return self._path.stat().st_ino, self._path.stat().st_mtime_ns
+
+    def _is_on_the_same_grid(self) -> bool:
+        try:
+            check_grid(self._path, self._model.grid)
+        except OtherGrid:
+            return False
+        return True
+
+    @cached_property
+    def _basin(self) -> Basin:
+        with open_own(self._path, "restart") as dataset:
+            interfaces, floor = (np.array(dataset[n][:]) for n in ("interface", "sea_floor_depth"))
+        return Basin(read_mesh(self._path), interfaces, floor)
+
+    @cached_property
+    def _move(self) -> Remap:
+        """The remapping, on the first rank."""
+        grid, old = self._model.grid, self._basin
+        assert grid.whole is not None
+        periods = [
+            tuple(m.period) if isinstance(m, PlanarMesh) else () for m in (old.mesh, grid.whole)
+        ]
+        if periods[0] != periods[1] and not (all(periods) and np.allclose(periods[0], periods[1])):
+            raise InputError(
+                f"{self._path.parent}: ran on another surface: a sphere, a plane, or a plane of "
+                "another period. Give this run a mesh of the same one."
+            )
+        remap = Remap(old, Basin(grid.whole, grid.interfaces, grid.whole_floor))
+        if not remap.shared.any():
+            raise InputError(f"{self._path.parent}: has no sea where this run has. Check the mesh.")
+        return remap
+
+    def _remap(self) -> None:
+        model, header = self._model, self._header
+        for which, name in enumerate(model.tracer_names):
+            if name in header.tracers:
+                place = {"tracer": header.tracers.index(name)}
+                model.state.tracers[which] = self._moved("tracers", place, has_levels=True)
+        for name, array in model.state.variables.items():
+            variable = model.assembly.variables[name]
+            if header.shapes.get(name, {}).keys() == {*variable.axes} and not variable.on_edges:
+                places = (
+                    [{variable.axis[0]: i} for i in range(len(array))] if variable.axis else [{}]
+                )
+                for place, target in zip(places, array if variable.axis else [array], strict=True):
+                    target[:] = self._moved(name, place, variable.has_levels)
+        if model.has_free_surface and "sea_level" in header.shapes:
+            model.state.sea_level[:] = self._moved("sea_level", {}, has_levels=False)
+            model.state.sea_level_tendency[:] = self._moved("sea_level_trend", {}, has_levels=False)
+
+        grid, vectors = model.grid, model.grid.cell_field(3)
+        for axis, part in enumerate(vectors):
+            part[:] = grid.pad(grid.from_whole(partial(self._moved_velocity, axis)).T)
+        model.state.velocity[:] = normal_components(grid, vectors)
+
+    def _moved(self, name: str, place: dict[str, int], has_levels: bool) -> Floats:
+        """A field of the parent's on this rank's triangles, in the grid's layout."""
+
+        def move(mesh: Any) -> Floats:
+            values = read_whole(self._path, name, place)
+            return self._move(values) if has_levels else self._move.on_surface(values)
+
+        moved = self._model.grid.from_whole(move)
+        return self._model.grid.pad(moved.T) if has_levels else moved
+
+    def _moved_velocity(self, axis: int, _: Any) -> Floats:
+        """A Cartesian part of the parent's velocity Γu, on the new basin."""
+        mesh, u = self._basin.mesh, read_whole(self._path, "velocity", {})
+        edges = mesh.edges
+        arms = mesh.side_arm.reshape(-1, 3)[edges.sides[: edges.interior], axis]
+        weights = (arms * [1, -1] * mesh.edge_length[:, None] / mesh.area[edges.links]).ravel()
+        cells = edges.links.ravel()
+        return self._move(
+            np.array([np.bincount(cells, weights * each.repeat(2), len(mesh)) for each in u])
+        )
+
+    def _fit_the_flow(self, surface_method: str) -> None:
+        """Make the flow converge as fast as the surface was rising, and no faster."""
+        model, state = self._model, self._model.state
+        if model.has_moving_levels:
+            state.tracer_level[:], state.pending_volume[:], state.tracer_lag = (
+                state.sea_level,
+                0,
+                0.0,
+            )
+        model.fit_levels()
+        rising = state.sea_level_tendency if model.has_free_surface else None
+        model.grid.edges.exchange(state.velocity)
+        Projection(model.grid, surface_method).apply(state.velocity, rising=rising)
+        model.grid.edges.exchange(state.velocity)
+        state.velocity_tendency[:] = 0
+
+    def _say_what_was_done(self, same_grid: bool) -> None:
+        model, folder, held = self._model, self._path.parent, self._header.tracers
+        if not same_grid:
+            new = self._move.share_of_new_water
+            notify(
+                f"The state of {folder} is remapped to this grid, of whose water {new:.1%} is new."
+            )
+        if left := [name for name in held if name not in model.tracer_names]:
+            notify(f"This run does not carry these tracers of {folder}: {', '.join(left)}.")
+        variables = model.assembly.variables.items()
+        fresh = [
+            name
+            for name, each in variables
+            if name not in {*held, *self._header.shapes} or (each.on_edges and not same_grid)
+        ]
+        if fresh:
+            notify(f"These start at their initial values, not from {folder}: {', '.join(fresh)}.")
