@@ -7,6 +7,7 @@ import numpy as np
 
 from bathymetry.relief import EMBEDDED_RELIEF, RELIEF, mean_height, read_relief
 from bathymetry.straits import EMBEDDED_STRAITS, Strait, apply_straits, read_straits
+from bathymetry.today import Chart
 from lonlat.field import Field
 from lonlat.quantity import DataFile
 from lonlat.reader import Variable, find_variable
@@ -32,8 +33,10 @@ class Bathymetry(DataFile):
         "Whether the file holds heights (up) or depths (down). By default its names and attributes "
         "decide.",
     )
-    edit_straits: bool = option(
-        True, "Whether to open and shut the passages in the table of straits."
+    edit_straits: bool | Literal["always"] = option(
+        True,
+        "Whether to open and shut the passages in the table of straits. The embedded table applies "
+        "only where the coast is today's, unless this is always.",
     )
     straits: InputFile | None = option(
         None, "A TOML file of straits to open or shut. The default is the embedded table."
@@ -55,9 +58,33 @@ class Bathymetry(DataFile):
         found = find_variable(path, [RELIEF], self.variable)
         return read_relief(Variable(path, *found, self, self.units), self.positive)
 
-    def passages(self) -> tuple[Strait, ...]:
-        """Read the straits to open or shut; there are none unless ``edit_straits``."""
-        return read_straits(self.straits or EMBEDDED_STRAITS) if self.edit_straits else ()
+    @property
+    def is_embedded(self) -> bool:
+        """Whether the relief is the embedded one, the right way up."""
+        return self.file is None and self.positive != "down"
+
+    def chart(self, relief: Field | None = None) -> Chart | None:
+        """The relief, read if need be, for comparing with the embedded; None if it is that."""
+        return None if self.is_embedded else Chart.of_relief(relief or self.relief())
+
+    @property
+    def judges_straits(self) -> bool:
+        """Whether the straits are the embedded ones, edited only where the coast is today's."""
+        return self.edit_straits is True and self.straits is None
+
+    def changed_straits(self, chart: Chart | None) -> tuple[Strait, ...]:
+        """The straits that are left out, because the coast of the :meth:`chart` is not today's."""
+        if chart is None or not self.judges_straits:
+            return ()
+        return tuple(each for each in read_straits(EMBEDDED_STRAITS) if not each.suits(chart))
+
+    def passages(self, relief: Field | None = None) -> tuple[Strait, ...]:
+        """The straits to open or shut in the relief, which is read if need be."""
+        if not self.edit_straits:
+            return ()
+        changed = self.changed_straits(self.chart(relief)) if self.judges_straits else ()
+        table = read_straits(self.straits or EMBEDDED_STRAITS)
+        return tuple(each for each in table if each not in changed)
 
     def __call__(self, corners: Floats, least: float | None = None) -> Floats:
         """The depth in metres of each triangle of unit vectors; zero or less is land.
@@ -73,7 +100,8 @@ class Bathymetry(DataFile):
         return depth
 
     def _real(self, corners: Floats, least: float | None) -> Floats:
-        straits, relief = self.passages(), self.relief()
+        relief = self.relief()
+        straits = self.passages(relief)
         if least is None:
             return apply_straits(-mean_height(relief, corners), corners, straits)
         depth = -mean_height(replace(relief, values=np.minimum(relief.values, 0)), corners)

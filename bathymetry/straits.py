@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from bathymetry.today import Chart
 from lonlat.sphere import Track, crossings, dot, to_xyz
 from stuhne_base.arrays import Flags, Floats
 from stuhne_base.options import Length, Options, option
@@ -32,6 +33,12 @@ class Strait(Options):
     def moves_the_coast(self) -> bool:
         """Whether the edit can turn land into sea or sea into land. A submerged sill cannot."""
         return self.action == "open" or self.depth == 0
+
+    def suits(self, chart: Chart) -> bool:
+        """Whether a floor has the coast here that today's has."""
+        if not self.moves_the_coast:
+            return chart.is_todays_near(self.track)
+        return (chart.has_channel if self.action == "open" else chart.has_barrier)(self.track)
 
 
 class _Table(Options):

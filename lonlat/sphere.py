@@ -67,6 +67,19 @@ def in_polygon(corners: Track, x: Floats, y: Floats) -> Flags:
     return inside
 
 
+def spread_evenly(count: int) -> Floats:
+    """Unit vectors that each stand for the same area: a Fibonacci lattice."""
+    number = np.arange(count) + 0.5
+    return to_xyz(180 * (3 - np.sqrt(5)) * number, np.degrees(np.arcsin(2 * number / count - 1)))
+
+
+def along_track(track: Track) -> Floats:
+    """Unit vectors along a track, 200 to each leg."""
+    way = np.linspace(0, 1, 200)[:, None]
+    ends = pairwise(to_xyz(*np.transpose(track)))
+    return normalised(np.concatenate([start + way * (end - start) for start, end in ends]))
+
+
 def box_around(track: Track) -> Box:
     """A box that holds a track, with a margin in latitude since great circles bow out."""
     longitude, latitude = np.transpose(track)

@@ -1,21 +1,23 @@
 """Coasts for a mesh: contoured from the relief, and simplified to the local size."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from bathymetry import Bathymetry
 from bathymetry.coast import Shore
+from bathymetry.straits import Strait
 from lonlat.fill import adjacency
-from lonlat.sphere import EARTH_RADIUS, Box, Track, arc, dot, normalised, to_lonlat, to_xyz
+from lonlat.sphere import EARTH_RADIUS, Box, along_track, arc, dot, normalised, to_lonlat
 from meshgen.arguments import as_number
 from meshgen.mesh import Mesh
 from meshgen.quadtree import refined_sphere
 from meshgen.sizes import Sizes
 from stuhne_base.arrays import Flags, Floats, Integers
 from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,8 @@ def trace_coast(sizes: Sizes, smallest_island: float) -> Coast:
     """
     smallest_island = as_number(smallest_island, "smallest_island", "Give a number of triangles.")
     bathymetry = sizes.bathymetry
-    shore = None if bathymetry.depth else Shore(bathymetry.relief())
-    straits = (
-        [] if bathymetry.depth else [each for each in bathymetry.passages() if each.moves_the_coast]
-    )
-    tracks = [KDTree(_densely(strait.track)) for strait in straits]
+    shore, straits = (None, []) if bathymetry.depth else _shore_and_straits(bathymetry)
+    tracks = [KDTree(along_track(strait.track)) for strait in straits]
 
     def near_a_coast(corners: Floats, spacing: Floats) -> Flags:
         middles = normalised(corners.sum(axis=1))
@@ -77,13 +76,17 @@ def trace_coast(sizes: Sizes, smallest_island: float) -> Coast:
         )
     wetness = np.minimum(wetness, within / size)
     sea = _one_sea(fine, wetness > 0, size, smallest_island)
-    return _simplified(_contour(fine, np.where(sea, 1, -1) * (abs(wetness) + 0.01)), sizes)
+    return simplified(_contour(fine, np.where(sea, 1, -1) * (abs(wetness) + 0.01)), sizes)
 
 
-def _densely(track: Track) -> Floats:
-    way = np.linspace(0, 1, 200)[:, None]
-    ends = pairwise(to_xyz(*np.transpose(track)))
-    return normalised(np.concatenate([start + way * (end - start) for start, end in ends]))
+def _shore_and_straits(bathymetry: Bathymetry) -> tuple[Shore, list[Strait]]:
+    relief = bathymetry.relief()
+    changed = bathymetry.changed_straits(bathymetry.chart(relief))
+    if names := "; ".join(each.name for each in changed if each.moves_the_coast):
+        notify(
+            f"The mesh's coast is traced without these straits, where it is not today's: {names}."
+        )
+    return Shore(relief), [each for each in bathymetry.passages(relief) if each.moves_the_coast]
 
 
 def _within(box: Box | None, points: Floats) -> Floats:
@@ -133,7 +136,7 @@ def _contour(fine: Mesh, wetness: Floats) -> Coast:
     return Coast(points, end[np.argsort(start)], points)
 
 
-def _simplified(coast: Coast, sizes: Sizes) -> Coast:
+def simplified(coast: Coast, sizes: Sizes) -> Coast:
     """Drop points, least area first, until the edges have their size. No cut passes a point."""
     points, following = coast.points, coast.following
     area_lost = np.zeros(len(points))  # twice what the sea has lost beside each point

@@ -1,17 +1,19 @@
 """Measures of a mesh's quality, and the repair of meshes from other models."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from meshgen.formats import read_any
+from meshgen.formats.tables import Foreign
 from meshgen.mesh import Mesh
 from meshgen.optimise import LEAST_RATIO, optimise
 from meshgen.planar import PlanarMesh
+from meshgen.rotation import EulerAngles, refuse_if_rotated
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
 
 _WORST = 5
 
@@ -85,18 +87,31 @@ def repair(mesh: Mesh) -> tuple[Mesh, dict[str, int]]:
     }
 
 
-def import_mesh(path: str | Path, crs: str | None = None) -> Mesh:
+def read_for_import(path: str | Path, crs: str | None, euler_angles: EulerAngles | None) -> Foreign:
+    """Read a mesh to be run. Another model's is refused if it needs Euler angles and has none."""
+    found = read_any(path, crs, euler_angles)
+    if euler_angles is None and found.format != "stuhne":
+        refuse_if_rotated(found.mesh, path)
+    return found
+
+
+def import_mesh(
+    path: str | Path, crs: str | None = None, *, euler_angles: EulerAngles | None = None
+) -> Mesh:
     """Read another model's mesh and repair it, or read one that stuhne wrote.
 
     The format is told from the content. ``crs`` overrides what another model's file says of its
     coordinates: ``degrees``, ``radians``, or what pyproj takes, such as ``EPSG:28992``. A warning
     says what the repair changed.
+
+    ``euler_angles`` are FESOM's α, β and γ in degrees, for a mesh in rotated coordinates. Without
+    them, a world ocean that has today's coast in another place is refused.
     """
-    found = read_any(path, crs)
+    found = read_for_import(path, crs, euler_angles)
     if found.format == "stuhne" and (found.mesh.edge_distance > 0).all():
         return found.mesh
     mended, changes = repair(found.mesh)
     if mended is not found.mesh:
         counts = "; ".join(f"{name}: {count}" for name, count in changes.items())
-        logging.getLogger("stuhne").warning("%s was repaired. %s.", path, counts)
+        notify(f"{path} was repaired. {counts}.")
     return mended.in_curve_order()

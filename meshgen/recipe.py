@@ -1,21 +1,29 @@
 """The settings that describe a mesh."""
 
 from collections.abc import Callable
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import TypeAdapter, field_validator
 
 from bathymetry import Bathymetry
 from bathymetry.straits import Place
 from lonlat.sphere import box_around
-from meshgen.delaunay import delaunay_mesh
+from meshgen.delaunay import delaunay_mesh, mesh_within
 from meshgen.front import front_mesh
 from meshgen.icosahedral import icosahedral_mesh, level_spacing
 from meshgen.mesh import Mesh
+from meshgen.outline import Basin
 from meshgen.planar import Periodic, rectangular_mesh
 from meshgen.quadtree import quadtree_mesh
 from meshgen.quality import import_mesh
+from meshgen.rotation import EulerAngles
 from meshgen.sizes import AnyRule, Sizes
 from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
 from stuhne_base.options import InputFile, Length, Options, option
+
+_CORNERS = TypeAdapter(tuple[Place, ...])
 
 
 class Rectangle(Options):
@@ -56,18 +64,23 @@ class Recipe(Options):
         "sea.",
         ge=0.5,
     )
-    outline: tuple[Place, ...] | None = option(
+    outline: tuple[Place, ...] | InputFile | None = option(
         None,
-        "The [longitude, latitude] corners of a basin that the delaunay generator meshes in place "
-        "of the real coast.",
+        "A basin that the delaunay generator meshes in place of the real coast: its [longitude, "
+        "latitude] corners, or a GeoJSON file, whose holes are islands.",
     )
     file: InputFile | None = option(
         None, "A mesh file to read, written by stuhne or by another model. The latter is repaired."
     )
     crs: str | None = option(
         None,
-        "The coordinate system of the mesh file: degrees, radians, or a code such as EPSG:28992. "
-        "By default the file says.",
+        "The coordinate system of the mesh file or the outline's file: degrees, radians, or a code "
+        "such as EPSG:28992. By default the file says.",
+    )
+    euler_angles: EulerAngles | None = option(
+        None,
+        "The Euler angles in degrees of a mesh file in rotated coordinates, such as FESOM's "
+        "[50, 15, -90]. With [0, 0, 0] a mesh that seems rotated is taken as it is.",
     )
     curved_edges: bool = option(
         False,
@@ -76,6 +89,14 @@ class Recipe(Options):
     )
     refine: tuple[AnyRule, ...] = ()
     rectangle: Rectangle | None = None
+
+    @field_validator("outline", mode="wrap")
+    @classmethod
+    def _corners_or_file(cls, given: Any, check: Any) -> Any:
+        """Keep the findings on a list of corners apart from the fact that it is not a path."""
+        return check(
+            given if isinstance(given, str | Path | None) else _CORNERS.validate_python(given)
+        )
 
     def build(
         self, bathymetry: Bathymetry, expect: Callable[[float], None] = lambda triangles: None
@@ -95,6 +116,12 @@ class Recipe(Options):
             )
         if self.outline and self.generator != "delaunay":
             raise InputError("mesh.outline is for one generator. Set mesh.generator to delaunay.")
+        if self.euler_angles and not self.file:
+            raise InputError(
+                "mesh.euler_angles is for a mesh file. Set mesh.file, or leave it out."
+            )
+        if self.crs and not (self.file or isinstance(self.outline, Path)):
+            notify(f"mesh.crs = {self.crs} does not apply: no mesh or outline is read from a file.")
         sea = 1.0 if bathymetry.depth else 0.7
         if self.rectangle:
             expect(
@@ -102,16 +129,22 @@ class Recipe(Options):
             )
             return rectangular_mesh(**dict(self.rectangle))
         if self.file:
-            return import_mesh(self.file, self.crs)
+            return import_mesh(self.file, self.crs, euler_angles=self.euler_angles)
         if self.generator == "quadtree" and not (self.refine or self.spacing):
             if bathymetry.box is None:
                 expect(sea * 20 * 4**self.level)
             return icosahedral_mesh(self.level)
 
         spacing = self.spacing or float(level_spacing(self.level))
-        if self.outline:
+        basin = None
+        if isinstance(self.outline, Path):
+            basin = Basin.read(self.outline, self.crs)
+            bathymetry = bathymetry.model_copy(update={"box": basin.box})
+        elif self.outline:
             bathymetry = bathymetry.model_copy(update={"box": box_around(self.outline)})
         sizes = Sizes(spacing, *self.refine, gradation=self.gradation, bathymetry=bathymetry)
+        if basin:
+            return mesh_within(basin.coast(sizes, self.smallest_island), sizes)
         if not (bathymetry.box or self.outline):
             expect(sea * sizes.triangles)
         if self.generator == "delaunay":

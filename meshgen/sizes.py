@@ -2,10 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field as Declare
+from pydantic import model_validator
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
@@ -27,7 +29,7 @@ from meshgen.arguments import as_array, as_length, as_number, is_function_of, re
 from meshgen.memory import require_memory_to_mesh
 from stuhne_base.arrays import Flags, Floats, Integers
 from stuhne_base.errors import InputError
-from stuhne_base.options import Length, Options, Unit, option
+from stuhne_base.options import InputFile, Length, Options, Unit, option
 
 _METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
 #: The raster of sizes has at most this many rows or columns.
@@ -74,8 +76,31 @@ class InPolygon(Rule):
         "The corners of the polygon, each as [longitude, latitude] in degrees.",
         min_length=3,
     )
+    file: InputFile | None = option(None, "A GeoJSON file of polygons, in place of the points.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "InPolygon":
+        if self.file and self.points != InPolygon.model_fields["points"].default:
+            raise ValueError("points and file exclude each other. Keep one of them")
+        return self
+
+    def _in_file(self, path: Path, longitude: Floats, latitude: Floats) -> Floats:
+        import shapely  # slow to load
+
+        from meshgen.geojson import read_region
+
+        region = read_region(path)
+        west, _, east, _ = region.bounds
+        shifted = (longitude - west) % 360 + west
+        inside = shapely.intersects_xy(region, shifted, latitude)
+        if east - west > 360:
+            inside |= shapely.intersects_xy(region, shifted + 360, latitude)
+        marks = shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(region)))
+        return self._where(inside, to_xyz(*marks.T), longitude, latitude)
 
     def sizes(self, longitude: Floats, latitude: Floats, bathymetry: Bathymetry) -> Floats:
+        if self.file:
+            return self._in_file(self.file, longitude, latitude)
         x, y = np.transpose(self.points)
         x = np.unwrap(x, period=360)
         shifted = (longitude - x.min()) % 360 + x.min()

@@ -69,9 +69,8 @@ def compare(folders: Mapping[str, Path], out: Path) -> str:
 
     rows = [["", *runs, "order"], ["---"] * (len(runs) + 2)]
     for key, heading, _ in _COLUMNS:
-        rows.append(
-            [heading, *(_cell(run.get(key)) for run in runs.values()), _cell(orders.get(key))]
-        )
+        if any(cells := [_cell(run.get(key)) for run in runs.values()]):
+            rows.append([heading, *cells, _cell(orders.get(key))])
     table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
     write_text(out / "study.md", table)
     results = {"format_version": FORMAT_VERSION, "runs": runs, "orders": orders}

@@ -1,6 +1,7 @@
 """Readers of other models' mesh files."""
 
-import logging
+import re
+from dataclasses import replace
 from pathlib import Path
 
 from lonlat.netcdf import open_dataset
@@ -8,46 +9,72 @@ from meshgen.arguments import as_path
 from meshgen.files import read_mesh
 from meshgen.formats.netcdf import read_netcdf
 from meshgen.formats.tables import Foreign, Tables, assemble
-from meshgen.formats.text import read_adcirc, read_fesom, read_fvcom, read_gmsh
+from meshgen.formats.text import (
+    read_adcirc,
+    read_fesom,
+    read_fvcom,
+    read_gmsh,
+    read_jigsaw,
+    read_sms,
+)
+from meshgen.rotation import EulerAngles, turned_back
 from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
+from stuhne_base.toml import decode
 
 _FESOM_FILES = ("nod2d.out", "elem2d.out", "aux3d.out")
+#: What marks each format near the start of its file. ADCIRC's has no mark.
+_TEXT_FORMATS = {
+    r"\$MeshFormat|\$Comments": read_gmsh,
+    r"^[ \t]*MSHID[ \t]*=": read_jigsaw,
+    r"^[ \t]*(ND|E\d[TQL])([ \t]+[-+.\dE]+){3}": read_sms,
+    r"\A(?s:.){0,200}node number": read_fvcom,
+}
 
 
-def read_any(path: str | Path, crs: str | None = None) -> Foreign:
+def read_any(
+    path: str | Path, crs: str | None = None, euler_angles: EulerAngles | None = None
+) -> Foreign:
     """Read a mesh in any known format, which is told from the content, and repair nothing.
 
     ``crs`` is what pyproj takes, or ``degrees`` or ``radians``. It overrides what another model's
-    file says.
+    file says. ``euler_angles`` turn rotated coordinates back.
     """
     path = as_path(path)
     if not path.exists():
         raise InputError(f"{path}: there is no such file. Check the path.")
     try:
-        if path.is_dir() or path.name in _FESOM_FILES:
-            tables: Tables = read_fesom(path if path.is_dir() else path.parent)
-        else:
-            with path.open("rb") as file:
-                start = file.read(200)
-            if start.startswith((b"CDF", b"\x89HDF")):
-                with open_dataset(path) as dataset:
-                    if getattr(dataset, "stuhne_file", None) in ("mesh", "state"):
-                        return _read_own(path, crs)
-                    tables = read_netcdf(dataset)
-            elif b"$MeshFormat" in start or b"$Comments" in start:
-                tables = read_gmsh(path)
-            else:
-                tables = read_fvcom(path) if b"node number" in start.lower() else read_adcirc(path)
-        return assemble(tables, crs)
+        tables = _read_tables(path)
+        found = assemble(tables, crs) if tables else _read_own(path, crs)
+        if euler_angles is not None:
+            found = replace(found, mesh=turned_back(found.mesh, euler_angles))
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot be read ({error.strerror}).") from None
+    for sentence in tables.unused if tables else ():
+        notify(f"{path}: {sentence}")
+    return found
+
+
+def _read_tables(path: Path) -> Tables | None:
+    """The tables of another model's file, or None for one that stuhne wrote."""
+    if path.is_dir() or path.name in _FESOM_FILES:
+        return read_fesom(path if path.is_dir() else path.parent)
+    with path.open("rb") as file:
+        start = file.read(65536)
+    if start.startswith((b"CDF", b"\x89HDF")):
+        with open_dataset(path) as dataset:
+            is_own = getattr(dataset, "stuhne_file", None) in ("mesh", "state")
+            return None if is_own else read_netcdf(dataset)
+    text = "\n".join(decode(start, errors="replace").splitlines())
+    for mark, read in _TEXT_FORMATS.items():
+        if re.search(mark, text, re.IGNORECASE | re.MULTILINE):
+            return read(path)
+    return read_adcirc(path)
 
 
 def _read_own(path: Path, crs: str | None) -> Foreign:
     if crs not in (None, "degrees"):
-        logging.getLogger("stuhne").warning(
-            "%s was written by stuhne, so crs %s does not apply to it. Leave crs out.", path, crs
-        )
+        notify(f"{path} was written by stuhne, so crs {crs} does not apply to it. Leave crs out.")
     return Foreign(read_mesh(path), "stuhne")

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from lonlat.axes import text_attribute
 from lonlat.fill import adjacency
 from lonlat.sphere import to_xyz
-from meshgen.formats.tables import Tables, is_cartesian, refuse_polygons
+from meshgen.formats.tables import FORMATS, Tables, cavities_in, is_cartesian, refuse_polygons
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.errors import InputError
 from stuhne_base.units import convert
@@ -32,6 +32,12 @@ _DEPTHS = (
     *("zbar_e_bottom", "(.*_)?(depth|bathymetry|bathy)", "h", "bottomdepth", "zbar_n_bottom"),
     *(".*node_z", ".*flowelem_bl", "elevation", "topography(_[cv])?", "z"),
 )
+#: Names that describe ice cavities, and the most that each holds in open sea.
+_CAVITIES = {
+    r"landice(floating)?(mask|fraction|draft|pressure)|.*(cavity|ice_?shelf|draft).*|zisf": 0,
+    r"zbar_[en]_surface": 0,
+    r"ulevels(_nod2d)?": 1,
+}
 
 
 class _Column:
@@ -92,8 +98,21 @@ def read_netcdf(dataset: Any) -> Tables:
         if text_attribute(dataset, "on_a_sphere").upper() == "NO":
             nodes, crs = np.column_stack([dataset["xCell"][:], dataset["yCell"][:]]), "projected"
         triangles = triangles[((triangles > 0) & (triangles <= len(nodes))).all(axis=1)]
-    return Tables(
-        name, nodes, triangles, first if first is None else int(first), crs, depth, positive
+    first = first if first is None else int(first)
+    return Tables(name, nodes, triangles, first, crs, depth, positive, _cavities(dataset))
+
+
+def _cavities(dataset: Any) -> tuple[str, ...]:
+    """What is to be said of any variables that put ice over part of the sea."""
+    return cavities_in(
+        [
+            name
+            for name, variable in dataset.variables.items()
+            for pattern, open_sea in _CAVITIES.items()
+            if re.fullmatch(pattern, name.lower())
+            and np.dtype(variable.dtype).kind in "iuf"
+            and (abs(_numbers(variable)) > open_sea).any()
+        ]
     )
 
 
@@ -219,7 +238,7 @@ def _from_corners(dataset: Any) -> Tables:
     if len(corners) < 2:
         raise InputError(
             "holds no table of triangles and no corners of cells. Give the mesh or grid file of "
-            "the model, in UGRID, FESOM, ICON, MPAS, ADCIRC, SCHISM, FVCOM or Gmsh format."
+            f"the model, in {FORMATS} format."
         )
     angles = np.array([_numbers(corners[word]) for word in ("lon", "lat")])
     angles = angles if angles.shape[2] <= angles.shape[1] else angles.swapaxes(1, 2)

@@ -1,5 +1,6 @@
 """From a file's raw tables to a mesh: the conventions that differ from model to model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from meshgen.mesh import Mesh
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.errors import InputError
 
+FORMATS = "UGRID, FESOM, ICON, MPAS, ADCIRC, SCHISM, FVCOM, Gmsh, JIGSAW or SMS"
 _POLYGONS = {4: "quadrilaterals", 5: "pentagons", 6: "hexagons"}
 
 
@@ -25,6 +27,7 @@ class Tables:
     crs: str | None = None  # also "degrees", "radians", or "projected" for one that is not named
     depth: Floats | None = None  # of the nodes or the triangles
     positive: str | None = None
+    unused: tuple[str, ...] = ()  # a sentence on each thing in the file that a run would miss
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,15 @@ class Foreign:
     mesh: Mesh
     format: str
     clockwise: int = 0  # the number of triangles that the file has clockwise
+
+
+def cavities_in(names: Sequence[str]) -> tuple[str, ...]:
+    """The sentence for :attr:`Tables.unused` on files or variables that describe ice cavities."""
+    sentence = (
+        f"Its ice cavities ({', '.join(names)}) are ignored: the model has no ice shelves, so the "
+        "water under them is open sea, from the surface to the floor."
+    )
+    return (sentence,) if names else ()
 
 
 def refuse_polygons(corner_counts: Integers) -> None:
@@ -105,21 +117,41 @@ def _directions(nodes: Floats, triangles: Integers, crs: str | None) -> Floats:
                 "Say which, by --crs degrees or --crs radians."
             )
         crs = "radians"
-    if crs == "radians":
-        x, y = np.degrees(x), np.degrees(y)
-    elif crs not in (None, "degrees", "projected"):
-        try:
-            x, y = Transformer.from_crs(CRS(crs), "EPSG:4326", always_xy=True).transform(x, y)
-        except ProjError:
-            raise InputError(
-                f"the CRS {crs!r} is not known. Give one such as EPSG:28992."
-            ) from None
+    x, y = to_degrees(x, y, crs)
     if crs == "projected" or not (abs(y).max() <= 90.001 and abs(x).max() <= 720):
         raise InputError(
             f"has projected coordinates (x up to {nodes[:, 0].max():.6g}) and no CRS that gives "
             "longitude and latitude. Name it, as in --crs EPSG:28992."
         )
+    _refuse_periodic(x[triangles], y[triangles])
     return to_xyz(x, y)
+
+
+def to_degrees(x: Floats, y: Floats, crs: str | None) -> tuple[Floats, Floats]:
+    """Longitude and latitude from coordinates in a CRS. With none named they are kept."""
+    if crs in (None, "degrees", "projected"):
+        return x, y
+    if crs == "radians":
+        return np.degrees(x), np.degrees(y)
+    try:
+        return Transformer.from_crs(CRS(crs), "EPSG:4326", always_xy=True).transform(x, y)
+    except ProjError:
+        raise InputError(f"the CRS {crs!r} is not known. Give one such as EPSG:28992.") from None
+
+
+def _refuse_periodic(longitude: Floats, latitude: Floats) -> None:
+    """Refuse a channel whose ends are joined short of 360°, from its ``[triangle, corner]``."""
+    extent, wide, tall = np.ptp(longitude), np.ptp(longitude, axis=1), np.ptp(latitude, axis=1)
+    # The shorter of the two ways from end to end is still far too long for a triangle.
+    reach = np.minimum(wide, 360 - extent)
+    seam = (wide > 0.6 * extent) & (reach > 2.5 * np.median(wide))
+    seam &= reach * np.cos(np.radians(latitude.mean(axis=1))) > 2.5 * tall
+    if seam.sum() > 1:
+        raise InputError(
+            f"is periodic: {seam.sum()} triangles join its two ends, {extent:.3g}° of longitude "
+            "apart, as under FESOM's cyclic_length. On the sphere only a whole circle repeats. "
+            'For a channel use [mesh.rectangle] with periodic = "x".'
+        )
 
 
 def _depth(tables: Tables, triangles: Integers) -> Floats | None:

@@ -1,4 +1,4 @@
-"""Readers of meshes in the files of FESOM, ADCIRC, SCHISM, FVCOM and Gmsh."""
+"""Readers of meshes in the files of FESOM, ADCIRC, SCHISM, FVCOM, Gmsh, JIGSAW and SMS."""
 
 import contextlib
 import io
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meshgen.formats.tables import Tables, refuse_polygons
+from meshgen.formats.tables import FORMATS, Tables, cavities_in, is_cartesian, refuse_polygons
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.errors import InputError
 from stuhne_base.toml import decode
@@ -21,17 +21,22 @@ def _reading(what: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (ValueError, IndexError):
+    except (ValueError, LookupError):
         raise InputError(
             f"cannot be read as {what}. Check that it is whole, and in one of the formats "
-            "UGRID, FESOM, ICON, MPAS, ADCIRC, SCHISM, FVCOM or Gmsh."
+            f"{FORMATS}."
         ) from None
+
+
+def _text(path: Path) -> str:
+    """A file's text, with every line ended in one way."""
+    return "\n".join(decode(path.read_bytes(), errors="replace").splitlines())
 
 
 def _lines(path: Path, titled: bool = False) -> list[str]:
     """The lines that are not blank or a title, without Fortran's commas and D exponents."""
-    text = decode(path.read_bytes(), errors="replace").translate(str.maketrans(",Dd", " EE"))
-    return [line for line in text.splitlines()[titled:] if line.strip()]
+    text = _text(path).translate(str.maketrans(",Dd", " EE"))
+    return [line for line in text.split("\n")[titled:] if line.strip()]
 
 
 def _block(lines: list[str], start: int, count: int, columns: int) -> Floats:
@@ -78,9 +83,11 @@ def read_fesom(folder: Path) -> Tables:
                     f"aux3d.out holds {depth.size} depths for {len(nodes)} nodes. "
                     "Mend it, or remove it to use the embedded relief."
                 )
-        return Tables(
-            "FESOM", nodes[:, 1:], _by_number(nodes[:, 0], faces[:, :3]), 0, "degrees", depth
-        )
+        triangles = _by_number(nodes[:, 0], faces[:, :3])
+    unused = cavities_in(sorted(path.name for path in folder.glob("cavity*")))
+    if (depth is None or not depth.size) and (apart := sorted(folder.glob("depth@*.out"))):
+        unused += (f"Its {apart[0].name} is not read. Depths are taken from aux3d.out alone.",)
+    return Tables("FESOM", nodes[:, 1:], triangles, 0, "degrees", depth, unused=unused)
 
 
 def read_adcirc(path: Path) -> Tables:
@@ -130,3 +137,48 @@ def read_gmsh(path: Path) -> Tables:
     # Version 2.2 repeats a triangle for each physical group that it is in.
     _, first = np.unique(np.sort(triangles), axis=0, return_index=True)
     return Tables("Gmsh", found.points, triangles[np.sort(first)])
+
+
+def read_jigsaw(path: Path) -> Tables:
+    """Read the points and triangles of a JIGSAW mesh, which is Cartesian or has two coordinates."""
+    text = re.sub(r"#.*", "", _text(path)).upper()
+    _, *parts = re.split(r"(?m)^[ \t]*(\w+)[ \t]*=(.*)", text.replace(";", " "))
+    heads = {key: head.split() for key, head in zip(parts[::3], parts[1::3], strict=True)}
+    bodies = dict(zip(parts[::3], parts[2::3], strict=True))
+
+    def table(key: str, columns: int) -> Floats:
+        return _block(bodies[key].strip().splitlines(), 0, int(heads[key][0]), columns)
+
+    with _reading("a JIGSAW mesh"):
+        counts = [int(heads.get(key, [0])[0]) for key in ("TRIA3", "QUAD4")]
+        refuse_polygons(np.repeat([3, 4], counts))
+        if not counts[0]:
+            raise InputError("holds no triangles. Give the mesh that JIGSAW made, not its input.")
+        nodes, crs = table("POINT", int(heads["NDIMS"][0])), None
+        if nodes.shape[1] == 3 and "RADII" in heads:
+            nodes /= np.array(heads["RADII"], dtype=float)
+        elif nodes.shape[1] == 3 and is_cartesian(1e3 * nodes):  # the Earth, in kilometres
+            nodes *= 1e3
+        elif "ELLIPSOID-MESH" in heads["MSHID"] and abs(nodes[:, 1]).max() < np.pi / 2 + 1e-6:
+            crs = "radians"
+        unused = ("Its VALUE table may mean anything, so it is not taken for depths.",)
+        triangles = table("TRIA3", 3).astype(int)
+        return Tables("JIGSAW", nodes, triangles, crs=crs, unused=unused * ("VALUE" in heads))
+
+
+def read_sms(path: Path) -> Tables:
+    """Read the nodes, triangles and heights or depths of SMS's 2DM. Lines are passed over."""
+    text = _text(path).upper()
+
+    def cards(name: str, columns: int) -> Floats:
+        lines = re.findall(rf"(?m)^[ \t]*{name}[ \t](.*)", text)
+        return _block(lines, 0, len(lines), columns) if lines else np.zeros((0, columns))
+
+    with _reading("an SMS 2DM mesh"):
+        nodes = cards("ND", 4)
+        # A quadratic triangle lists the middle of each side after the corner that begins it.
+        faces = np.concatenate([cards("E3T", 4), cards("E6T", 7)[:, [0, 1, 3, 5]]])
+        refuse_polygons(np.repeat([3, 4], [len(faces), len(cards("E[489]Q", 1))]))
+        return Tables(
+            "SMS", nodes[:, 1:3], _by_number(nodes[:, 0], faces[:, 1:]), depth=nodes[:, 3]
+        )

@@ -10,7 +10,7 @@ import click
 
 from meshgen import Mesh, icosahedral_mesh, write_mesh
 from meshgen.formats import read_any
-from meshgen.quality import repair, report
+from meshgen.quality import read_for_import, repair, report
 from stuhne.settings import Settings
 from stuhne_base.errors import InputError
 from stuhne_base.files import FORMAT_VERSION
@@ -22,6 +22,15 @@ _out = click.option(
 )
 _source = click.argument("source", type=click.Path(path_type=Path))
 _crs = click.option("--crs", help="Of the file's coordinates: EPSG:28992, say, degrees or radians.")
+
+
+def _angles(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    return None if text is None else _toml_value("euler-angles", text.strip("[]"), "[]")
+
+
+_euler_angles = click.option(
+    "--euler-angles", callback=_angles, help="Of rotated coordinates, as in FESOM's 50,15,-90."
+)
 
 
 @click.group()
@@ -59,7 +68,9 @@ def _generator(name: str, about: str, *more: Callable[[Any], Any]) -> None:
         out: Path, refine: tuple[str, ...], box: str | None, bathymetry: str | None, **given: Any
     ) -> None:
         floor = {"file": bathymetry, "box": box and _toml_value("box", box, "[]")}
-        if given.get("outline"):
+        if (given.get("outline") or "").lstrip().startswith("[") and not Path(
+            given["outline"]
+        ).is_file():
             given["outline"] = _toml_value("outline", given["outline"], "[]")
         recipe = {key: value for key, value in given.items() if value is not None}
         recipe |= {
@@ -96,17 +107,22 @@ _generator(
     "delaunay",
     "Mesh the sea in a --box, or a basin in an --outline, by constrained Delaunay refinement.",
     _islands,
-    click.option("--outline", help="Corners in degrees, as in '[0,20],[40,20],[40,50],[0,50]'."),
+    click.option(
+        "--outline",
+        help="A GeoJSON file, or corners in degrees, as in '[0,20],[40,20],[40,50],[0,50]'.",
+    ),
+    _crs,
 )
 
 
 @mesh.command("import")
 @_source
 @_crs
+@_euler_angles
 @_out
-def import_mesh(source: Path, crs: str | None, out: Path) -> None:
+def import_mesh(source: Path, crs: str | None, euler_angles: Any, out: Path) -> None:
     """Read another model's mesh, repair it, order it for speed, and say what changed."""
-    found = read_any(source, crs)
+    found = read_for_import(source, crs, euler_angles)
     if out.exists() and out.samefile(source):
         raise InputError(f"{out}: is the mesh being read. Choose another -o.")
     mended, changes = repair(found.mesh)
@@ -119,20 +135,24 @@ def import_mesh(source: Path, crs: str | None, out: Path) -> None:
 @mesh.command()
 @_source
 @_crs
+@_euler_angles
 @_out
-def export(source: Path, crs: str | None, out: Path) -> None:
+def export(source: Path, crs: str | None, euler_angles: Any, out: Path) -> None:
     """Write a mesh as UGRID or VTK, unrepaired."""
-    _save(read_any(source, crs).mesh, out)
+    _save(read_any(source, crs, euler_angles).mesh, out)
 
 
 @mesh.command()
 @_source
 @_crs
+@_euler_angles
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--map", "picture", type=_FILE, help="Draw size, angles and d/ℓ into this picture.")
-def check(source: Path, crs: str | None, as_json: bool, picture: Path | None) -> None:
+def check(
+    source: Path, crs: str | None, euler_angles: Any, as_json: bool, picture: Path | None
+) -> None:
     """Report on a mesh, ours or another model's, as it is."""
-    found = read_any(source, crs)
+    found = read_any(source, crs, euler_angles)
     facts = {"format": found.format, "clockwise_triangles": found.clockwise} | report(found.mesh)
     if picture:
         from stuhne.pictures.mesh import draw_quality  # Matplotlib is slow to load

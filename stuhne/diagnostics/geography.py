@@ -21,12 +21,15 @@ _ATLANTIC: Track = [
 
 
 def sections_of(grid: Grid) -> dict[str, Track]:
-    """The built-in sections that a grid has, by name. Every rank must call it."""
-    return {} if isinstance(grid.mesh, PlanarMesh) else SECTIONS
+    """The built-in sections that a grid has, by name: those where its coast is today's."""
+    return {name: track for name, track in SECTIONS.items() if name in grid.geography.landmarks}
 
 
 def basins_of(grid: Grid) -> dict[str, Flags]:
-    """The basins that a grid has, and this rank's triangles in each. Every rank must call it."""
+    """The basins that a grid has, and this rank's triangles in each."""
     if isinstance(grid.mesh, PlanarMesh):
         return {}
-    return {"global": grid.cell_levels > 0, "atlantic": in_polygon(_ATLANTIC, *grid.mesh.lonlat)}
+    basins = {"global": grid.cell_levels > 0}
+    if "atlantic" in grid.geography.landmarks:
+        basins["atlantic"] = in_polygon(_ATLANTIC, *grid.mesh.lonlat)
+    return basins

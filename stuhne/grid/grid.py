@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy.sparse.csgraph import connected_components
 
 from bathymetry import Bathymetry
+from bathymetry.straits import apply_straits
 from lonlat.fill import adjacency
 from lonlat.sphere import in_box
 from meshgen import Mesh, PlanarMesh
 from meshgen.curved import with_curved_edges
 from stuhne.grid.columns import Columns
+from stuhne.grid.geography import Geography, geography_of_floor, geography_of_relief
 from stuhne.grid.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces, fit_floor
 from stuhne.grid.memory import aligned_zeros, require_memory_to_run
 from stuhne.grid.stencil import build_stencil
@@ -26,6 +28,7 @@ from stuhne.parallel.layout import Layout
 from stuhne.parallel.partition import partition, shares
 from stuhne_base.arrays import Flags, Floats, Integers
 from stuhne_base.errors import InputError, RunError
+from stuhne_base.notices import notify
 from stuhne_base.tree import tree
 
 _FIXED = (
@@ -77,7 +80,9 @@ class Grid:
 
         self.partial_cells, self.ranks = partial_cells, world()
         sea = self.ranks.on_first(lambda: self._find_sea(mesh, bathymetry))
-        straight, floor = sea or (None, np.zeros(0))
+        straight, floor, geography = sea or (None, np.zeros(0), None)
+        #: Which of today's straits, sections and basins the sea has.
+        self.geography: Geography = self.ranks.from_first(geography)
         self.whole_floor: Floats = floor
         levels = np.searchsorted(self.interfaces, self.whole_floor)
         self.mesh, self.cells, self.edges = self._share_out(straight, levels)
@@ -105,24 +110,33 @@ class Grid:
 
     def _find_sea(
         self, mesh: Mesh | Callable[[], Mesh], bathymetry: Bathymetry | ArrayLike
-    ) -> tuple[Mesh, Floats]:
+    ) -> tuple[Mesh, Floats, Geography]:
         mesh = mesh() if callable(mesh) else mesh
         if not isinstance(mesh, Mesh):
             raise InputError(
                 f"Grid is given a {type(mesh).__name__}. Give it a mesh, such as "
                 "stuhne.icosahedral_mesh(4) or stuhne.read_mesh(path)."
             )
+        relief = None
         if isinstance(bathymetry, Bathymetry):
+            if bathymetry.depth is None and not _keeps_its_depths(mesh, bathymetry):
+                relief = bathymetry
             bathymetry = _sea_floor(mesh, bathymetry, self._least_depth)
-        floor = as_depths(bathymetry)
-        if floor.shape not in ((), (len(mesh),)):
+        depth = as_depths(bathymetry)
+        if depth.shape not in ((), (len(mesh),)):
             raise InputError(f"The bathymetry should be one depth, or {len(mesh)} of them.")
-        floor = fit_floor(np.broadcast_to(floor, len(mesh)), self.interfaces, self.partial_cells)
+        depth = np.broadcast_to(depth, len(mesh))
+        floor = fit_floor(depth, self.interfaces, self.partial_cells)
         in_sea = _largest_sea(mesh, floor > 0)
         require_memory_to_run(in_sea.sum(), self.levels)
         sea = mesh.subset(in_sea)
         _check_circumcentres(sea)
-        return sea, floor[in_sea]
+        geography = (
+            geography_of_relief(sea, relief) if relief else geography_of_floor(sea, depth[in_sea])
+        )
+        if notice := geography.notice():
+            notify(notice)
+        return sea, floor[in_sea], geography
 
     @property
     def _least_depth(self) -> float:
@@ -215,7 +229,8 @@ class Grid:
                 "levels": f"{self.levels}, down to {self.interfaces[-1]:g} m"
                 + ", with partial cells" * bool(self.partial_cells),
                 "ocean": f"{area:.3g} m², {volume:.3g} m³",
-            },
+            }
+            | ({} if isinstance(self.mesh, PlanarMesh) else {"geography": self.geography}),
         )
 
     @cached_property
@@ -311,16 +326,24 @@ def _as_interfaces(given: Any) -> Floats:
     return np.array(check_interfaces(depths.tolist() if usable else []))
 
 
+def _keeps_its_depths(mesh: Mesh, bathymetry: Bathymetry) -> bool:
+    return mesh.depth is not None and bathymetry.file is None and bathymetry.depth is None
+
+
 def _sea_floor(mesh: Mesh, bathymetry: Bathymetry, least: float) -> Floats:
     """The depth of each triangle. A mesh with a coast keeps it, by a ``least`` depth.
 
-    A mesh with depths of its own uses them.
+    A mesh with depths of its own uses them, edited only by straits that are asked for.
     """
     if isinstance(mesh, PlanarMesh) and (bathymetry.depth is None or bathymetry.box):
         raise InputError("A flat mesh needs bathymetry.depth, and no bathymetry.box.")
-    if mesh.depth is not None and bathymetry.file is None and bathymetry.depth is None:
+    if mesh.depth is not None and _keeps_its_depths(mesh, bathymetry):
         inside = bathymetry.box is None or in_box(bathymetry.box, *mesh.lonlat)
-        return np.maximum(mesh.depth, least) * ((mesh.depth > 0) & inside)
+        straits = () if bathymetry.judges_straits else bathymetry.passages()
+        depth = np.maximum(mesh.depth, least) * (mesh.depth > 0)
+        return apply_straits(depth, mesh.corners, straits) * inside
+    if bathymetry.depth and bathymetry.edit_straits and not bathymetry.judges_straits:
+        notify("No strait is edited, since the flat floor of bathymetry.depth replaces them.")
     return bathymetry(mesh.corners, least if mesh.edges.interior < len(mesh.edges.nodes) else None)
 
 

@@ -17,16 +17,16 @@ from stuhne_base.files import FORMAT_VERSION, write_text
 
 _TEMPLATE = Path(__file__).parent / "data" / "report.html"
 
-#: In Sv: a title, what is observed, and the range of the OMIP-1 models.
+#: By variable: its section or basin, a title, and in Sv what is observed and OMIP-1's range.
 _OBSERVED = {
-    "transport_drake": ("Drake Passage", "134–173", "111–197"),
-    "amoc_26n": ("Atlantic overturning at 26.5°N", "17", "10.5–20.7"),
-    "transport_indonesian": ("Indonesian throughflow", "15", "7.8–18.1"),
-    "transport_bering": ("Bering Strait", "about 1", ""),
+    "transport_drake": ("drake", "Drake Passage", "134–173", "111–197"),
+    "amoc_26n": ("atlantic", "Atlantic overturning at 26.5°N", "17", "10.5–20.7"),
+    "transport_indonesian": ("indonesian", "Indonesian throughflow", "15", "7.8–18.1"),
+    "transport_bering": ("bering", "Bering Strait", "about 1", ""),
 }
 _CHAPTERS = {
     "Maps": ("currents", "streamfunction", "fields", "poles"),
-    "Sections": ("equator", "atlantic", "overturning"),
+    "Sections": ("equator", "atlantic", "meridian", "overturning"),
     "Through time": ("budgets",),
 }
 
@@ -56,8 +56,14 @@ def write_page(folder: Path, headline: str, pictures: Sequence[Path], **tables: 
 
 
 def write_report(
-    folder: Path, state: Variables, diagnostics: Variables, pictures: Sequence[Path], clock: Clock
+    folder: Path,
+    state: Variables,
+    diagnostics: Variables,
+    pictures: Sequence[Path],
+    clock: Clock,
+    landmarks: Sequence[str],
 ) -> Path:
+    """Write the report of a run. Only today's ``landmarks`` are set beside observations."""
     time = diagnostics["time"]
     now = {name: values[-1] for name, values in diagnostics.items() if values.shape == time.shape}
     headline = (
@@ -66,7 +72,7 @@ def write_report(
         f"{now['kinetic_energy']:.3g} J, top speed {now['max_speed']:.2f} m/s, temperature "
         f"{now['min_temperature']:.1f} to {now['max_temperature']:.1f} °C."
     )
-    transports, seconds = _transports(diagnostics), max(time[-1] - time[0], 1)
+    transports, seconds = _transports(diagnostics, landmarks), max(time[-1] - time[0], 1)
     return write_page(
         folder,
         headline,
@@ -89,17 +95,18 @@ def _lines(folder: Path, now: Mapping[str, Any]) -> dict[tuple[str, str], list[t
     return dict(budgets)
 
 
-def _transports(diagnostics: Variables) -> list[Mapping[str, Any]]:
+def _transports(diagnostics: Variables, landmarks: Sequence[str]) -> list[Mapping[str, Any]]:
     time = diagnostics["time"]
     last_year = time > max(time[-1] - YEAR, 0) if time[-1] else time == 0
+    observed = {name: about for name, (place, *about) in _OBSERVED.items() if place in landmarks}
     own = {
-        name: (name.removeprefix("transport_"), "", "")
+        name: [name.removeprefix("transport_"), "", ""]
         for name in diagnostics
-        if name.startswith("transport_") and name not in _OBSERVED
+        if name.startswith("transport_") and name not in observed
     }
     return [
         dict(zip(("title", "observed", "models"), about, strict=True))
         | {"now": diagnostics[name][-1], "mean": diagnostics[name][last_year].mean()}
-        for name, about in (_OBSERVED | own).items()
+        for name, about in (observed | own).items()
         if name in diagnostics
     ]

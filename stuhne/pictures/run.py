@@ -1,5 +1,6 @@
 """The pictures of a run's folder."""
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from matplotlib.colors import BoundaryNorm, PowerNorm
 from forcing.calendar import DAY, Clock
 from lonlat.netcdf import open_own
 from meshgen import PlanarMesh, read_mesh
+from stuhne.grid.geography import geography_of_floor
 from stuhne.output.folder import DIAGNOSTICS, STATE
 from stuhne.pictures import series, snapshot
 from stuhne.pictures.maps import colour_bar, fitting_map
@@ -54,12 +56,23 @@ def _when(seconds: float, clock: Clock) -> str:
     return f"on day {seconds / DAY:.4g}"
 
 
+def _still_measured(diagnostics: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The diagnostics, less any sections and basins that were dropped when the run was resumed."""
+    return {
+        name: values
+        for name, values in diagnostics.items()
+        if not re.match(r"transport_|amoc_|\w+_atlantic$", name)
+        or np.isfinite(values[-1] if name.startswith(("transport_", "amoc_")) else values).any()
+    }
+
+
 def draw_run(folder: Path) -> list[Path]:
     state = read_variables(folder / STATE, histories=False)
     if "face_area" not in state:
         raise InputError(f"{folder}: is a companion's run. Draw it with the command stuhne plot.")
-    diagnostics = read_variables(folder / DIAGNOSTICS, histories=True)
     mesh = read_mesh(folder / STATE)
+    diagnostics = _still_measured(read_variables(folder / DIAGNOSTICS, histories=True))
+    landmarks = geography_of_floor(mesh, state["sea_floor_depth"]).landmarks
     clock = read_clock(folder / STATE)
     view, when = fitting_map(mesh), _when(float(state["time"]), clock)
     drawings = {
@@ -69,18 +82,26 @@ def draw_run(folder: Path) -> list[Path]:
         "budgets": partial(series.budgets, diagnostics),
     }
     if not isinstance(mesh, PlanarMesh):
+        in_atlantic = "atlantic" in landmarks
+        longitude = -27 if in_atlantic else snapshot.wettest_meridian(mesh)
+        blank = {
+            f"{name}_atlantic": np.nan * diagnostics[f"{name}_global"]
+            for name in ("overturning", "heat_transport")
+        }
         drawings |= {
             "poles": partial(snapshot.poles, mesh, state, when),
             "equator": partial(snapshot.equator, mesh, state, when),
-            "atlantic": partial(snapshot.atlantic, mesh, state, when),
+            "atlantic" if in_atlantic else "meridian": partial(
+                snapshot.meridian, mesh, longitude, state, when
+            ),
             "overturning": partial(
-                series.overturning, diagnostics, _when(diagnostics["time"][-1], clock)
+                series.overturning, blank | diagnostics, _when(diagnostics["time"][-1], clock)
             ),
         }
     paths = [folder / f"{name}.png" for name in drawings]
     for path, draw in zip(paths, drawings.values(), strict=True):
         draw(path)
-    return [*paths, write_report(folder, state, diagnostics, paths, clock)]
+    return [*paths, write_report(folder, state, diagnostics, paths, clock, landmarks)]
 
 
 def draw_side_by_side(folders: Mapping[str, Path], out: Path) -> None:

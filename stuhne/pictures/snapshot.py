@@ -131,10 +131,18 @@ def equator(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
         figure.colorbar(image, label="m/s", pad=0.01)
 
 
-def atlantic(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
-    """Draw sections of temperature and salinity along 27°W."""
-    latitude = np.linspace(-80, 80, 641)
-    line, edges = Located(mesh, to_xyz(-27.01, latitude)), np.linspace(-80.125, 80.125, 642)
+def wettest_meridian(mesh: Mesh) -> float:
+    """The longitude, to 10°, along which there is the most sea."""
+    longitude = np.arange(-175.0, 180, 10)
+    points = to_xyz(longitude[:, None], np.linspace(-80, 80, 81))
+    sea = np.isfinite(Located(mesh, points).flat(mesh.area)).sum(axis=1)
+    return float(longitude[np.argmax(sea)] if sea.any() else np.round(mesh.lonlat[0][0], 1))
+
+
+def meridian(mesh: Mesh, longitude: float, state: Variables, when: str, path: Path) -> None:
+    """Draw sections of temperature and salinity along a meridian."""
+    latitude, edges = np.linspace(-80, 80, 641), np.linspace(-80.125, 80.125, 642)
+    line, along = Located(mesh, to_xyz(longitude - 0.01, latitude)), degrees(longitude, "E", "W")
     panels = ("temperature", "°C", cm.thermal), ("salinity", "practical salinity", cm.haline)
     with picture(path, 10, 6) as figure:
         for axes, (name, label, colours) in zip(
@@ -147,7 +155,9 @@ def atlantic(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
             )
             image = axes.pcolormesh(edges, state["interface"], values, cmap=colours, norm=norm)
             axes.set(
-                title=f"{name.capitalize()} along 27°W {when}", ylabel="depth (m)", facecolor=LAND
+                title=f"{name.capitalize()} along {along} {when}",
+                ylabel="depth (m)",
+                facecolor=LAND,
             )
             axes.invert_yaxis()
             figure.colorbar(image, label=label, pad=0.01)

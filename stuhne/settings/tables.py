@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from bathymetry import Bathymetry
+from forcing import Hydrography, WindStress
 from meshgen.recipe import Recipe
 from stuhne.grid import Grid
 from stuhne.grid.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces
@@ -24,9 +25,11 @@ from stuhne.model import Model
 from stuhne.output.settings import Output
 from stuhne.physics.kinds import FORCING, PHYSICS, Slot
 from stuhne.physics.tracers import IdealAge, Tracer
+from stuhne.settings.resuming import on_its_own_floor
 from stuhne.simulation import Simulation
 from stuhne.solvers.settings import Solver
 from stuhne.stepping.timing import Timing
+from stuhne_base.notices import notify
 from stuhne_base.options import Length, Options, option
 from stuhne_base.toml import to_toml
 
@@ -119,12 +122,35 @@ class Settings(Options):
         )
         model = Model(grid, **dict(self.physics), **dict(self.forcing), tracers=self.tracers)
         self.initial.apply(model)
+        if grid.ranks.first and not grid.geography.is_todays:
+            _note_todays_data(self.forcing)
         return model
 
     def simulation(self, **where: Any) -> Simulation:
         began = monotonic()
-        simulation = Simulation(
-            self.model(), solver=self.solver, output=self.output, **where, **dict(self.time)
+
+        def set_up(settings: Settings) -> Simulation:
+            simulation = Simulation(
+                settings.model(), solver=self.solver, output=self.output, **where, **dict(self.time)
+            )
+            simulation.run_file, simulation.began = to_toml(settings), began
+            return simulation
+
+        return on_its_own_floor(self, set_up) if where.get("resume") else set_up(self)
+
+
+def _note_todays_data(forcing: Any) -> None:
+    """Say which of the embedded climatologies are laid on a geography that is not today's."""
+    names = [
+        f"forcing.{name}"
+        for name, part in (("wind", forcing.wind), ("hydrography", forcing.hydrography))
+        if isinstance(part, WindStress | Hydrography)
+        and part.file is None
+        and getattr(part, "scale", None) != 0
+    ]
+    if names:
+        notify(
+            f"The geography is not today's, but today's embedded data are laid on it by "
+            f"{' and '.join(names)}, and filled in over today's land. Give a file of your own, or "
+            "an idealised kind."
         )
-        simulation.run_file, simulation.began = to_toml(self), began
-        return simulation

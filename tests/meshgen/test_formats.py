@@ -1,6 +1,7 @@
 """Each format and quirk on a generated mesh, and the published files where they are at hand."""
 
 import json
+import re
 from pathlib import Path
 
 import meshio
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 from oceans import shared
 from pyproj import Transformer
+from reliefs import supercontinent
 
 import stuhne
 from lonlat.sphere import to_lonlat
@@ -57,13 +59,13 @@ def numbers(count):
     return np.arange(1, count + 1)
 
 
-def fesom():
+def fesom(lon=LON, lat=LAT, faces=FACES, depth=DEPTH):
     Path("m").mkdir()
     Path("m/nod2d.out").write_text(
-        f"{LON.size}\n" + rows(numbers(LON.size), LON % 360, LAT, 0 * LON)
+        f"{lon.size}\n" + rows(numbers(lon.size), lon % 360, lat, 0 * lon)
     )
-    Path("m/elem2d.out").write_text(f"{len(FACES)}\n" + rows(*(FACES[:, ::-1] + 1).T))
-    Path("m/aux3d.out").write_text("2\n0.0\n-5.0\n" + rows(-DEPTH))
+    Path("m/elem2d.out").write_text(f"{len(faces)}\n" + rows(*(faces[:, ::-1] + 1).T))
+    Path("m/aux3d.out").write_text("2\n0.0\n-5.0\n" + rows(-depth))
     return "m"
 
 
@@ -103,6 +105,29 @@ def gmsh_with_entities():
         f"{rows(numbers(faces) + 1, *(FACES + 1).T)}$EndElements\n"
     )
     return "m.msh"
+
+
+def jigsaw(points, head="MSHID=3;EUCLIDEAN-MESH", tail="", **how):
+    Path("m.msh").write_text(
+        f"# {'made by JIGSAW ' * 20}\n{head}\nNDIMS={points.shape[1]}\nPOINT={len(points)}\n"
+        f"{rows(*points.T, 0 * LON, separator=';')}EDGE2=1\n0;1;0\n"
+        f"tria3 = {len(FACES)}\n{rows(*FACES.T, 0 * FACES[:, 0], separator=';')}{tail}",
+        **how,
+    )
+    return "m.msh"
+
+
+def sms(sign=-1, quadratic=False, tail="", **how):
+    labels, count = 10 * numbers(LON.size), len(FACES)
+    corners = np.insert(labels[FACES], [1, 2, 3], 10, axis=1) if quadratic else labels[FACES]
+    Path("m.2dm").write_text(
+        'MESH2D\nMESHNAME "node number one"\nNUM_MATERIALS_PER_ELEM 1\nE2L 999 10 20 1\n'
+        + rows(["E6T" if quadratic else "E3T"] * count, numbers(count), *corners.T, [1] * count)
+        + rows(["ND"] * LON.size, labels, LON, LAT, sign * DEPTH, separator="\t")
+        + f"NS 10 20 -30\n{tail}",
+        **how,
+    )
+    return "m.2dm"
 
 
 def radians(*names):
@@ -160,6 +185,19 @@ TWINS = {
     "gmsh 2.2": (lambda: gmsh("gmsh22", False), False),
     "gmsh 4.1 binary": (lambda: gmsh("gmsh", True), False),
     "gmsh in degrees": (lambda: gmsh("gmsh22", False, np.column_stack([LON, LAT, 0 * LON])), False),
+    "jigsaw in km": (lambda: jigsaw(6371 * MESH.nodes), False),
+    "jigsaw on an ellipsoid, with weights, CRLF": (
+        lambda: jigsaw(MESH.nodes * [6378, 6378, 6357],
+                       "mshid=3;ellipsoid-mesh\nradii=6378;6378;6357",
+                       f"POWER={LON.size};1\n{rows(0 * LON)}", newline="\r\n"),
+        False,
+    ),
+    "jigsaw in radians": (
+        lambda: jigsaw(np.radians([LON, LAT]).T, "MSHID=3;ELLIPSOID-MESH\nRADII=6371"), False,
+    ),
+    "jigsaw in degrees": (lambda: jigsaw(np.array([LON, LAT]).T), False),
+    "sms with heights": (sms, True),
+    "sms with depths, quadratic, in UTF-16": (lambda: sms(1, True, encoding="utf-16"), True),
     "plain, from one, with a spare node": (
         lambda: netcdf({
             "longitude": (NODE, np.append(LON, 0), {}), "latitude": (NODE, np.append(LAT, 0), {}),
@@ -219,6 +257,13 @@ def test_projected_coordinates_need_a_crs():
         assert to_lonlat(found.mesh.nodes)[0] == pytest.approx(lon)
 
 
+def channel(length):
+    """A FESOM mesh that repeats after so many degrees."""
+    flat = stuhne.rectangular_mesh(length * 1e5, 20e5, length * 1e5 / 30, "x")
+    lon, lat = flat.nodes[:, :2].T / 1e5
+    return fesom(lon, lat + 30, flat.triangles, 4000 + 0 * lon)
+
+
 def cut_short():
     Path(adcirc()).write_text(Path("fort.14").read_text()[:9000])
     return "fort.14"
@@ -239,6 +284,12 @@ QUADS = np.column_stack([FACES, np.where(np.arange(len(FACES)) == 7, 99, -1)])
         (lambda: ugrid([[0, 1, 2]], [0.1, 0.2, 0.1], [0.1, 0.1, 0.2]), "degrees or radians"),
         (lambda: netcdf(DEGREES), "no table of triangles"),
         (cut_short, "whole"),
+        (lambda: jigsaw(MESH.nodes, tail="QUAD4=1\n0;1;2;3;0\n"), "1 quadrilaterals"),
+        (lambda: jigsaw(MESH.nodes, tail="POINT=999\n0;0;1;0\n"), "whole"),
+        (lambda: sms(tail="E4Q 1000 10 20 30 40 1\n"), "1 quadrilaterals"),
+        (lambda: sms(tail="E3T 1000 10 20 35 1\n"), "whole"),
+        (lambda: channel(20), "is periodic"),
+        (lambda: channel(270), "is periodic"),
     ],
 )
 def test_refusals_name_the_file_and_the_cause(command, write, message):
@@ -291,3 +342,72 @@ def test_published_meshes(name, nonpositive):
 def test_published_meshes_that_are_refused(name, cause):
     with pytest.raises(stuhne.InputError, match=cause):
         read_any(shared(f"meshes/refuse_{name}.nc"))
+
+
+@pytest.mark.parametrize("name", ["sphere_jigsaw.msh", "sphere_sms.2dm"])
+def test_the_shared_spheres(name):
+    mesh = stuhne.import_mesh(shared(f"cases/{name}"))
+    assert (len(mesh), mesh.area.sum()) == (80, pytest.approx(4 * np.pi * 6371e3**2))
+
+
+def test_a_channel_round_the_whole_globe_is_not_taken_for_a_periodic_one():
+    mesh = read_any(channel(360)).mesh
+    assert mesh.side_length.max() < 1500e3
+
+
+def test_ice_cavities_are_said_to_be_ignored(caplog):
+    def with_ice(name, values):
+        read_any(ugrid(FACES, more={name: (NODE, values, {})}))
+
+    with_ice("landIceMask", 0 * LAT)
+    with_ice("ulevels_nod2D", 1 + 0 * LAT)
+    read_any(fesom())
+    assert not caplog.messages
+    with_ice("landIceDraft", -300.0 * (LAT < -20))
+    with_ice("ulevels_nod2D", 1 + 4 * (LAT < -20))
+    Path("m/cavity_depth@node.out").write_text(rows(0 * LAT))
+    read_any("m")
+    names = "landIceDraft", "ulevels_nod2D", "cavity_depth@node.out"
+    for name, message in zip(names, caplog.messages, strict=True):
+        assert f"ice cavities ({name}) are ignored" in message
+
+
+def in_rotated_coordinates(mesh, alpha, beta, gamma):
+    """A FESOM mesh whose axes are turned about z, the new x and the new z."""
+    x, y, z = mesh.nodes.T
+    x, y = turned(x, y, alpha)
+    y, z = turned(y, z, beta)
+    x, y = turned(x, y, gamma)
+    return fesom(*to_lonlat(np.column_stack([x, y, z])), mesh.triangles, 4000 + 0 * x)
+
+
+def turned(first, second, angle):
+    z = (first + 1j * second) * np.exp(-1j * np.radians(angle))
+    return z.real, z.imag
+
+
+@pytest.mark.parametrize("angles", [(50, 15, -90), (-110, 70, 25)])
+def test_a_rotated_mesh_is_refused_until_it_is_turned_back(command, coarse_grid, angles):
+    line = f"mesh import {in_rotated_coordinates(coarse_grid.mesh, *angles)} -o out.nc"
+    status, printed = command(line)
+    assert status == 2
+    advised = re.search(r"--euler-angles (\S+),", printed)[1].split(",")
+    assert list(map(int, advised)) == pytest.approx(angles, abs=3)
+    assert command("mesh check m")[0] == command(line, "--euler-angles=0,0,0")[0] == 0
+    assert command(line, "--euler-angles", ",".join(map(str, angles)))[0] == 0
+    assert stuhne.read_mesh("out.nc").nodes == pytest.approx(coarse_grid.mesh.nodes, abs=1e-12)
+    assert command(line, "--euler-angles=50,15")[0] == 2
+
+
+def test_a_mesh_of_another_world_is_not_taken_for_a_rotated_one():
+    whole = stuhne.icosahedral_mesh(3)
+    sea = whole.subset(supercontinent(*whole.lonlat) < 0)
+    assert len(stuhne.import_mesh(in_rotated_coordinates(sea, 0, 0, 0))) == len(sea)
+
+
+def test_the_shared_rotated_mesh():
+    path = shared("cases/fesom_pi_rotated")
+    with pytest.raises(stuhne.InputError, match=r"mesh.euler_angles = \[50,15,-90\]"):
+        stuhne.import_mesh(path)
+    mesh = stuhne.import_mesh(path, euler_angles=(50, 15, -90))
+    assert mesh.nodes == pytest.approx(read_any(shared("meshes/fesom_pi")).mesh.nodes, abs=1e-6)

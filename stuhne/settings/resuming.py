@@ -1,0 +1,73 @@
+"""Resuming a run on the floor that it ran on, where its settings now give another.
+
+The first release cut the embedded straits into any relief, edited no mesh that had depths of its
+own, and took every mesh for unrotated.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from meshgen.rotation import RotatedMesh
+from stuhne.parallel.launch import world
+from stuhne_base.errors import InputError, OtherGrid
+from stuhne_base.notices import notify
+
+Result = TypeVar("Result")
+
+
+def on_its_own_floor(settings: Any, resume: Callable[[Any], Result]) -> Result:
+    """Call ``resume`` with the settings, or else with those that give the first release's floor."""
+    with _notices_held() as held:
+        try:
+            return resume(settings)
+        except InputError as error:  # the wrong floor may fail before the restart is compared
+            if (change := _as_first_released(settings, error)) is None:
+                raise
+            refusal = error.with_traceback(None)  # which would keep the first model alive
+            held.clear()
+    table, key, value, reason = change
+    changed = getattr(settings, table).model_copy(update={key: value})
+    try:
+        result = on_its_own_floor(settings.model_copy(update={table: changed}), resume)
+    except OtherGrid as error:
+        raise (error if isinstance(refusal, RotatedMesh) else refusal) from None
+    if world().first:
+        notify(f"This run began {reason}. It goes on so, and its run.toml sets {table}.{key}.")
+    return result
+
+
+def _as_first_released(settings: Any, error: InputError) -> tuple[str, str, Any, str] | None:
+    """The table, key and value of a change that may answer an error, and how such a run began."""
+    floor = settings.bathymetry
+    if isinstance(error, RotatedMesh):
+        return "mesh", "euler_angles", (0.0, 0.0, 0.0), "on a mesh that seems to be rotated"
+    if floor.depth is not None:
+        return None
+    if floor.judges_straits and not floor.is_embedded:
+        reason = "with all the embedded straits, even where the coast is not today's"
+        return "bathymetry", "edit_straits", "always", reason
+    if settings.mesh.file and floor.straits and floor.edit_straits and not floor.file:
+        return (
+            "bathymetry",
+            "edit_straits",
+            False,
+            "on its mesh's own depths, with no strait edited",
+        )
+    return None
+
+
+@contextmanager
+def _notices_held() -> Iterator[list[logging.LogRecord]]:
+    """Hold notices back until the block ends. Those that it takes off the list are never given."""
+    logger = logging.getLogger("stuhne")
+    held: list[logging.LogRecord] = []
+    hold: Any = held.append  # as a filter it returns None, which stops the record
+    logger.addFilter(hold)
+    try:
+        yield held
+    finally:
+        logger.removeFilter(hold)
+        for record in held:
+            logger.handle(record)
