@@ -9,6 +9,7 @@ from bathymetry.relief import EMBEDDED_RELIEF, RELIEF, mean_height, read_relief
 from bathymetry.straits import EMBEDDED_STRAITS, Strait, apply_straits, read_straits
 from bathymetry.today import Chart
 from lonlat.field import Field
+from lonlat.files import InputGrid
 from lonlat.quantity import DataFile
 from lonlat.reader import Variable, find_variable
 from lonlat.sphere import Box, in_box, to_lonlat
@@ -19,7 +20,7 @@ from stuhne_base.options import InputFile, Length, option
 class Bathymetry(DataFile):
     """The sea floor: relief averaged over each triangle and edited at the straits, or flat."""
 
-    file: InputFile | None = option(
+    file: InputGrid | None = option(
         None, "A netCDF file of gridded relief. The default is the embedded ETOPO."
     )
     variable: str | None = option(

@@ -6,7 +6,7 @@ from typing import Literal
 
 import gsw
 
-from forcing.meaning import kind_of_temperature, open_field
+from forcing.meaning import kind_of_temperature, open_field, second_files
 from forcing.quantities import SALINITY, TEMPERATURE
 from forcing.sampling import OceanData, on_levels
 from lonlat.files import InputFiles
@@ -66,11 +66,12 @@ class Hydrography(OceanData):
         triangle. Other kinds of temperature and salinity are converted by TEOS-10.
         """
         path, deepest = self.file or EMBEDDED_HYDROGRAPHY, depths[wet_levels.max() - 1]
+        salt_path = second_files(path, self.salinity_file, [TEMPERATURE], [SALINITY])
         heat, salt = (
             open_field(file, [quantity], name, units, self, depths=self.depths)
             for file, quantity, name, units in [
                 (path, TEMPERATURE, self.temperature_variable, self.temperature_units),
-                (self.salinity_file or path, SALINITY, self.salinity_variable, self.salinity_units),
+                (salt_path, SALINITY, self.salinity_variable, self.salinity_units),
             ]
         )
         for each in heat, salt:

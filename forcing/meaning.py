@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import gsw
@@ -12,10 +11,12 @@ from forcing.quantities import SALINITY, SURFACE_TEMPERATURE, UPWARD_NAMES
 from forcing.wind_height import nearest_levels
 from lonlat.amounts import has_ecmwf_name, is_from_ecmwf
 from lonlat.axes import text_attribute
-from lonlat.files import Files, expand
+from lonlat.files import File, Files, expand, field_of
+from lonlat.in_memory import InMemory
 from lonlat.joined import join
 from lonlat.quantity import DataFile, Quantity
-from lonlat.reader import Variable, find_variable
+from lonlat.reader import Variable, candidates, find_variable, gridded_variables
+from stuhne_base.errors import InputError
 from stuhne_base.units import has_dimension_of, per_second
 
 _SEA = r"(the )?(ocean|sea|water)"
@@ -62,19 +63,52 @@ def open_field(
     """
     parts: list[Variable] = []
 
-    def part(path: Path) -> Variable:
+    def part(path: File) -> Variable:
         found, quantity = find_variable(path, quantities, name)
-        if name or units:  # its units then say best which of the quantities it is
+        if name or units or field_of(path):  # its units then say best which of the quantities it is
             said = units or text_attribute(found, "units")
             fitting = (each for each in quantities if _could_be(said, each))
             quantity = next(fitting, quantity)
         variable = Variable(path, found, quantity, hints, units, depths)
         parts.append(variable)
         variable.decoder.notes = parts[0].decoder.notes
+        if isinstance(path, InMemory) and not variable.decoder.units:  # as after arithmetic
+            variable.tell(f"has no units. It is taken as {quantity.title} in {quantity.units}")
         give_meaning(variable, scale < 0 and counts_upwards(parts[0].array))
         return variable
 
     return join(map(part, expand(files)))
+
+
+def second_files(
+    first: Files, second: Files | None, ones: Sequence[Quantity], others: Sequence[Quantity]
+) -> Files:
+    """Where the second of two fields is: in files of its own, or else with the first.
+
+    A DataArray is taken whatever its name, so one alone is refused, and so are two whose names are
+    each other's.
+    """
+    one, other = ones[0], others[0]
+    setting = f"{other.table}.{other.prefix}file"
+    if second is None:
+        if alone := next(filter(field_of, expand(first)), None):
+            raise InputError(
+                f"{alone}: is one field, and both {one.title} and {other.title} are needed. Give "
+                f"a Dataset of both, or the second in {setting}."
+            )
+        return first
+    if _is_named_as(first, others) and _is_named_as(second, ones):
+        raise InputError(
+            f"{first} is given as {one.title}, and {second} as {other.title}, but their names say "
+            "the reverse. Swap them, or rename them."
+        )
+    return second
+
+
+def _is_named_as(files: Files, quantities: Sequence[Quantity]) -> bool:
+    file = expand(files)[0]
+    variables = gridded_variables(file) if field_of(file) else {}
+    return any(candidates(variables, each, rare) for each in quantities for rare in (False, True))
 
 
 def _could_be(units: str, quantity: Quantity) -> bool:

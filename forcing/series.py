@@ -9,6 +9,7 @@ from pydantic import model_validator
 from forcing.calendar import Clock, Date
 from forcing.sampling import OceanData
 from forcing.schedule import Schedule
+from lonlat.in_memory import InMemory
 from lonlat.times import Times
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
@@ -62,6 +63,12 @@ class Series(OceanData):
             return schedule, lambda record: mean
         return schedule, lambda record: fill(sample(record))
 
+    @property
+    def _is_steady_by_default(self) -> bool:
+        """Whether it is an xarray object that came without ``varies``, as when given directly."""
+        in_memory = isinstance(getattr(self, "file", None), InMemory)
+        return in_memory and "varies" not in self.model_fields_set
+
     def _schedule(self, source: str, times: Times) -> Schedule:
         if not self.varies or times.count == 1:
             if self.varies:
@@ -70,6 +77,11 @@ class Series(OceanData):
                 notify(
                     f"{source}: its mean is taken, since varies is false. Set varies for start or "
                     "repeat to act."
+                )
+            elif times.count > 1 and self._is_steady_by_default:
+                notify(
+                    f"{source} has {times}, and its mean is taken. To follow it in time, give "
+                    f"stuhne.{type(self).__name__}(file=..., varies=True)."
                 )
             return Schedule()
         if times.centres is None:

@@ -3,12 +3,12 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lonlat.axes import kind_of, kind_of_axis, numbers_of, text_attribute
+from lonlat.files import File, field_of
 from lonlat.quantity import DataFile, Quantity
 from lonlat.reader import Variable, candidates
 from lonlat.sphere import to_xyz
@@ -31,7 +31,7 @@ def _places_of(array: Array) -> tuple[Array, Array] | None:
     return None
 
 
-def find_at_stations(path: Path, quantity: Quantity, name: str | None) -> Any:
+def find_at_stations(path: File, quantity: Quantity, name: str | None) -> Any:
     """The variable of a quantity in a file of stations, or None if it is not such a file."""
     variables = {
         key: each
@@ -42,6 +42,7 @@ def find_at_stations(path: Path, quantity: Quantity, name: str | None) -> Any:
     }
     if not variables:
         return None
+    name = name or field_of(path)
     found = [each for key, each in variables.items() if name in (key, each.name)]
     found = candidates(variables, quantity) if name is None else found
     if len(found) == 1:
@@ -70,7 +71,7 @@ class Stations(Variable):
     """
 
     def __init__(
-        self, path: Path, array: Any, quantity: Quantity, hints: DataFile, units: str | None
+        self, path: File, array: Any, quantity: Quantity, hints: DataFile, units: str | None
     ):
         super().__init__(path, array, quantity, hints, units)
         self._places: Any = _places_of(array)

@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from forcing.meaning import open_field
+from forcing.meaning import open_field, second_files
 from forcing.sampling import OnMesh
 from forcing.series import Records, Series
 from forcing.wind_height import distance_from_ten_metres, height_of, to_ten_metres
+from lonlat.axes import kind_of
 from lonlat.files import InputFiles
 from lonlat.grids import CurvilinearGrid
 from lonlat.quantity import Quantity
@@ -131,12 +132,13 @@ class WindStress(Series):
     def records(self, mesh: Mesh) -> Records:
         """The schedule, and a reader of each record's ``[east or north, triangle]`` in N/m²."""
         path = self.file or EMBEDDED_WIND
+        north_path = second_files(path, self.north_file, EASTWARD, NORTHWARD)
         of_wind = [name for name in ("drag_coefficient", "height") if getattr(self, name)]
         kinds = EASTWARD[::-1] if of_wind else EASTWARD
         east = open_field(path, kinds, self.east_variable, self.east_units, self, self.scale)
         is_wind = east.quantity is EASTWARD[1]
         north = open_field(
-            self.north_file or path,
+            north_path,
             NORTHWARD[::-1] if is_wind else NORTHWARD,
             self.north_variable,
             self.north_units or self.east_units,
@@ -152,10 +154,11 @@ class WindStress(Series):
             )
         on_mesh = [OnMesh(each, mesh, self.largest_gap) for each in (east, north)]
         turned = self._grid_to_turn_from(east, north)
+        axis = _axis_of_x(east)
 
         def sample(record: int) -> Floats:
             parts = east.read(record), north.read(record)
-            parts = turned.to_east_and_north(*parts) if turned else parts
+            parts = turned.to_east_and_north(*parts, axis) if turned else parts
             vector = np.array([on.sample(part) for on, part in zip(on_mesh, parts, strict=True)])
             if is_wind:
                 vector = to_ten_metres(vector, height, self._drag)
@@ -209,6 +212,13 @@ class WindStress(Series):
             )
             + ". Set forcing.wind.components to geographic, or to grid if both share one."
         )
+
+
+def _axis_of_x(variable: Variable) -> int:
+    """The axis of a slice along which a grid's x runs: the last, unless it is transposed."""
+    first = variable.axes["latitude"]
+    named = re.fullmatch(r"n?[ix]|xi_.*|west_east.*", first, re.IGNORECASE)
+    return 0 if named or kind_of(None, first) == "longitude" else 1
 
 
 def _check_partners(east: Variable, north: Variable) -> None:

@@ -202,10 +202,12 @@ class CurvilinearGrid:
         small = np.linalg.norm([a, b, c], axis=-1).max(axis=0, initial=0) < 4 * self._reach
         return np.maximum(shares, 0), small & (shares > -1e-9).all(axis=0)
 
-    def to_east_and_north(self, along: Floats, across: Floats) -> tuple[Floats, Floats]:
-        """The east and north parts of a vector, from those along the rows and across them."""
+    def to_east_and_north(
+        self, along: Floats, across: Floats, axis: int = 1
+    ) -> tuple[Floats, Floats]:
+        """The east and north parts of a vector, from those along an axis and to the left of it."""
         points = self.points.reshape(*self._shape, 3)
-        heading = np.gradient(points, axis=1)
-        turn = np.arctan2(*(dot(heading, axis) for axis in east_and_north(points)[::-1]))
+        heading = np.gradient(points, axis=axis)
+        turn = np.arctan2(*(dot(heading, way) for way in east_and_north(points)[::-1]))
         vector = (along + 1j * across) * np.exp(1j * turn)
         return vector.real, vector.imag

@@ -48,9 +48,8 @@ class Joined(Variable):
             bounds=np.concatenate([each.bounds for each in stamps]) if bounded else None,
         )
         first, last = (self._parts[i].array.store.path for i in (0, -1))
-        self.source = (
-            f"{first} to {Path(last).name} ({len(parts)} files): variable {self.array.full_name}"
-        )
+        last = last.name if isinstance(last, Path) else last
+        self.source = f"{first} to {last} ({len(parts)} files): variable {self.array.full_name}"
 
     def _find(self, record: int) -> tuple[Variable, int]:
         which = int(np.searchsorted(self._firsts, record, "right")) - 1

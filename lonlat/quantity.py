@@ -4,6 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from pydantic import model_validator
+
+from lonlat.in_memory import is_gridded, is_xarray
 from stuhne_base.options import Options, option
 
 
@@ -54,5 +57,28 @@ class DataFile(Options):
         None, "A number that marks missing values, if the file does not declare it."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _take_xarray_as_the_file(cls, table: Any) -> Any:
+        for name, value in table.items() if isinstance(table, dict) else ():
+            if is_gridded(value) and name in cls.model_fields and not name.endswith("file"):
+                raise ValueError(f"{name} is a {type(value).__name__}. Give that as file")
+        return {"file": table} if is_xarray(table) else table
+
+    def __hash__(self) -> int:
+        return hash(tuple(frozenset(v.items()) if isinstance(v, dict) else v for _, v in self))
+
     def _is_worth_showing(self, name: str, value: Any) -> bool:
         return bool(value != type(self).model_fields[name].default)
+
+
+def settings_for(kind: type[Options], given: Any) -> Options | None:
+    """The settings that xarray's objects stand for; None if ``given`` is anything else.
+
+    Two of them are the two parts of a kind that has two files. Any other list follows in time.
+    """
+    parts = given if isinstance(given, tuple | list) else [given]
+    if not (issubclass(kind, DataFile) and parts and all(map(is_xarray, parts))):
+        return None
+    names = [name for name in kind.model_fields if name.endswith("file")]
+    return kind(**dict(zip(names, parts if len(parts) == len(names) else [given], strict=False)))

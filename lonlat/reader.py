@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,11 +21,12 @@ from lonlat.axes import (
 )
 from lonlat.depths import read_depths
 from lonlat.field import Field
+from lonlat.files import File, field_of
 from lonlat.grids import CurvilinearGrid, RegularGrid
 from lonlat.quantity import DataFile, Quantity
 from lonlat.stamps import Stamps, read_stamps
 from lonlat.stores import Store
-from lonlat.times import Times, may_be_dated_at_ends, times_of
+from lonlat.times import Times, depends_on_lost_bounds, may_be_dated_at_ends, times_of
 from lonlat.values import Decoder
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.errors import InputError
@@ -35,11 +35,15 @@ from stuhne_base.errors import InputError
 _VERSIONS = "expver"
 
 
-def gridded_variables(path: str | Path) -> dict[str, Any]:
+def gridded_variables(path: str | File) -> dict[str, Any]:
     """A file's numeric variables of two dimensions or more, less coordinates and their bounds."""
+    arrays = Store(path).arrays
+    if field := field_of(path):
+        usable = len(arrays[field].shape) >= 2 and arrays[field].dtype.kind in "fiu"
+        return {field: arrays[field]} if usable else {}
     return {
         name: variable
-        for name, variable in Store(path).arrays.items()
+        for name, variable in arrays.items()
         if len(variable.shape) >= 2
         and variable.dtype.kind in "fiu"
         and not re.search(r"(^|_)(bnds|bounds?)(_|$)", variable.name, re.IGNORECASE)
@@ -60,15 +64,20 @@ def candidates(variables: dict[str, Any], quantity: Quantity, rare: bool = False
 
 
 def find_variable(
-    path: str | Path, quantities: Sequence[Quantity], name: str | None
+    path: str | File, quantities: Sequence[Quantity], name: str | None
 ) -> tuple[Any, Quantity]:
     """Find one of ``quantities`` in a file, and return its variable and which quantity it is.
 
     The variable is the one called ``name``, or else that of the first quantity that the file holds.
-    To find none, or several, is an InputError.
+    A DataArray is the variable, whatever its name. To find none, or several, is an InputError.
     """
     variables, wanted = gridded_variables(path), quantities[0]
-    pool = variables
+    if field_of(path) and not variables:
+        raise InputError(
+            f"{path}: is not a grid of real numbers, as {wanted.title} must be. Give one that has "
+            "dimensions of longitude and latitude."
+        )
+    pool, name = variables, field_of(path) if name is None else name
     if name is not None:
         full = name.lstrip("/")
         pool = {key: v for key, v in variables.items() if v.name == name}
@@ -95,7 +104,7 @@ class Variable:
 
     def __init__(
         self,
-        path: str | Path,
+        path: str | File,
         variable: Any,
         quantity: Quantity,
         hints: DataFile = DataFile(),
@@ -174,6 +183,7 @@ class Variable:
     def _grid_and_order(self) -> tuple[RegularGrid | CurvilinearGrid, Integers, Integers]:
         axes = [self.axes["longitude"], self.axes["latitude"]]
         if self._planes:
+            self._tell_of_other_planes(*self._planes)
             longitude, latitude = (self._degrees(each).squeeze() for each in self._planes)
             known = (abs(latitude) <= 90.001) & (abs(longitude) <= 720)
             if not ((longitude == longitude[0]).all() and (latitude[:, 0] == latitude.T).all()):
@@ -199,6 +209,16 @@ class Variable:
             )
         (longitude, columns), rows = order_longitudes(longitude), np.unique(latitude, True)[1]
         return RegularGrid(self.source, longitude, latitude[rows]), rows, columns
+
+    def _tell_of_other_planes(self, longitude: Any, latitude: Any) -> None:
+        for name in text_attribute(self.array, "coordinates").split():
+            other = self.neighbours.get(name, longitude)
+            alike = other is not longitude and other.dimensions == longitude.dimensions
+            if alike and kind_of(other, name) == "longitude":
+                self.tell(
+                    f"is placed by {longitude.name} and {latitude.name}, though it has {name} too. "
+                    "If that is its longitude, drop the other coordinates"
+                )
 
     def _coordinate(self, dimension: str) -> Any:
         if (coordinate := coordinate_of(self.neighbours, dimension)) is None:
@@ -239,6 +259,11 @@ class Variable:
         times = times_of(self.stamps)
         if self.stamps.stray_bounds and times.count > 1:
             self.tell("has time bounds that do not fit its dates, so it is placed by its dates")
+        if depends_on_lost_bounds(self.stamps, times):
+            self.tell(
+                "names time bounds that it does not hold, so it is placed by its dates. Give the "
+                "file or the Dataset that has them"
+            )
         if may_be_dated_at_ends(self.stamps, times):
             self.tell(
                 "has years of months that are dated from 1 February, and no time bounds. Each is "

@@ -30,6 +30,8 @@ class Stamps:
     instants: bool = False
     #: Whether the file has bounds that do not belong to these dates.
     stray_bounds: bool = False
+    #: Whether it names bounds and does not hold them, as a DataArray cannot.
+    lost_bounds: bool = False
 
 
 def read_stamps(
@@ -70,7 +72,8 @@ def read_stamps(
             bounds, climatology, stray = _within_a_year(bounds, calendar), "declared", False
     if bounds is None and re.match("months? since", units, re.IGNORECASE):
         dates = _decode(values + 0.5 * np.allclose(values, np.round(values)), units, calendar)
-    return Stamps(count, dates, bounds, calendar, bool(climatology), instants, stray)
+    lost = any(names[:2]) and not given
+    return Stamps(count, dates, bounds, calendar, bool(climatology), instants, stray, lost)
 
 
 def _within_a_year(bounds: Floats, calendar: str) -> Floats | None:

@@ -1,4 +1,4 @@
-"""The arrays of a netCDF file or a Zarr store, in all of its groups, behind one interface."""
+"""The arrays of a netCDF file, a Zarr store or an xarray object, behind one interface."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from lonlat.in_memory import InMemory, with_numbers_for_dates
 from lonlat.netcdf import open_dataset
 from lonlat.old_gmt import is_old_gmt, with_axes
+from stuhne_base.classic import check_is_whole
 from stuhne_base.errors import InputError
 
 #: xarray's open_groups passes over decode_cf, so each part of its decoding is turned off.
@@ -75,8 +77,9 @@ class Array:
 class Store:
     """A file's ``arrays`` by their full names. Once closed, it opens again when it is next read."""
 
-    def __init__(self, path: str | Path):
-        self.path, self._place = path, Path(path).resolve()
+    def __init__(self, path: str | Path | InMemory):
+        self.path = path
+        self._place = path if isinstance(path, InMemory) else Path(path).resolve()
         self._netcdf: Any = None
         self._opened: dict[str, Any] = {}
         self.arrays = {each.full_name: each for each in self._open()}
@@ -88,8 +91,9 @@ class Store:
         try:
             return np.asarray(self._opened[array.full_name][index])
         except Exception as error:  # each of Zarr's codecs has errors of its own
+            remedy = "Open it again" if isinstance(self.path, InMemory) else "Copy it again"
             raise InputError(
-                f"{self.path}: variable {array.full_name} cannot be read ({error}). Copy it again."
+                f"{self.path}: variable {array.full_name} cannot be read ({error}). {remedy}."
             ) from None
 
     def close(self) -> None:
@@ -99,8 +103,12 @@ class Store:
         self._netcdf, self._opened = None, {}
 
     def _open(self) -> Iterator[Array]:
+        if isinstance(self._place, InMemory):
+            for source in self._place.sources:  # xarray too reads what is cut off as zeros
+                check_is_whole(Path(source))
+            return (self._of_xarray("", *each) for each in self._place.variables.items())
         if self._place.is_dir():
-            return self._open_zarr()
+            return self._open_zarr(self._place)
         self._netcdf = dataset = open_dataset(self._place)
         if is_old_gmt(dataset):
             try:
@@ -122,18 +130,16 @@ class Store:
         for name, inner in group.groups.items():
             yield from self._in_group(inner, f"{prefix}{name}/")
 
-    def _open_zarr(self) -> Iterator[Array]:
-        if not any((self._place / mark).is_file() for mark in ("zarr.json", ".zgroup")):
+    def _open_zarr(self, folder: Path) -> Iterator[Array]:
+        if not any((folder / mark).is_file() for mark in ("zarr.json", ".zgroup")):
             raise InputError(
                 f"{self.path}: is a folder, and not a Zarr store. Give a file, or a pattern such "
-                f"as {Path(self.path, '*.nc')}."
+                f"as {Path(str(self.path), '*.nc')}."
             )
         import xarray
 
         try:
-            groups = xarray.open_groups(
-                self._place, engine="zarr", consolidated=False, **_AS_STORED
-            )
+            groups = xarray.open_groups(folder, engine="zarr", consolidated=False, **_AS_STORED)
         except Exception as error:  # as above
             raise InputError(
                 f"{self.path}: cannot be read as Zarr ({error}). Give a whole store, whose arrays "
@@ -142,13 +148,15 @@ class Store:
         for group, dataset in groups.items():
             prefix = f"{group.strip('/')}/".lstrip("/")
             for name, each in dataset.variables.items():
-                if each.dtype.kind == "M":  # Zarr can hold NumPy's dates as they are
-                    seconds = (each.values - np.datetime64("1970")) / np.timedelta64(1, "s")
-                    each = xarray.Variable(each.dims, seconds, each.attrs)
-                    each.attrs["units"] = "seconds since 1970-01-01"
-                self._opened[f"{prefix}{name}"], about = each, dict(each.attrs)
+                # Zarr can hold NumPy's dates as they are.
+                array = self._of_xarray(prefix, str(name), with_numbers_for_dates(each))
+                about = array.attributes
                 # Zero is the default fill of version 2, where it does not mean a gap.
                 if about.get("_FillValue") in (0, None) and "scale_factor" not in about:
                     about.pop("_FillValue", None)
-                dimensions = tuple(map(str, each.dims))
-                yield Array(self, prefix, str(name), dimensions, each.shape, each.dtype, about)
+                yield array
+
+    def _of_xarray(self, group: str, name: str, variable: Any) -> Array:
+        self._opened[group + name], dimensions = variable, tuple(map(str, variable.dims))
+        about = dict(variable.attrs)
+        return Array(self, group, name, dimensions, variable.shape, variable.dtype, about)

@@ -103,6 +103,13 @@ def may_be_dated_at_ends(stamps: Stamps, times: Times) -> bool:
     return times.count % 12 == 0 and bool(to_months(stamps.dates.min(), times.calendar) % 12 == 1)
 
 
+def depends_on_lost_bounds(stamps: Stamps, times: Times) -> bool:
+    """Whether records have lost their bounds, and may be dated at either end of them."""
+    if stamps.dates is None or not stamps.lost_bounds or stamps.instants or times.count == 1:
+        return False
+    return times.instants or not (to_months(stamps.dates, times.calendar) % 1).any()
+
+
 def whole_months(bounds: Floats, calendar: str) -> Floats:
     """Bounds as whole months, if that is what they are but for a last day or a first hour."""
     months = np.floor(to_months(bounds.mean(axis=1), calendar))

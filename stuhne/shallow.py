@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from bathymetry import Bathymetry
 from meshgen import Mesh
 from stuhne.grid import Grid
-from stuhne.grid.grid import as_depths
+from stuhne.grid.grid import as_bathymetry, as_depths
 from stuhne.grid.levels import PartialCells
 from stuhne.model import Model
 from stuhne.physics.advection.momentum import VectorInvariantAdvection
@@ -24,6 +24,7 @@ def shallow_water(
 
     It has no friction and no forcing but what ``physics`` gives, as for :class:`Model`.
     """
+    bathymetry = as_bathymetry(bathymetry)
     real = isinstance(bathymetry, Bathymetry)
     deepest = _TRENCHES if real else max(float(as_depths(bathymetry).max()), 1)
     least = PartialCells(least_thickness=min(20, deepest / 500))

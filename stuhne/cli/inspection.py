@@ -15,7 +15,7 @@ from forcing.wind import EASTWARD, NORTHWARD
 from forcing.wind_height import height_of
 from lonlat.amounts import has_ecmwf_name
 from lonlat.axes import kind_of_axis, text_attribute
-from lonlat.files import expand
+from lonlat.files import File, expand
 from lonlat.joined import join
 from lonlat.quantity import Quantity
 from lonlat.reader import Variable, candidates, find_variable, gridded_variables
@@ -40,7 +40,7 @@ def inspect_file(path: Path, at: tuple[float, ...] = ()) -> dict[str, dict[str, 
     return {name: dict(_findings(paths, each, at)) for name, each in variables.items()}
 
 
-def _findings(paths: list[Path], found: Any, at: tuple[float, ...]) -> Iterator[tuple[str, Any]]:
+def _findings(paths: list[File], found: Any, at: tuple[float, ...]) -> Iterator[tuple[str, Any]]:
     """The findings for one variable, as pairs of a name and a value.
 
     If the reader refuses part of it, that is a finding too, and the rest is still reported.
@@ -67,7 +67,7 @@ def _findings(paths: list[Path], found: Any, at: tuple[float, ...]) -> Iterator[
     wanted = replace(quantity or plain, has_depth=deep and quantity not in _WINDS)
     deep = wanted.has_depth
 
-    def part(path: Path) -> Variable:
+    def part(path: File) -> Variable:
         array = found if path == paths[0] else find_variable(path, [wanted], found.full_name)[0]
         variable = Variable(path, array, wanted)
         variable.decoder.notes.aloud = False

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from bathymetry import Bathymetry
 from bathymetry.straits import apply_straits
 from lonlat.fill import adjacency
+from lonlat.in_memory import is_gridded
 from lonlat.sphere import in_box
 from meshgen import Mesh, PlanarMesh
 from meshgen.curved import with_curved_edges
@@ -46,10 +47,11 @@ _FIXED = (
 class Grid:
     """The wet prisms of a mesh, between level interfaces given as depths in metres.
 
-    ``bathymetry`` is a :class:`Bathymetry` (by default the real ocean's), one depth, or a depth
-    for each triangle, which is land where masked. A prism is wet if the floor lies below its
-    centre, unless there are ``partial_cells``. Land and lakes are dropped, so ``grid.mesh`` is the
-    largest connected sea of ``mesh``. ``curved_edges`` is the paper's cure for irregular meshes.
+    ``bathymetry`` is a :class:`Bathymetry` (by default the real ocean's), xarray's gridded relief,
+    one depth, or a depth for each triangle, which is land where masked. A prism is wet if the floor
+    lies below its centre, unless there are ``partial_cells``. Land and lakes are dropped, so
+    ``grid.mesh`` is the largest connected sea of ``mesh``. ``curved_edges`` is the paper's cure for
+    irregular meshes.
 
     Under MPI ``grid.mesh`` is this rank's part of that sea, with a halo, and only the first rank's
     arguments count. Give a function that makes the mesh, and only that rank calls it.
@@ -117,7 +119,7 @@ class Grid:
                 f"Grid is given a {type(mesh).__name__}. Give it a mesh, such as "
                 "stuhne.icosahedral_mesh(4) or stuhne.read_mesh(path)."
             )
-        relief = None
+        relief, bathymetry = None, as_bathymetry(bathymetry)
         if isinstance(bathymetry, Bathymetry):
             if bathymetry.depth is None and not _keeps_its_depths(mesh, bathymetry):
                 relief = bathymetry
@@ -306,6 +308,11 @@ class Grid:
         whole: Any = self.whole
         found = self.ranks.on_first(lambda: np.asarray(values(whole), dtype=float).T)
         return np.ascontiguousarray(self.cells.deal(found).T)
+
+
+def as_bathymetry(given: Any) -> Bathymetry | ArrayLike:
+    """The settings that an xarray object of gridded relief stands for; anything else as it is."""
+    return Bathymetry(file=given) if is_gridded(given) else given
 
 
 def as_depths(given: Any) -> Floats:

@@ -15,6 +15,7 @@ from forcing import (
     Thermocline,
     WindStress,
 )
+from lonlat.quantity import DataFile, settings_for
 from stuhne.components import Component, Process
 from stuhne.grid.values import check_function
 from stuhne.physics.advection.centred import CentredTransport
@@ -72,10 +73,13 @@ class Slot:
             return self.off
         if isinstance(given, self.kinds) or (self.role and isinstance(given, Component)):
             return given
+        if settings := settings_for(self.kinds[0], given):
+            return settings
         if self.function_of and callable(given) and not isinstance(given, Options | type):
             check_function(name, given, *self.function_of)
             return given
         choices = [f"stuhne.{kind.__name__}(...)" for kind in self.kinds]
+        choices += ["an xarray object"] * issubclass(self.kinds[0], DataFile)
         choices += [f"a function of {', '.join(self.function_of)}"] * bool(self.function_of)
         choices += ["None"] * (not self.required)
         raise InputError(f"{name} is {describe(given)}. Give one of: {'; '.join(choices)}.")
