@@ -17,11 +17,16 @@ from stuhne_base.files import FORMAT_VERSION, check_format_version, replacing
 _HEADER_BYTES = 16384
 
 
-def open_dataset(path: str | Path) -> netCDF4.Dataset:
-    """Open a netCDF file for reading, or raise an InputError that says why it cannot be."""
+def open_dataset(path: str | Path, whole: bool = True) -> netCDF4.Dataset:
+    """Open a netCDF file for reading, or raise an InputError that says why it cannot be.
+
+    A classic file that is cut short is refused, if it must be ``whole``.
+    """
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
     try:
+        if whole:
+            check_is_whole(Path(path))
         return netCDF4.Dataset(Path(path).resolve())
     except OSError as error:
         raise InputError(
@@ -32,9 +37,7 @@ def open_dataset(path: str | Path) -> netCDF4.Dataset:
 
 def open_own(path: str | Path, *kinds: str, whole: bool = True) -> netCDF4.Dataset:
     """Open a file that :func:`create` made as one of the given kinds, and that is ``whole``."""
-    if whole:
-        check_is_whole(Path(path))
-    dataset = open_dataset(path)
+    dataset = open_dataset(path, whole)
     try:
         if getattr(dataset, "stuhne_file", None) not in kinds:
             raise InputError(
