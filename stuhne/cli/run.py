@@ -1,6 +1,7 @@
 """``stuhne run``: running or resuming the main model or a companion."""
 
 import gc
+import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -128,7 +129,9 @@ def execute(
     if parent and any(value is not None for _, value in settings.initial):
         say(f"The state of {parent} takes the place of the table initial.")
     if resume and world().first and (folder / SETTINGS).exists():
-        for line in differences(read_settings(folder / SETTINGS), settings):
+        now = tomllib.loads(simulation.run_file)  # with what the folder's own floor has asked for
+        del now["format_version"]
+        for line in differences(read_settings(folder / SETTINGS), Settings(**now)):
             say(f"Changed on resuming: {line}")
 
     say("Starting. The very first run compiles its kernels, which takes about a minute.")

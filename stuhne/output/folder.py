@@ -22,6 +22,7 @@ PICTURES = (
     "poles",
     "equator",
     "atlantic",
+    "meridian",
     "overturning",
     "budgets",
 )

@@ -62,8 +62,12 @@ def write_report(
     pictures: Sequence[Path],
     clock: Clock,
     landmarks: Sequence[str],
+    annual: tuple[Variables, str] | None,
 ) -> Path:
-    """Write the report of a run. Only today's ``landmarks`` are set beside observations."""
+    """Write the report of a run. Only today's ``landmarks`` are set beside observations.
+
+    ``annual`` is the last annual mean of a seasonal run, and its time in words.
+    """
     time = diagnostics["time"]
     now = {name: values[-1] for name, values in diagnostics.items() if values.shape == time.shape}
     headline = (
@@ -72,7 +76,12 @@ def write_report(
         f"{now['kinetic_energy']:.3g} J, top speed {now['max_speed']:.2f} m/s, temperature "
         f"{now['min_temperature']:.1f} to {now['max_temperature']:.1f} °C."
     )
-    transports, seconds = _transports(diagnostics, landmarks), max(time[-1] - time[0], 1)
+    if annual:
+        headline += f" The maps, the sections and the mean transports are {annual[1]}."
+    transports, seconds = (
+        _transports(diagnostics, landmarks, annual[0] if annual else {}),
+        max(time[-1] - time[0], 1),
+    )
     return write_page(
         folder,
         headline,
@@ -95,7 +104,9 @@ def _lines(folder: Path, now: Mapping[str, Any]) -> dict[tuple[str, str], list[t
     return dict(budgets)
 
 
-def _transports(diagnostics: Variables, landmarks: Sequence[str]) -> list[Mapping[str, Any]]:
+def _transports(
+    diagnostics: Variables, landmarks: Sequence[str], means: Variables
+) -> list[Mapping[str, Any]]:
     time = diagnostics["time"]
     last_year = time > max(time[-1] - YEAR, 0) if time[-1] else time == 0
     observed = {name: about for name, (place, *about) in _OBSERVED.items() if place in landmarks}
@@ -106,7 +117,10 @@ def _transports(diagnostics: Variables, landmarks: Sequence[str]) -> list[Mappin
     }
     return [
         dict(zip(("title", "observed", "models"), about, strict=True))
-        | {"now": diagnostics[name][-1], "mean": diagnostics[name][last_year].mean()}
+        | {
+            "now": diagnostics[name][-1],
+            "mean": means.get(name, diagnostics[name][last_year].mean()),
+        }
         for name, about in (observed | own).items()
         if name in diagnostics
     ]

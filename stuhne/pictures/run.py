@@ -15,13 +15,14 @@ from forcing.calendar import DAY, Clock
 from lonlat.netcdf import open_own
 from meshgen import PlanarMesh, read_mesh
 from stuhne.grid.geography import geography_of_floor
-from stuhne.output.folder import DIAGNOSTICS, STATE
+from stuhne.output.folder import ANNUAL, DIAGNOSTICS, STATE
 from stuhne.pictures import series, snapshot
 from stuhne.pictures.maps import colour_bar, fitting_map
 from stuhne.pictures.report import write_report
 from stuhne.pictures.style import picture, round_levels
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
 
 
 def read_variables(path: Path, histories: bool) -> dict[str, Floats]:
@@ -66,47 +67,75 @@ def _still_measured(diagnostics: Mapping[str, Floats]) -> dict[str, Floats]:
     }
 
 
+def _to_show(folder: Path) -> tuple[dict[str, Floats], str, bool]:
+    """The fields to draw, their time in words, and whether they are an annual mean."""
+    state, clock = read_variables(folder / STATE, histories=False), read_clock(folder / STATE)
+    if not (folder / ANNUAL).exists():
+        return state, _when(float(state["time"]), clock), False
+    annual = read_variables(folder / ANNUAL, histories=False)
+    first, last = (clock.date(each) for each in annual["time_bounds"] - [0, 1])
+    years = f"year {first.year}" if first.year == last.year else f"{first.year}–{last.year}"
+    return annual, f"in the mean of {years}", True
+
+
 def draw_run(folder: Path) -> list[Path]:
-    state = read_variables(folder / STATE, histories=False)
+    """Draw each picture for which the run has kept the fields, and the report."""
+    state, when, is_mean = _to_show(folder)
     if "face_area" not in state:
         raise InputError(f"{folder}: is a companion's run. Draw it with the command stuhne plot.")
-    mesh = read_mesh(folder / STATE)
+    mesh, clock = read_mesh(folder / STATE), read_clock(folder / STATE)
     diagnostics = _still_measured(read_variables(folder / DIAGNOSTICS, histories=True))
-    landmarks = geography_of_floor(mesh, state["sea_floor_depth"]).landmarks
-    clock = read_clock(folder / STATE)
-    view, when = fitting_map(mesh), _when(float(state["time"]), clock)
+    landmarks, view = (
+        geography_of_floor(mesh, state["sea_floor_depth"]).landmarks,
+        fitting_map(mesh),
+    )
+    # By name: the fields that it needs, and what draws it.
     drawings = {
-        "currents": partial(snapshot.currents, view, state, when),
-        "streamfunction": partial(snapshot.streamfunction, view, state, when),
-        "fields": partial(snapshot.fields, view, state, when),
-        "budgets": partial(series.budgets, diagnostics),
+        "currents": ({"u", "v"}, partial(snapshot.currents, view, state, when)),
+        "streamfunction": (
+            {"barotropic_streamfunction"},
+            partial(snapshot.streamfunction, view, state, when),
+        ),
+        "fields": (
+            snapshot.MAPPED & state.keys() or snapshot.MAPPED,
+            partial(snapshot.fields, view, state, when),
+        ),
+        "budgets": (set(), partial(series.budgets, diagnostics)),
     }
     if not isinstance(mesh, PlanarMesh):
         in_atlantic = "atlantic" in landmarks
         longitude = -27 if in_atlantic else snapshot.wettest_meridian(mesh)
-        blank = {
-            f"{name}_atlantic": np.nan * diagnostics[f"{name}_global"]
-            for name in ("overturning", "heat_transport")
-        }
+        transports = (
+            (state, when) if is_mean else (diagnostics, _when(diagnostics["time"][-1], clock))
+        )
         drawings |= {
-            "poles": partial(snapshot.poles, mesh, state, when),
-            "equator": partial(snapshot.equator, mesh, state, when),
-            "atlantic" if in_atlantic else "meridian": partial(
-                snapshot.meridian, mesh, longitude, state, when
+            "poles": ({"u", "v"}, partial(snapshot.poles, mesh, state, when)),
+            "equator": ({"u", "temperature"}, partial(snapshot.equator, mesh, state, when)),
+            "atlantic" if in_atlantic else "meridian": (
+                {"temperature", "salinity"},
+                partial(snapshot.meridian, mesh, longitude, state, when),
             ),
-            "overturning": partial(
-                series.overturning, blank | diagnostics, _when(diagnostics["time"][-1], clock)
-            ),
+            "overturning": (set(), partial(series.overturning, *transports)),
         }
-    paths = [folder / f"{name}.png" for name in drawings]
-    for path, draw in zip(paths, drawings.values(), strict=True):
-        draw(path)
-    return [*paths, write_report(folder, state, diagnostics, paths, clock, landmarks)]
+    paths = []
+    for name, (needed, draw) in drawings.items():
+        if needed <= state.keys():
+            paths.append(folder / f"{name}.png")
+            draw(paths[-1])
+    if left_out := drawings.keys() - {path.stem for path in paths}:
+        notify(f"output.variables leaves out the fields of: {', '.join(sorted(left_out))}.")
+    mean = (state, when) if is_mean else None
+    return [*paths, write_report(folder, state, diagnostics, paths, clock, landmarks, mean)]
 
 
 def draw_side_by_side(folders: Mapping[str, Path], out: Path) -> None:
     """The currents and the streamfunction of several runs, a row each, on common scales."""
-    states = [read_variables(folder / STATE, histories=False) for folder in folders.values()]
+    states, whens, _ = zip(*map(_to_show, folders.values()), strict=True)
+    if any({"u", "v", "barotropic_streamfunction"} - state.keys() for state in states):
+        notify(
+            "output.variables leaves out u, v or barotropic_streamfunction, so there are no maps."
+        )
+        return
     flows = [snapshot.second_level(state) for state in states]
     top = max(round_levels(np.hypot(east, north), trim=0.1)[-1] for _, east, north in flows)
     psi = [state["barotropic_streamfunction"] for state in states]
@@ -117,8 +146,7 @@ def draw_side_by_side(folders: Mapping[str, Path], out: Path) -> None:
         panels = figure.subplots(len(states), 2)
         for row, (name, folder) in enumerate(folders.items()):
             view, (depth, east, north) = fitting_map(read_mesh(folder / STATE)), flows[row]
-            when = _when(float(states[row]["time"]), read_clock(folder / STATE))
-            title = f"{name}, {when}"
+            title = f"{name}, {whens[row]}"
             view.paint(panels[row, 0], view.pixels.smooth(np.hypot(east, north)), title, of_speed)
             view.paint(panels[row, 1], image := view.pixels.linear(psi[row]), title, of_psi)
             view.contour(panels[row, 1], image, levels[levels != 0])

@@ -12,17 +12,25 @@ from stuhne.pictures.style import LAND, degrees, picture, round_levels
 
 
 def overturning(diagnostics: Variables, when: str, path: Path) -> None:
+    """Draw each basin's whole overturning, and its heat transport with the part of any eddies."""
     latitude, depth = diagnostics["latitude"], diagnostics["interface"]
+    basins = [each for each in ("global", "atlantic") if f"overturning_{each}" in diagnostics]
     levels = round_levels(diagnostics["overturning_global"], 24, signed=True, trim=3)
-    with picture(path, 8, 8.5) as figure:
-        *sections, heat = figure.subplots(3, sharex=True)
-        for axes, basin in zip(sections, ("global", "atlantic"), strict=True):
+    with picture(path, 8, 2.9 + 2.8 * len(basins)) as figure:
+        *sections, heat = figure.subplots(len(basins) + 1, sharex=True)
+        for axes, basin in zip(sections, basins, strict=True):
             values, name = diagnostics[f"overturning_{basin}"], basin.capitalize()
             image = axes.contourf(latitude, depth, values, levels, cmap=cm.balance, extend="both")
             axes.contour(latitude, depth, values, levels[::2], colors="0.2", linewidths=0.3)
             axes.set(title=f"{name} overturning {when}", ylabel="depth (m)", facecolor=LAND)
             axes.invert_yaxis()
-            heat.plot(latitude, diagnostics[f"heat_transport_{basin}"], label=name)
+            (line,) = heat.plot(latitude, diagnostics[f"heat_transport_{basin}"], label=name)
+            if f"heat_transport_{basin}_gm" in diagnostics:
+                eddies = sum(
+                    diagnostics[f"heat_transport_{basin}_{each}"] for each in ("gm", "redi")
+                )
+                style = {"color": line.get_color(), "linestyle": "--", "linewidth": 0.9}
+                heat.plot(latitude, eddies, label=f"{name}, by eddies", **style)
         figure.colorbar(image, ax=sections, label="Sv, clockwise round maxima", aspect=35, pad=0.01)
         ticks = range(-60, 90, 30)
         heat.set_xticks(ticks, [degrees(tick, "N", "S") for tick in ticks])

@@ -1,4 +1,4 @@
-"""Pictures of one record of ``state.nc``."""
+"""Pictures of the fields of one record: a snapshot, or a mean."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +18,17 @@ from stuhne_base.arrays import Floats
 
 #: The variables of a file, by name.
 Variables = Mapping[str, Floats]
+
+#: The maps of ``fields.png``: each one's title, units and colours.
+_MAPS = {
+    "temperature": ("Surface temperature", "°C", cm.thermal),
+    "salinity": ("Surface salinity", "salinity", cm.haline),
+    "sea_level": ("Sea level", "m", cm.delta),
+    "w": ("Upward velocity", "µm/s", cm.balance),
+    "mixed_layer_depth": ("Mixed layer", "depth (m)", cm.deep),
+    "surface_heat_flux": ("Heat into the sea", "W/m²", cm.balance),
+}
+MAPPED = set(_MAPS)
 
 
 def second_level(state: Variables) -> tuple[float, Floats, Floats]:
@@ -79,23 +90,27 @@ def streamfunction(view: Map, state: Variables, when: str, path: Path) -> None:
 
 
 def fields(view: Map, state: Variables, when: str, path: Path) -> None:
-    """Draw maps of surface temperature, surface salinity, sea level and upward velocity."""
-    interface = interface_near(state["interface"], DEPTH)
-    panels = [
-        (state["temperature"][0], "Surface temperature", "°C", cm.thermal),
-        (state["salinity"][0], "Surface salinity", "practical salinity", cm.haline),
-        (state["sea_level"], "Sea level", "m", cm.delta),
-    ]
-    with picture(path, 12, 7.8) as figure:
-        *first, last = figure.subplots(2, 2).flat
-        for axes, (values, title, label, colours) in zip(first, panels, strict=True):
-            norm = BoundaryNorm(round_levels(values, 24, trim=1), 256, extend="both")
-            image = view.pixels.smooth(values)
-            view.shade(axes, image, f"{title} {when}", label, colours, norm)
-        w = 1e6 * state["w"][interface]
-        top = round_levels(w, signed=True, trim=3)[-1]
-        title = f"Upward velocity at {state['interface'][interface]:g} m, by triangle"
-        view.shade(last, view.pixels.flat(w), title, "µm/s", cm.balance, Normalize(-top, top))
+    """Draw maps of those fields of the surface, and the upward velocity, that the state has."""
+    names = [name for name in _MAPS if name in state and np.isfinite(state[name]).any()]
+    rows = max(-(-len(names) // 2), 1)
+    with picture(path, 12, 3.9 * rows) as figure:
+        for number, name in enumerate(names, start=1):
+            axes, values, (title, label, colours) = (
+                figure.add_subplot(rows, 2, number),
+                state[name],
+                _MAPS[name],
+            )
+            if name == "w":
+                interface = interface_near(state["interface"], DEPTH)
+                w = 1e6 * values[interface]
+                top = round_levels(w, signed=True, trim=3)[-1]
+                title = f"{title} at {state['interface'][interface]:g} m, by triangle"
+                view.shade(axes, view.pixels.flat(w), title, label, colours, Normalize(-top, top))
+                continue
+            values = values[0] if values.ndim > 1 else values
+            levels = round_levels(values, 24, signed=name == "surface_heat_flux", trim=1)
+            norm = BoundaryNorm(levels, 256, extend="both")
+            view.shade(axes, view.pixels.smooth(values), f"{title} {when}", label, colours, norm)
 
 
 def equator(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
@@ -143,7 +158,7 @@ def meridian(mesh: Mesh, longitude: float, state: Variables, when: str, path: Pa
     """Draw sections of temperature and salinity along a meridian."""
     latitude, edges = np.linspace(-80, 80, 641), np.linspace(-80.125, 80.125, 642)
     line, along = Located(mesh, to_xyz(longitude - 0.01, latitude)), degrees(longitude, "E", "W")
-    panels = ("temperature", "°C", cm.thermal), ("salinity", "practical salinity", cm.haline)
+    panels = ("temperature", "°C", cm.thermal), ("salinity", "salinity", cm.haline)
     with picture(path, 10, 6) as figure:
         for axes, (name, label, colours) in zip(
             figure.subplots(2, sharex=True), panels, strict=True
