@@ -42,6 +42,7 @@ class Run:
             for name in ("state", "means", "diagnostics")
         )
         self.errors = {name: means[name] - state[name][0] for name in TRACERS}
+        self.ends = means.time_bounds[:, 1].to_numpy() / YEAR
         self.first, self.last = means.time_bounds[-1].to_numpy() / YEAR
         self.years, self.interfaces = self.series.time.to_numpy() / YEAR, state.interface.to_numpy()
         upper, lower = state.depth_bounds.T
@@ -86,7 +87,7 @@ def draw_drift(run: Run) -> None:
             axes.plot(run.years[whole], uniform_filter1d(values, in_five_years)[whole], color="k")
             axes.set(title=f"{title} (Sv)", xlabel="years")
         for axes, (name, errors) in zip(lower.subplots(1, 2), run.errors.items(), strict=True):
-            edges = np.append(0, errors.time / YEAR)
+            edges = np.append(0, run.ends)
             title = f"Mean {name} less Levitus"
             draw_section(axes, edges, run.interfaces, run.mean(errors, "face").T, title, name, 0.5)
             axes.set_xlabel("years")

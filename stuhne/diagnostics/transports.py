@@ -29,8 +29,8 @@ from stuhne_base.arrays import Flags, Floats, Integers
 
 LATITUDES = np.arange(-89.5, 90)
 RAPID_LATITUDE = 26.5
-#: The Atlantic has no eastern wall south of this.
-_CAPE_LATITUDE = -33.0
+#: A basin opens to the Southern Ocean south of this. Its transports start north of that opening.
+_CAPES = -15.0
 #: The pressure of the potential density σ₂.
 _DECIBARS = 2000.0
 #: The part of every transport that the resolved flow carries.
@@ -88,9 +88,15 @@ class Transports:
         for track in tracks.values():
             signs = crossings(mesh.points(*np.transpose(track)), left, mesh.beside(right, left))
             cuts.append(sparse.csr_array(1.0 * signs[None]))
-        for inside in basins.values():
+        self._walled = {}
+        for name, inside in basins.items():
             bands = np.searchsorted(LATITUDES, mesh.lonlat[1])[links]
             cuts.append(_northward(bands, inside[links[:, 0]] & inside[links[:, 1]]))
+            leaves = (inside[links[:, 0]] != inside[links[:, 1]]) & (
+                LATITUDES[0] + bands.max(axis=1) < _CAPES
+            )
+            first = grid.ranks.max(bands[leaves].max(initial=0))
+            self._walled[name] = np.arange(LATITUDES.size) >= first
         self._cuts = sparse.csr_array(
             sparse.vstack(cuts) @ sparse.diags_array(1.0 * grid.edges.own)
         )
@@ -154,8 +160,7 @@ class Transports:
 
     def by_latitude(self, basin: str, values: Floats) -> Floats:
         """A basin's part of ``[..., cut]`` values, with NaN where it has no walls."""
-        defined = (_CAPE_LATITUDE if basin == "atlantic" else -90) < LATITUDES
-        return np.where(defined, values[..., self.basins[basin]], np.nan)
+        return np.where(self._walled[basin], values[..., self.basins[basin]], np.nan)
 
     def overturning(self, basin: str, by_level: Floats) -> Floats:
         """Northward flow above each ``[interface, latitude]`` in Sv; NaN where there is no sea."""

@@ -35,6 +35,9 @@ _ARRAYS = {
 }
 #: The attribute that says, in JSON, what the numbers and arrays are. The first release wrote none.
 _ABOUT = "stuhne_run"
+_RELEASED_STRAITS = (
+    ' Its release cut today\'s straits into any relief, as bathymetry.edit_straits = "always" does.'
+)
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,8 @@ def check_grid(path: Path, grid: Grid) -> None:
                     f"{path}: was written on another mesh, levels or sea floor "
                     f"({len(dataset.dimensions['face']):,} triangles there, {len(mesh):,} "
                     "here). Resume with the run's own run.toml, or branch from it with --from."
+                    + _RELEASED_STRAITS
+                    * (_ABOUT not in dataset.ncattrs())
                 )
 
 

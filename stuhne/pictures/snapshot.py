@@ -107,8 +107,8 @@ def fields(view: Map, state: Variables, when: str, path: Path) -> None:
                 title = f"{title} at {state['interface'][interface]:g} m, by triangle"
                 view.shade(axes, view.pixels.flat(w), title, label, colours, Normalize(-top, top))
                 continue
-            values = values[0] if values.ndim > 1 else values
-            levels = round_levels(values, 24, signed=name == "surface_heat_flux", trim=1)
+            values, signed = values[0] if values.ndim > 1 else values, name == "surface_heat_flux"
+            levels = round_levels(values, 12 if signed else 24, signed=signed, trim=1)
             norm = BoundaryNorm(levels, 256, extend="both")
             view.shade(axes, view.pixels.smooth(values), f"{title} {when}", label, colours, norm)
 

@@ -104,6 +104,28 @@ def with_slab_ice():
     icy_run("broken", "4d", resume=True)
 
 
+def branch():
+    """From a seasonal run on other ranks to another mesh, with means, a callback and xarray."""
+    changes = [
+        *("mesh.level=2", "time.step=5d", "time.duration=400d", "solver.tolerance=1e-11"),
+        *("output.mean_interval=1mo", "output.climatology_years=1", "output.compression=1"),
+        *("physics.free_surface.kind=linear", "physics.free_surface.off_centring=0.5"),
+        *("output.diagnostics_interval=1y", "levels.interfaces=[0,50,200,700,2000,5000]"),
+    ]
+    simulation = read_settings("global-climate", changes).simulation(
+        folder="branch", start_from="../parent"
+    )
+    model = simulation.model
+
+    def warm(simulation):
+        if model.state.steps == 3:
+            model.set(temperature=model.temperature + 0.1)
+
+    simulation.run(progress=False, callback=warm)
+    difference = model.to_xarray().salinity - stuhne.open("branch").salinity[-1]
+    assert abs(difference).max() < 1e-5
+
+
 def fail_on_the_last_rank():
     from stuhne.cli import main
     from stuhne.stepping.tracers import TracerEquation

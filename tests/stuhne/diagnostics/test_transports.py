@@ -142,3 +142,14 @@ def test_a_two_layer_exchange_by_density_and_by_direction():
     found = [now[f"section_ring_{each}"] for each in ("positive", "negative", "heat", "salt")]
     exact = [1e-6, -1e-6, 13 * JOULES_PER_DEGREE / 1e15, 1.025]
     assert found == pytest.approx(exchange * np.array(exact), rel=0.02)
+
+
+def test_the_atlantic_is_measured_only_where_a_coarse_mesh_gives_it_walls(coarse_grid):
+    model = Model(coarse_grid)
+    Simulation(model).advance(2)
+    now = measured(Transports(model, {}))
+    overturning = now["overturning_atlantic"][:, LATITUDES < 55]
+    defined = overturning[:, np.isfinite(overturning[0])]
+    assert defined.shape[1] > 75
+    net = defined[np.isfinite(defined).sum(axis=0) - 1, np.arange(defined.shape[1])]
+    assert net == pytest.approx(-now["transport_bering"], abs=1e-6)

@@ -28,8 +28,8 @@ def mpiexec(ranks, folder, *arguments):
     )
 
 
-def assert_same_files(folder, expected):
-    for name in "state.nc", "means.nc", "diagnostics.nc", "restart.nc":
+def assert_same_files(folder, expected, *more):
+    for name in "state.nc", "means.nc", "diagnostics.nc", "restart.nc", *more:
         with netCDF4.Dataset(folder / name) as ours, netCDF4.Dataset(expected / name) as theirs:
             assert set(ours.variables) == set(theirs.variables)
             for key, variable in theirs.variables.items():
@@ -82,6 +82,20 @@ def test_a_users_component_runs_and_restarts_on_two_ranks(tmp_path):
     assert simulation.model.variable("ice_thickness").max() > 0.1
     assert_same_files(tmp_path / "whole", tmp_path / "alone")
     assert contents(tmp_path / "broken") == contents(tmp_path / "whole")
+
+
+def test_a_branch_and_its_means_are_the_same_on_two_ranks(tmp_path, command):
+    line = "run global-climate --no-pictures --set mesh.level=3 --set time.duration=5d --out parent"
+    assert command(line)[0] == 0
+    for name in "one", "two":
+        (tmp_path / name).mkdir()
+    result = mpiexec(2, tmp_path / "two", on_ranks.__file__, "branch")
+    assert (result.returncode, result.stderr.count("\n")) == (0, 1), result.stderr
+    with chdir(tmp_path / "one"):
+        on_ranks.branch()
+    assert_same_files(
+        tmp_path / "two" / "branch", tmp_path / "one" / "branch", "annual.nc", "climatology.nc"
+    )
 
 
 def test_a_failure_on_one_rank_ends_all_with_one_message(tmp_path):
