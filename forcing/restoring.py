@@ -1,28 +1,46 @@
 """Restoring of temperature and salinity."""
 
-from typing import Literal
-
 import numpy as np
 
-from forcing.calendar import Duration
-from forcing.surface import SurfaceField
+from forcing.surface import RATES, SurfaceField, TimeScale
 from stuhne_base.arrays import Floats
 from stuhne_base.options import Options, option
 
 
 class Restoring(Options):
-    """Relaxation towards the hydrography, or in the top level towards fields of its own."""
+    """Relaxation towards the hydrography, or in the top level towards fields of its own.
 
-    surface: Duration | Literal["off"] = option(
+    The tables of temperature and salinity may each give a target, rates of their own, or both.
+    """
+
+    surface: TimeScale = option(
         "30d", "The time scale of restoring in the top level, or off for none."
     )
-    interior: Duration | Literal["off"] = option(
+    interior: TimeScale = option(
         "1y", "The time scale of restoring below the top level, or off for none."
     )
     temperature: SurfaceField | None = None
     salinity: SurfaceField | None = None
 
-    def rates(self, levels: int) -> Floats:
-        """The rate of restoring on each level, in 1/s: the inverse of its time scale, or zero."""
-        top, below = (0.0 if time == "off" else 1 / time for time in (self.surface, self.interior))
+    def _table(self, tracer: str | None) -> SurfaceField:
+        return (getattr(self, tracer) if tracer else None) or SurfaceField()
+
+    def rates(self, levels: int, tracer: str | None = None) -> Floats:
+        """The rate of restoring on each level, in 1/s: the inverse of its time scale, or zero.
+
+        Given a tracer's name they are that tracer's own, and leave out any piston velocity.
+        """
+        own = self._table(tracer)
+        surface = (own.timescale or self.surface) if own.piston_velocity is None else "off"
+        interior = own.interior or ("off" if own.timescale == "off" else self.interior)
+        top, below = (0.0 if time == "off" else 1 / time for time in (surface, interior))
         return np.where(np.arange(levels) == 0, top, below)
+
+    def piston_velocity(self, tracer: str) -> float:
+        """A tracer's piston velocity in m/s, or zero."""
+        return self._table(tracer).piston_velocity or 0.0
+
+    def target(self, tracer: str) -> SurfaceField | None:
+        """The field to which a tracer's top level is restored; None for the hydrography."""
+        own: SurfaceField | None = getattr(self, tracer)
+        return None if own and own.given and set(own.given) <= set(RATES) else own

@@ -2,11 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
+from forcing.calendar import Duration
 from forcing.discharge import sole_runoff
 from forcing.meaning import open_field
 from forcing.quantities import FRESH_WATER, HEAT_FLUX, SURFACE_TEMPERATURE
@@ -19,12 +20,29 @@ from lonlat.quantity import Quantity
 from meshgen import Mesh
 from stuhne_base.errors import InputError
 from stuhne_base.notices import notify
-from stuhne_base.options import option
+from stuhne_base.options import Speed, option
 from stuhne_base.units import convert
 
 EMBEDDED_SURFACE_TEMPERATURE = Path(__file__).parent / "data" / "surface_temperature.nc"
 
 _NUMBER_AND_UNITS = r"\s*([-+]?(?>\d+\.?\d*|\.\d+)(?>[eE][-+]?\d+)?+)\s*([^\W\d_].*?|[°(‰].*?)\s*"
+
+#: The settings of a field that say how fast the sea is restored to it.
+RATES = "timescale", "piston_velocity", "interior"
+
+
+def _spell_off(given: Any) -> Any:
+    return "off" if isinstance(given, str) and given.strip().lower() in ("off", "none") else given
+
+
+#: A time scale of restoring, or "off", which may also be typed as "none".
+TimeScale = Annotated[Duration | Literal["off"], BeforeValidator(_spell_off)]
+
+
+def check_one_rate(timescale: object, piston_velocity: float | None) -> None:
+    """Raise ValueError if the rate of restoring at the surface is given in both ways."""
+    if timescale is not None and piston_velocity is not None:
+        raise ValueError("timescale and piston_velocity both set the rate; give one of them")
 
 
 class SurfaceField(Series):
@@ -56,6 +74,38 @@ class SurfaceField(Series):
         "A factor that multiplies the value, or the file's values. Give −1 for a flux that counts "
         "upwards and does not say so.",
     )
+    timescale: TimeScale | None = option(
+        None,
+        "For restoring: this tracer's time scale in the top level, in place of "
+        "forcing.restoring.surface. With off it is not restored at all, unless it has its own "
+        "interior. A table with nothing but rates restores to the hydrography.",
+    )
+    piston_velocity: Speed | None = option(
+        None,
+        'For restoring, in place of timescale: the flux per unit of misfit, as "0.2 m/day". It is '
+        "the same whatever the thickness of the top level.",
+        ge=0,
+    )
+    interior: TimeScale | None = option(
+        None,
+        "For restoring: this tracer's time scale below the top level, or off, in place of "
+        "forcing.restoring.interior.",
+    )
+    remove_mean: bool = option(
+        False,
+        "For fresh water: whether to take away at every step the mean over the sea of this flux "
+        "and any runoff together.",
+    )
+
+    @model_validator(mode="after")
+    def _has_one_rate(self) -> Self:
+        check_one_rate(self.timescale, self.piston_velocity)
+        return self
+
+    @property
+    def given(self) -> list[str]:
+        """The names of the settings that differ from their defaults."""
+        return [name for name, value in self if value != type(self).model_fields[name].default]
 
     @model_validator(mode="before")
     @classmethod
@@ -72,6 +122,7 @@ class SurfaceField(Series):
 
     def records(self, mesh: Mesh, quantity: Quantity) -> Records:
         """The schedule of the field, and a reader of each record on the triangles of a mesh."""
+        self._check_suits(quantity)
         path = self.file
         if path is None and self.value is None and quantity is SURFACE_TEMPERATURE:
             path = EMBEDDED_SURFACE_TEMPERATURE
@@ -93,6 +144,19 @@ class SurfaceField(Series):
             on_mesh.filled,
         )
 
+    def _check_suits(self, quantity: Quantity) -> None:
+        """Refuse the settings that belong to another quantity."""
+        for name in self.given:
+            if name in RATES and quantity.is_flux:
+                raise InputError(
+                    f"{quantity.setting(name)}: a flux has no rate of restoring. Remove it, or "
+                    "give it in forcing.restoring.temperature or forcing.restoring.salinity."
+                )
+            if name == "remove_mean" and quantity is not FRESH_WATER:
+                raise InputError(
+                    f"{quantity.setting(name)}: only {FRESH_WATER.table} has this. Remove it."
+                )
+
     def _checked_value(self, quantity: Quantity) -> float:
         """The value, scaled and in the quantity's units, if the quantity can take it."""
         units, (low, high) = self.units or quantity.units, quantity.limits
@@ -113,11 +177,8 @@ class SurfaceField(Series):
                 f"{quantity.title} lies between {low:g} and {high:g} {quantity.units}. Correct it, "
                 f"or give its true units in {quantity.setting('units')}{example}."
             )
-        if idle := [
-            name
-            for name, field in type(self).model_fields.items()
-            if name not in ("value", "units", "scale") and getattr(self, name) != field.default
-        ]:
+        acting = "value", "units", "scale", "remove_mean", *RATES
+        if idle := [name for name in self.given if name not in acting]:
             notify(
                 f"{quantity.table} has a value and no file, so these settings have no effect: "
                 f"{', '.join(idle)}. Remove them, or give a file in place of the value."

@@ -43,7 +43,9 @@ from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
 from stuhne.physics.lateral.mixing import ConstantHorizontalMixing, GridMixing
 from stuhne.physics.lateral.smagorinsky import SmagorinskyViscosity
 from stuhne.physics.rotation import BetaPlane, Rotation
+from stuhne.physics.sponges import Sponge
 from stuhne.physics.surface.free_surface import LinearFreeSurface, RigidLid, ZStarFreeSurface
+from stuhne.physics.surface.hosing import Hosing
 from stuhne.physics.surface.tides import Tides
 from stuhne.physics.tracers import IdealAge, Tracer
 from stuhne.physics.vertical.bottom_drag import LinearDrag, QuadraticDrag
@@ -78,6 +80,7 @@ __all__ = [
     "Grid",
     "GridMixing",
     "GyreWind",
+    "Hosing",
     "Hydrography",
     "IdealAge",
     "InBox",
@@ -107,6 +110,7 @@ __all__ = [
     "Sizes",
     "SmagorinskyViscosity",
     "Solver",
+    "Sponge",
     "SurfaceField",
     "SurfaceFlux",
     "Teos10EquationOfState",

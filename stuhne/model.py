@@ -143,8 +143,6 @@ class Model:
     def _assemble(self) -> None:
         """Bind the components, keeping the values of any variables that the state already has."""
         grid, state, components = self.grid, self.state, components_of(vars(self))
-        if self.hydrography is None and self.restoring.rates(grid.levels).any():
-            raise InputError("Restoring needs a target. Give a hydrography, or restoring=None.")
         self.coriolis = self.rotation.parameter(grid.mesh)
         self.buoyancy = Buoyancy(grid, self.equation_of_state)
         self._declared = declared_variables(components)

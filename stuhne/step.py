@@ -110,6 +110,8 @@ class SurfaceFluxes:
         #: By kind: the part that enters the budgets, and the part that only moves within them.
         self.from_outside: dict[str, Floats] = {}
         self.from_stores: dict[str, Floats] = {}
+        #: The part of the water that adds up to nothing over the sea, and so must take no salt.
+        self.balanced: Floats | None = None
 
     def add(
         self,
@@ -130,6 +132,17 @@ class SurfaceFluxes:
     ) -> None:
         """Add fluxes out of what the component stores. Negative ones fill its store."""
         self._add(self.from_stores, heat=heat, water=water, salt=salt)
+
+    def balance(self, water: Floats, where: ArrayLike = True) -> None:
+        """Take as much water evenly from the triangles ``where`` as a flux already added brings.
+
+        Every rank must call it.
+        """
+        grid, where = self._grid, np.broadcast_to(where, water.shape)
+        total, area = grid.ranks.sum([grid.cell_area @ water, grid.cell_area @ where])
+        taken = total / area * where
+        self.add(water=-taken)
+        self.balanced = water - taken + (0.0 if self.balanced is None else self.balanced)
 
     def _add(self, sums: dict[str, Floats], **fluxes: ArrayLike | None) -> None:
         for kind, flux in fluxes.items():
@@ -170,8 +183,9 @@ class Tendencies:
         self._step, self.half_step = step, step.duration / 2
         #: ``[tracer, triangle, level]``, and ``[triangle, interface]`` for all the tracers.
         self.loss, self.coupling = loss, coupling
-        #: ``[level]``, for temperature and salinity.
-        self.damping = np.zeros(step.model.grid.width)
+        #: ``[tracer, level]``; and by a tracer's place, what each column adds in its top level.
+        self.damping = np.zeros((len(loss), step.model.grid.width))
+        self.top_damping: dict[int, Floats] = {}
 
     def add(self, tracer: str, rate: Values, term: str) -> None:
         """Add a rate of change per second to a tracer, and book it under a term of its budget."""

@@ -31,8 +31,10 @@ from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
 from stuhne.physics.lateral.mixing import ConstantHorizontalMixing, GridMixing
 from stuhne.physics.lateral.smagorinsky import SmagorinskyViscosity
 from stuhne.physics.rotation import BetaPlane, Rotation
+from stuhne.physics.sponges import NamedSponge, Sponge
 from stuhne.physics.surface.fluxes import FreshwaterFlux, HeatFlux
 from stuhne.physics.surface.free_surface import LinearFreeSurface, RigidLid, ZStarFreeSurface
+from stuhne.physics.surface.hosing import Hosing
 from stuhne.physics.surface.restoring import Relaxation
 from stuhne.physics.surface.runoff import Rivers
 from stuhne.physics.surface.tides import Tides
@@ -62,6 +64,8 @@ class Slot:
     role: type[Process] | None = None
     #: What makes a component of forcing, whose own package knows nothing of the model.
     wrap: Callable[[Any], Component] | None = None
+    #: For one that holds any number of things by name: what makes a component of each.
+    wrap_named: Callable[[str, Any], Component] | None = None
 
     @property
     def default(self) -> Options | None:
@@ -140,8 +144,11 @@ FORCING = {
         wrap=lambda restoring: Relaxation(restoring=restoring),
     ),
     "heat_flux": Slot((SurfaceField,), wrap=lambda field: HeatFlux(field=field)),
-    "freshwater_flux": Slot((SurfaceField,), wrap=lambda field: FreshwaterFlux(field=field)),
+    # These three act in this order, so that a mean is removed from the first two alone.
     "runoff": Slot((Runoff,), wrap=lambda runoff: Rivers(runoff=runoff)),
+    "freshwater_flux": Slot((SurfaceField,), wrap=lambda field: FreshwaterFlux(field=field)),
+    "hosing": Slot((Hosing,)),
+    "sponges": Slot((Sponge,), wrap_named=lambda name, each: NamedSponge(name=name, sponge=each)),
     "freezing": Slot((FreezingLimit,)),
 }
 SLOTS = PHYSICS | FORCING

@@ -16,35 +16,49 @@ LISTS = "tracers", "sources", "components"
 
 
 class _Fixed(dict[str, Any]):
-    """A model's tracers or sources, which it has already acted on."""
+    """A model's tracers, sources or sponges, which it has already acted on."""
 
     def _refuse(self, *arguments: Any, **more: Any) -> NoReturn:
-        raise InputError("A model's tracers and sources are fixed. Give them all to Model(...).")
+        raise InputError(
+            "A model's tracers, sources and sponges are fixed. Give them all to Model(...)."
+        )
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
     def __reduce__(self) -> Any:
         return type(self), (dict(self),)
 
+    def __str__(self) -> str:
+        return ", ".join(f"{name} = {each}" for name, each in self.items())
+
 
 def take(name: str, given: Any) -> Any:
     """What a model holds for one of its keywords, checked."""
-    if name in SLOTS:
-        return SLOTS[name].take(name, given)
+    if slot := SLOTS.get(name):
+        if slot.wrap_named:
+            return _take_by_name(name, given, slot.kinds[0]) or None
+        return slot.take(name, given)
     if name == "components":
         return _take_components(() if given is None else given)
     if name not in LISTS:
         close = difflib.get_close_matches(name, [*SLOTS, *LISTS], n=1)
         remedy = f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(SLOTS)}."
         raise InputError(f"Model has no argument {name}. {remedy}")
+    return _take_by_name(name, given, Tracer if name == "tracers" else None)
+
+
+def _take_by_name(name: str, given: Any, kind: type | None) -> _Fixed:
+    """A dictionary of things of one kind; with no kind, of functions that are sources."""
     given = {} if given is None else given
     if not (isinstance(given, Mapping) and all(isinstance(key, str) for key in given)):
         raise InputError(f"{name} is {describe(given)}. Give a dictionary of them by name.")
     for key, each in given.items():
-        if name == "sources":
+        if kind is None:
             check_function(f"The source of {key}", each, "model", "time")
-        elif not isinstance(each, Tracer):
-            raise InputError(f"tracers.{key} is {describe(each)}. Give a stuhne.Tracer(...).")
+        elif not isinstance(each, kind):
+            raise InputError(
+                f"{name}.{key} is {describe(each)}. Give a stuhne.{kind.__name__}(...)."
+            )
     return _Fixed(given)
 
 
@@ -69,6 +83,10 @@ def label_of(slot: str) -> str:
 def components_of(parts: Mapping[str, Any]) -> dict[str, Component]:
     """Every component that a model's keywords stand for, by the label that messages give it."""
     found = {label_of(name): slot.component(parts[name]) for name, slot in SLOTS.items()}
+    for name, slot in SLOTS.items():
+        if slot.wrap_named:
+            for key, each in (parts[name] or {}).items():
+                found[f"{label_of(name)}.{key}"] = slot.wrap_named(key, each)
     for name, tracer in parts["tracers"].items():
         found[f"tracers.{name}"] = NamedTracer(name=name, tracer=tracer)
     sources = dict(parts["sources"])

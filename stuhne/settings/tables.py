@@ -53,6 +53,12 @@ class _Choices(Options):
         return {"kind": kind, **table} if kind and isinstance(table, dict) else table
 
 
+def _named(table: Any) -> Any:
+    if not isinstance(table, dict | Options):
+        raise ValueError("each of these is a table under a name of your own; put one before it")
+    return table
+
+
 def _tables(name: str, meaning: str, slots: Mapping[str, Slot]) -> Any:
     """A table with one table in it for each slot. Of several kinds, ``kind`` says which it is."""
     fields: dict[str, Any] = {}
@@ -60,6 +66,8 @@ def _tables(name: str, meaning: str, slots: Mapping[str, Slot]) -> Any:
         kinds: Any = reduce(or_, slot.kinds)
         field = Field(slot.default, discriminator="kind" if len(slot.kinds) > 1 else None)
         fields[key] = kinds if slot.on_by_default else kinds | None, field
+        if slot.wrap_named:
+            fields[key] = dict[str, Annotated[kinds, BeforeValidator(_named)]], Field({})
     return create_model(name, __base__=_Choices, __doc__=meaning, __module__=__name__, **fields)
 
 

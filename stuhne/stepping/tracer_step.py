@@ -76,6 +76,8 @@ class TracerStep:
                 self._book_crossing(step, name, step.duration * flow.inflow * values)
         if fluxes.has("water"):  # it has come with the surface's own salt, which now goes
             salt = step.duration * rain * carried[1]
+            if fluxes.balanced is not None and not self._model.has_free_surface:
+                salt -= step.duration * self._mean(fluxes.balanced * carried[1])
             self.new[1, :, 0] -= salt / self._grid.top_thickness
             self._book_crossing(step, "salinity", -salt)
         for adjustment in self._adjustments:
@@ -86,6 +88,12 @@ class TracerStep:
         state = self._model.state
         scale(1 / self._half_step, self._change, state.tracer_tendency)
         scale(1, self.new, state.tracers)
+
+    def _mean(self, values: Floats) -> float:
+        """The mean over the whole sea surface."""
+        area = self._grid.cell_area
+        total, whole = self._grid.ranks.sum([area @ values, area.sum()])
+        return float(total / whole)
 
     def _close_last_sweep(self) -> Floats:
         """Return the top level's values in the water that has crossed a free surface.
@@ -103,8 +111,8 @@ class TracerStep:
 
     def _add_terms(
         self, step: Step, start: Floats, fluxes: SurfaceFluxes, loss: Floats, coupling: Floats
-    ) -> Floats:
-        """The tendencies and the surface fluxes, for the equation. Return its damping."""
+    ) -> Tendencies:
+        """The tendencies and the surface fluxes, for the equation."""
         tendencies = Tendencies(step, loss, coupling)
         for process in self._tendencies:
             process.add_tendencies(tendencies, start, step)
@@ -118,7 +126,7 @@ class TracerStep:
             if kind in fluxes.from_outside:
                 gained = self._half_step * fluxes.from_outside[kind] / per_unit
                 self._book_crossing(step, name, 2 * gained)
-        return tendencies.damping
+        return tendencies
 
     def _book_crossing(self, step: Step, tracer: str, per_area: Floats) -> None:
         """Enter what has come through the surface, in the tracer's units times metres."""

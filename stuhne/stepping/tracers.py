@@ -1,10 +1,11 @@
 """The equation of the tracers: one implicit midpoint step of transport and diffusion."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numba import prange
 
+from stuhne.grid import Grid
 from stuhne.kernels.arithmetic import combine, norm, scale
 from stuhne.kernels.lanes import LANES, kernel, load, store, total, uniform
 from stuhne.model import Model
@@ -13,6 +14,7 @@ from stuhne.operators.transport import diffusion_rates, transport
 from stuhne.operators.vertical import VerticalDiffusion
 from stuhne.solvers.settings import Solver
 from stuhne.solvers.tridiagonal import Tridiagonal
+from stuhne.step import Tendencies
 from stuhne_base.arrays import Floats, Integers
 
 #: A tracer's value is far larger than the differences that drive the flow, so its residual is
@@ -21,10 +23,47 @@ _SIGNIFICANT = 1e-3
 #: Sweeps hand over to GMRES when, at their present rate, this many more would not be enough.
 _PATIENCE = 20
 
+#: Adds to a loss ``[tracer, cell, level]`` and to the vertical coupling, and gives the damping.
+Terms = Callable[[Floats, Floats], Tendencies]
 
-#: Adds to a loss ``[tracer, cell, level]`` and to the vertical coupling, and returns a damping of
-#: temperature and salinity by level: see :class:`stuhne.step.Tendencies`.
-Terms = Callable[[Floats, Floats], Floats]
+
+class _WithinColumns:
+    """A solver of M y = b for a pair of tracers, with M = 1 + damping + vertical diffusion.
+
+    Tracers with the same damping by level share a factorisation. A further damping d of each
+    column's top level changes M by rank one. With x and z the solutions without it, for b and for
+    a one in the top level, y = x − z d x₀ / (1 + d z₀): the formula of Sherman and Morrison.
+    """
+
+    def __init__(self, grid: Grid):
+        self._grid, self._solvers = grid, [Tridiagonal(grid.prisms)]
+        self._apart, self._responses = False, dict[int, Floats]()
+
+    def factorise(self, damping: Floats, coupling: Floats) -> None:
+        """Take the damping ``[tracer, level]`` of a pair."""
+        self._apart = not np.array_equal(*damping)
+        if self._apart and len(self._solvers) == 1:
+            self._solvers.append(Tridiagonal(self._grid.prisms))
+        for solver, own in zip(self._solvers, damping[: 1 + self._apart], strict=False):
+            solver.factorise(1 + own, coupling, np.ones(len(coupling)))
+
+    def damp_top(self, dampings: Sequence[Floats | None]) -> None:
+        """Take d for each of the pair, after it has been factorised."""
+        self._responses = {}
+        for which, damping in enumerate(dampings):
+            if damping is not None:
+                z = self._grid.cell_field(1)
+                z[0, :, 0] = 1
+                self._solvers[which * self._apart].solve(z)
+                self._responses[which] = z[0] * (damping / (1 + damping * z[0, :, 0]))[:, None]
+
+    def solve(self, pair: Floats) -> None:
+        """Replace the right sides with their solutions."""
+        parts = [pair[:1], pair[1:]] if self._apart else [pair]
+        for solver, fields in zip(self._solvers, parts, strict=False):
+            solver.solve(fields)
+        for which, response in self._responses.items():
+            pair[which] -= response * pair[which, :, :1]
 
 
 class TracerEquation:
@@ -58,7 +97,7 @@ class TracerEquation:
         self.flow = AdvectingFlow(grid, model.state, rates, share=1)
         self._by_columns = not (advects or grid.ranks.max(diffusivity.max()))
         self._vertical = VerticalDiffusion(grid.prisms, grid.spacing)
-        self._preconditioner = Tridiagonal(grid.prisms)
+        self._preconditioner = _WithinColumns(grid)
         self._own_column = np.arange(len(grid.mesh), dtype=np.uint32).repeat(2).reshape(-1, 2)
         self._loss, self._next = grid.cell_field(len(model.state.tracers)), grid.scratch[:2]
         self._solver, self._moves = solver, np.zeros(len(grid.mesh))
@@ -79,13 +118,15 @@ class TracerEquation:
         self._vertical.prepare(diffusivity, self._own_column, half_step)
         for tracer, loss in zip(old, self._loss, strict=True):
             self._vertical.centred(tracer, loss)
-        damping = terms(self._loss, coupling) if terms else np.zeros(grid.width)
+        summed = terms(self._loss, coupling) if terms else None
+        damping = summed.damping if summed else np.zeros((len(old), grid.width))
+        at_top = [summed.top_damping.get(which) if summed else None for which in range(len(old))]
         iterations = 0
         for first in range(0, len(old), 2):
             pair = slice(first, first + 2)
-            if first == 0 or (first == 2 and damping.any()):
-                diagonal = 1 + damping * (first == 0)
-                self._preconditioner.factorise(diagonal, coupling, np.ones(len(grid.mesh)))
+            if first == 0 or not np.array_equal(damping[pair], damping[first - 2 : first]):
+                self._preconditioner.factorise(damping[pair], coupling)
+            self._preconditioner.damp_top(at_top[pair])
             self._sink, self._middle = self._loss[pair], middle[pair]
             self._move = self.last_move[pair]
             if self._by_columns:

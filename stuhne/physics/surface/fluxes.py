@@ -34,7 +34,10 @@ class HeatFlux(Component):
 
 
 class FreshwaterFlux(Component):
-    """A flux of fresh water into the top level, in m/s. Under a rigid lid it takes salt away."""
+    """A flux of fresh water into the top level, in m/s. Under a rigid lid it takes salt away.
+
+    With ``remove_mean``, the mean over the sea of it and any runoff is taken from every triangle.
+    """
 
     field: SurfaceField
 
@@ -42,7 +45,11 @@ class FreshwaterFlux(Component):
         return [through_surface("salt")]
 
     def on(self, model: Ocean) -> Process:
-        return Prescribed(self, model, "water", partial(self.field.records, quantity=FRESH_WATER))
+        field = self.field
+        if field.given == ["remove_mean"] and getattr(model, "runoff", None):
+            field = field.model_copy(update={"value": 0.0})
+        kind = _Balanced if field.remove_mean else Prescribed
+        return kind(self, model, "water", partial(field.records, quantity=FRESH_WATER))
 
 
 class Prescribed(SurfaceFlux):
@@ -60,3 +67,11 @@ class Prescribed(SurfaceFlux):
 
     def add_fluxes(self, fluxes: SurfaceFluxes, step: Step) -> None:
         fluxes.add(**{self._kind: self._flux(step.time)})
+
+
+class _Balanced(Prescribed):
+    """Fresh water, less the mean of all that has come so far: itself, and runoff."""
+
+    def add_fluxes(self, fluxes: SurfaceFluxes, step: Step) -> None:
+        super().add_fluxes(fluxes, step)
+        fluxes.balance(fluxes.from_outside["water"])

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numba import prange
 
 from forcing import Restoring
 from forcing.quantities import SURFACE_SALINITY, SURFACE_TEMPERATURE
+from lonlat.quantity import Quantity
 from stuhne.components import (
     BudgetLine,
     Component,
     Ocean,
     Process,
 )
+from stuhne.grid import Grid
 from stuhne.grid.columns import Columns, height
 from stuhne.kernels.lanes import (
     LANES,
@@ -27,15 +30,18 @@ from stuhne.physics.surface.records import FieldInTime
 from stuhne.roles import (
     TracerTendency,
 )
-from stuhne.step import Step, Tendencies, budget_of
+from stuhne.step import Step, Tendencies, budget_of, index_of
 from stuhne_base.arrays import Floats, Integers
+from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
 
 
 class Relaxation(Component):
     """Restoring: the tendency γ (target − x) of temperature and salinity, with a rate γ by level.
 
     It is the forcing F of the paper's eq. (1). The target is the hydrography, but for the top
-    level where ``restoring`` has fields of its own.
+    level where ``restoring`` has fields of its own. A piston velocity w gives the top level
+    γ = w/dz, with its present thickness dz, and so the flux w (target − x).
     """
 
     restoring: Restoring
@@ -47,24 +53,89 @@ class Relaxation(Component):
         return _Relaxation(self, model)
 
 
+class TopRestoring:
+    """Implicit restoring of one tracer's top level, at a rate that may differ between columns.
+
+    The rate is ``rate`` + ``piston``/dz, from 1/s and m/s. ``term`` is its budget line.
+    """
+
+    def __init__(
+        self, model: Ocean, tracer: str, term: str, rate: Floats | float, piston: Floats | float
+    ):
+        self._grid, self._tracer, self._which = model.grid, tracer, index_of(model, tracer)
+        self._term, self._rate, self._piston = term, rate, piston
+
+    def _rates(self) -> Floats:
+        return self._rate + self._piston / self._grid.top_thickness
+
+    def add(self, tendencies: Tendencies, tracers: Floats, target: Floats | float) -> None:
+        which, damping = self._which, tendencies.half_step * self._rates()
+        tendencies.loss[which, :, 0] += damping * (tracers[which, :, 0] - target)
+        tendencies.top_damping[which] = tendencies.top_damping.get(which, 0.0) + damping
+
+    def book(self, middle: Floats, step: Step, target: Floats | float) -> None:
+        change = step.duration * self._rates() * (target - middle[self._which, :, 0])
+        step.book_change(self._tracer, self._term, change)
+
+
+class Overshoot:
+    """Gives one notice if a step is so long that restoring by the midpoint rule overshoots."""
+
+    def __init__(self, grid: Grid, table: str, rate: float, piston: float):
+        self._table, self._rate = table, (rate + piston / grid.thickness[0]) * grid.ranks.first
+
+    def check(self, step: Step) -> None:
+        if step.duration * self._rate > 2:
+            notify(
+                f"{self._table} is restored in {1 / self._rate:.3g} s, which is less than half "
+                "a step, so it will swing about its target. Check the rate, or shorten time.step."
+            )
+            self._rate = 0.0
+
+
 class _Relaxation(TracerTendency):
     order = -1  # with vertical diffusion, the other implicit term
 
     def __init__(self, settings: Relaxation, model: Ocean):
         super().__init__(settings, model)
-        grid, restoring = self.grid, settings.restoring
-        self._rates = grid.pad(restoring.rates(grid.levels))
-        self._surface = [
-            FieldInTime(model, partial(field.records, quantity=quantity)) if field else None
-            for field, quantity in [
-                (restoring.temperature, SURFACE_TEMPERATURE),
-                (restoring.salinity, SURFACE_SALINITY),
-            ]
+        grid, restoring, names = self.grid, settings.restoring, model.tracer_names[:2]
+        self._rates = grid.pad(np.array([restoring.rates(grid.levels, name) for name in names]))
+        pistons = [restoring.piston_velocity(name) for name in names]
+        self._pistons = {
+            which: TopRestoring(model, names[which], "restored", 0.0, piston)
+            for which, piston in enumerate(pistons)
+            if piston
+        }
+        self._overshoots = [
+            Overshoot(grid, f"forcing.restoring.{name}", rates.max(), piston)
+            for name, rates, piston in zip(names, self._rates, pistons, strict=True)
         ]
+        self._surface = [self._field(0, SURFACE_TEMPERATURE), self._field(1, SURFACE_SALINITY)]
         self.is_seasonal = any(field.varies for field in filter(None, self._surface))
-        if self._rates.any():
+        if self._rates.any() or self._pistons:
             self.target = model.climatology.copy() if any(self._surface) else model.climatology
             self._aim(self.target, 0)
+
+    def _field(self, which: int, quantity: Quantity) -> FieldInTime | None:
+        """A tracer's own target for the top level, if it has one and is restored to it."""
+        name = self.model.tracer_names[which]
+        field = self.settings.restoring.target(name)
+        at_top = self._rates[which, 0] or which in self._pistons
+        if not has_hydrography(self.model) and (
+            self._rates[which, 1:].any() or (at_top and not field)
+        ):
+            raise InputError(
+                f"Restoring needs a target for {name}. Give a hydrography, or restoring=None, or "
+                "restore only the top level, to a value or a file."
+            )
+        if field and not at_top and self.grid.ranks.first:
+            notify(
+                f"{quantity.table} gives a target that is not used, since {name} is not restored "
+                f"in the top level. Give {quantity.setting('timescale')} to restore it."
+            )
+        if not (field and at_top):
+            return None
+        return FieldInTime(self.model, partial(field.records, quantity=quantity))
 
     def check_reaches(self, time: float) -> None:
         for field in filter(None, self._surface):
@@ -75,20 +146,26 @@ class _Relaxation(TracerTendency):
             self._aim(self.target, step.time)
             damping, levels = tendencies.half_step * self._rates, self.grid.stencil.cell_levels
             _restore(levels, damping, self.target, tracers[:2], tendencies.loss[:2])
-            tendencies.damping += damping
+            tendencies.damping[:2] += damping
+            for which, piston in self._pistons.items():
+                piston.add(tendencies, tracers, self.target[which, :, 0])
+            for overshoot in self._overshoots:
+                overshoot.check(step)
 
     def book_implicit(self, middle: Floats, step: Step) -> None:
         if self.target is not None:
             grid, columns = self.grid, np.empty(self.target.shape[:2])
             _misfit(grid.prisms, step.duration * self._rates, self.target, middle[:2], columns)
             missing = self.target[..., 0] - middle[:2, :, 0]
-            in_top = step.duration * self._rates[0] * grid.top_thickness * missing
+            in_top = step.duration * self._rates[:, :1] * grid.top_thickness * missing
             for name, top, amount in zip(
                 self.model.tracer_names, in_top, columns @ grid.cell_area, strict=False
             ):
                 budget, per_unit = budget_of(name)
                 step.book_total(budget, "restored", per_unit * amount)
                 step.at_surface[budget] += per_unit * top
+            for which, piston in self._pistons.items():
+                piston.book(middle, step, self.target[which, :, 0])
 
     def _aim(self, target: Floats, time: float) -> None:
         """Bring the top level of the target to a time."""
@@ -101,13 +178,18 @@ class _Relaxation(TracerTendency):
                     target[which, :, 0] = converted
 
 
+def has_hydrography(model: Any) -> bool:
+    """Whether a model's ``climatology`` was given, and is not just its default water."""
+    return model.hydrography is not None
+
+
 @kernel
 def _restore(levels: Integers, rate: Floats, target: Floats, tracers: Floats, sink: Floats) -> None:
     for c in prange(levels.size):
         for which in range(tracers.shape[0]):
             for k in range(0, levels[c], LANES):
                 excess = load(tracers, which, c, k) - load(target, which, c, k)
-                store(load(sink, which, c, k) + load(rate, k) * excess, sink, which, c, k)
+                store(load(sink, which, c, k) + load(rate, which, k) * excess, sink, which, c, k)
 
 
 @kernel
@@ -119,5 +201,5 @@ def _misfit(
             partial = uniform(0.0)
             for k in range(0, prisms.levels[c], LANES):
                 lack = load(target, which, c, k) - load(tracers, which, c, k)
-                partial = partial + load(weights, k) * height(prisms, c, k) * lack
+                partial = partial + load(weights, which, k) * height(prisms, c, k) * lack
             result[which, c] = total(partial)

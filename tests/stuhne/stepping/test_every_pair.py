@@ -5,13 +5,16 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 from allpairspy import AllPairs
-from oceans import rough_grid
+from oceans import rough_grid, write_gridded
 from slab_ice import SlabIce
 
 import stuhne
 from stuhne.physics.kinds import SLOTS
 
 LINEAR, Z_STAR = stuhne.LinearFreeSurface(), stuhne.ZStarFreeSurface()
+COARSE = {"lat": (np.arange(-75.0, 90, 30), {}), "lon": (np.arange(15.0, 360, 30), {})}
+SPONGE = stuhne.Sponge(box=(150, -90, -70, 0), width="2000km", timescale="2h", velocity=True)
+GAS = stuhne.Tracer(surface=1, piston_velocity="5 m/day", box=(0, 180, -60, 60))
 OPTIONS = {
     # Tides need a free surface, so the two are chosen together.
     "surface": [(None, None), *product([LINEAR, Z_STAR], [None, stuhne.Tides()])],
@@ -27,13 +30,24 @@ OPTIONS = {
         name: [None, SLOTS[name].kinds[0]()]
         for name in [
             *("biharmonic", "smagorinsky", "eddies", "convection", "divergence_damping"),
-            *("restoring", "freezing"),
+            "freezing",
         ]
     },
+    "restoring": [
+        None,
+        stuhne.Restoring(),
+        stuhne.Restoring(temperature={"timescale": "2d"}, salinity={"piston_velocity": "9 m/day"}),
+    ],
     "wind": [None, stuhne.JetWind()],
     "heat_flux": [None, stuhne.SurfaceField(value=-500)],
-    "freshwater_flux": [None, stuhne.SurfaceField(value=1e-6)],
-    "tracers": [None, {"age": stuhne.IdealAge()}],
+    "freshwater_flux": [
+        None,
+        *(stuhne.SurfaceField(value=1e-6, remove_mean=each) for each in (False, True)),
+    ],
+    "runoff": [False, True],
+    "hosing": [None, stuhne.Hosing(total=10, start="40min", duration="1h", compensate=True)],
+    "sponges": [None, {"south": SPONGE}],
+    "tracers": [None, {"age": stuhne.IdealAge(), "gas": GAS}],
     "components": [(), (SlabIce(),)],
     "partial_cells": [False, True],
     "damped_steps": [0, 1],
@@ -68,10 +82,13 @@ def test_the_rows_hold_every_pair_of_every_slot():
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: "".join(map(str, row)))
-def test_the_budgets_close(row):
+def test_the_budgets_close(row, tmp_path):
     chosen = {name: each[i] for (name, each), i in zip(OPTIONS.items(), row, strict=True)}
     timing = {name: chosen.pop(name) for name in ("scheme", "damped_steps")}
     chosen["free_surface"], chosen["tides"] = chosen.pop("surface")
+    rain = {"runoff": (1e-7, {"units": "m s-1"})}
+    rivers = stuhne.Runoff(file=write_gridded(tmp_path / "rivers.nc", COARSE, rain))
+    chosen["runoff"] = rivers if chosen["runoff"] else None
     grid = rough_grid(partial=chosen.pop("partial_cells"))
     model = stuhne.Model(grid, hydrography=stuhne.Front(warm=6, cold=-2), **chosen)
     model.set(salinity=lambda lon, lat, depth: 35 + 3e-4 * depth + 0.1 * np.sin(np.radians(lon)))
