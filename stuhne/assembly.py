@@ -43,11 +43,11 @@ _IN_OUTPUT = re.compile(
     r"temperature|salinity|east|north|[uvw]|heat|salt|energy|volume|mesh|time|depth|interface|"
     r"bound|corner|xyz|wet_area|velocity|lon|lat|(face|node|sea_level|sea_floor|barotropic)(_.*)?|"
     r".*_bounds|streamfunction|(kinetic|potential)_energy|mixed_layer_depth|"
-    r"surface_(.*_flux|stress_.*)"
+    r"surface_(.*_flux|stress_.*)|density_class"
 )
 _IN_RESTART = re.compile(
     r"tracers?|tracer_(lag|level)|owed|change|residual|edge(_faces)?|steps?|(last|damped)_steps?|wave_speed|"
-    r"latitude|density|"
+    r"latitude|"
     r"(mean|annual|initial|heat_transport)_.*|.*_(trend|iterations|content|budget_residual)"
 )
 

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from stuhne.grid.memory import release_heap
+from stuhne.output.branching import refuse_own_folder
 from stuhne.output.folder import RESTART, SETTINGS, Folder
 from stuhne.parallel.launch import world
 from stuhne.pictures import plot
@@ -110,11 +111,11 @@ def execute(
     settings: Settings, folder: Path, resume: bool, overwrite: bool, parent: Path | None = None
 ) -> bool:
     """Run or resume the main model in a folder, and return whether it reached its end."""
+    if parent:
+        refuse_own_folder(parent, folder)
     if parent and resume:
         resume = world().by_first((folder / RESTART).exists)
         parent = None if resume else parent
-    if parent and parent.resolve() == folder.resolve():
-        raise InputError(f"{folder}: is the run to start from. Choose another --out.")
     Folder(folder, world(), resume, overwrite)  # to refuse it before the set-up
     settings.solver.chosen_backend()
     simulation = settings.simulation(
@@ -128,11 +129,8 @@ def execute(
     say(simulation)
     if parent and any(value is not None for _, value in settings.initial):
         say(f"The state of {parent} takes the place of the table initial.")
-    if resume and world().first and (folder / SETTINGS).exists():
-        now = tomllib.loads(simulation.run_file)  # with what the folder's own floor has asked for
-        del now["format_version"]
-        for line in differences(read_settings(folder / SETTINGS), Settings(**now)):
-            say(f"Changed on resuming: {line}")
+    if resume:
+        world().on_first(lambda: _list_changes(folder / SETTINGS, simulation.run_file))
 
     say("Starting. The very first run compiles its kernels, which takes about a minute.")
     summary = simulation.run()
@@ -152,6 +150,14 @@ def execute(
         lines.append(_TIME_IS_UP)
     say("\n".join(lines).format(**summary))
     return state.time >= simulation.end
+
+
+def _list_changes(before: Path, run_file: str) -> None:
+    if before.exists():
+        now = tomllib.loads(run_file)  # with what the folder's own floor has asked for
+        del now["format_version"]
+        for line in differences(read_settings(before), Settings(**now)):
+            say(f"Changed on resuming: {line}")
 
 
 def _default_folder(run: Path) -> Path:

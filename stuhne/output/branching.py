@@ -33,11 +33,21 @@ class Inheritance:
     needs_sea_level: bool
 
 
+def _folder_of(parent: Path) -> Path:
+    return parent.parent if parent.name in (RESTART, SETTINGS) else parent
+
+
+def refuse_own_folder(parent: Path, folder: Path) -> None:
+    """Refuse a run that would write into the folder that it starts from."""
+    if folder.resolve() == _folder_of(parent).resolve():
+        raise InputError(f"{folder}: is the run to start from. Choose another --out.")
+
+
 class Parent:
     """The folder of a run that another starts from. It is only read."""
 
     def __init__(self, folder: Path, model: Model):
-        folder = folder.parent if folder.name in (RESTART, SETTINGS) else folder
+        folder = _folder_of(folder)
         self._path, self._model, self._ranks = folder / RESTART, model, model.grid.ranks
         self._stamp = self._ranks.by_first(self._restart_stamp)
         self._header = self._ranks.by_first(lambda: read_header(self._path))
@@ -52,8 +62,8 @@ class Parent:
         """Refuse a run that would write into the parent's folder, or has a state of its own."""
         if resume:
             raise InputError("A run either resumes or starts from another. Give one of the two.")
-        if folder and folder.resolve() == self._path.parent.resolve():
-            raise InputError(f"{folder}: is the run to start from. Choose another --out.")
+        if folder:
+            refuse_own_folder(self._path, folder)
 
     def hand_over(self, surface_method: str) -> Inheritance:
         """Put the parent's state into the model, at time zero."""

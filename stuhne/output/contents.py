@@ -29,14 +29,14 @@ from stuhne.grid.values import check_function
 from stuhne.model import Model
 from stuhne.operators.flow import top_speed
 from stuhne.output.means import TimeMeans
-from stuhne.output.transport_entries import SVERDRUPS, transport_entries
+from stuhne.output.transport_entries import CLASSES, SVERDRUPS, transport_entries
 from stuhne.stepping.timing import Plan
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 
 #: What comes before the name of a line of kinetic energy, and before the meaning of any line.
 WORK, ADDED_BY = "work_", " added so far by "
-_AXES = "time", "depth", "depth_bounds", "interface", "latitude", "density"
+_AXES = "time", "depth", "depth_bounds", "interface", "latitude", CLASSES
 
 #: A user's function from the model to a number, and its units.
 Diagnostic = tuple[Callable[[Model], float], str]
@@ -74,7 +74,7 @@ def _add_axes_of_transports(dataset: Any, transports: Transports) -> None:
     add_variable(dataset, "latitude", ("latitude",), LATITUDES, **attributes)
     title = "potential density at 2000 dbar, less 1000 kg m-3"
     attributes = {"long_name": title, "units": "kg m-3", "positive": "down"}
-    add_variable(dataset, "density", ("density",), transports.densities, **attributes)
+    add_variable(dataset, CLASSES, (CLASSES,), transports.densities, **attributes)
 
 
 def _streamfunction(grid: Grid, u: Floats, transports: Transports) -> Record:
@@ -159,7 +159,7 @@ def diagnostics_record(
             value, "1", f"relative error of the {name} budget"
         )
     for name, entry in transport_entries(transports).items():
-        if transports.classes_are_chosen or "density" not in entry.dimensions:  # those are large
+        if transports.classes_are_chosen or CLASSES not in entry.dimensions:  # those are large
             record[name] = entry
     for name, (measure, its_units) in own.items():
         if name in {*record, *_AXES} or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):

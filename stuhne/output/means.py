@@ -17,15 +17,26 @@ class TimeMeans:
     """
 
     def __init__(self, model: Model):
-        self._state = state = model.state
+        self._model, state = model, model.state
+        self._state = state
         self.velocity = model.grid.edge_field()
         self.tracers = model.grid.cell_field(len(state.tracers))
         self.sea_level = 0 * state.sea_level
-        shown = [name for name in state.variables if model.assembly.variables[name].output]
-        self.variables = {name: np.zeros_like(state.variables[name]) for name in shown}
+        self._variables: dict[str, Floats] = {}
         #: The means of the transports, surface fluxes and so on.
         self.measured: dict[str, Entry] = {}
         self.start = self.end = state.time
+
+    @property
+    def variables(self) -> dict[str, Floats]:
+        """The means of the components' variables. One that is new starts at its present value."""
+        declared, held = self._model.assembly.variables, self._variables
+        self._variables = {
+            name: held[name] if name in held else now.copy()
+            for name, now in self._state.variables.items()
+            if declared[name].output
+        }
+        return self._variables
 
     def prepare_to_load(self, sample: Record) -> None:
         """Give values to what a restart may lack: a field its first, and a measurement none."""

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import cache, partial
+from operator import lt
 from typing import Any
+
+import numpy as np
 
 from forcing.calendar import Span
 from stuhne.diagnostics import budgets
@@ -25,7 +28,7 @@ from stuhne.output.folder import (
 )
 from stuhne.output.means import TimeMeans
 from stuhne.output.records import RecordFile
-from stuhne.output.restart import Fields, arrays_of, write_restart
+from stuhne.output.restart import Fields, arrays_of, read_header, write_restart
 from stuhne.output.series import LastYear, Means, Series, Snapshots, is_due
 from stuhne.output.settings import Output
 from stuhne.stepping.timing import Plan
@@ -55,6 +58,8 @@ class Recorder:
         self._last_step = 1
         #: By file: how many of its records the restart comes after.
         self._written: dict[str, int] = {}
+        #: Whether an earlier part of the run has written the overturning in density.
+        self._has_classes = False
         #: The files of means, by the prefix of their running means in the restart.
         self._means: dict[str, Means] = {}
         if output.mean_interval != "off":
@@ -67,6 +72,8 @@ class Recorder:
                 partial(self._means_record, None),
             )
             self._means["annual_"] = LastYear(model, file, record, Span.of_months(12))
+        if self._means and "latitude" in model.tracer_names:
+            raise InputError("tracers.latitude: the means have an axis of that name. Rename it.")
 
     def _file(self, name: str, describe: Callable[..., None]) -> RecordFile:
         described = partial(describe, transports=self._transports)
@@ -83,6 +90,9 @@ class Recorder:
     def resume(self) -> Plan:
         """Load the restart, and return the plan that the run was following. It writes nothing."""
         path, model = self.folder.path / RESTART, self._model
+        self._keep_classes(
+            model.grid.ranks.by_first(lambda: read_header(path)).about.get("classes")
+        )
         for series in self._means.values():
             series.means.prepare_to_load(self._sample())
         header = resuming.checked_header(path, model, self._fields(to_load=True))
@@ -93,17 +103,21 @@ class Recorder:
             series.means.end = model.state.time
             water.append(series.means.tracers)
         self._converted = resuming.convert_water(path, header, model, *water)
-        chosen = self._output.variables or ()
-        if self._converted and ("temperature" in chosen) != ("salinity" in chosen):
-            raise InputError(
-                "output.variables has one of temperature and salinity, and the earlier records "
-                "need both to be converted to another equation of state. Branch with --from."
-            )
         resuming.take_up_ledger(header, model, self._ledger, loaded)
         plan = resuming.plan_in(header)
         self._fresh, self._last_step = False, int(numbers.get("last_step", plan.step))
         self._written = header.about.get("records", {})
         return plan
+
+    def _keep_classes(self, held: list[float] | None) -> None:
+        """Go on with the classes of density that the records and the running means are in."""
+        if held:
+            if list(self._output.density_classes or held) != held:
+                raise InputError(
+                    f"output.density_classes: {self.folder.path} holds the overturning in other "
+                    "classes. Keep those, or branch with --from."
+                )
+            self._transports.densities, self._has_classes = np.array(held), True
 
     def start(
         self,
@@ -126,16 +140,28 @@ class Recorder:
             Snapshots(model, totals, diagnostics, output.diagnostics_interval),
             *self._means.values(),
         ]
+        for each in self._means.values():
+            if each.means.end != model.state.time:  # it has not seen the steps of advance()
+                each.means.start = each.means.end = model.state.time
         firsts = [series.record() for series in self._series]
         kept = list(map(self._records_to_keep, self._series, firsts))
+        needed = [self._written.get(series.file.path.name, 0) for series in self._series]
+        unused, ahead = self._file(MEANS, contents.describe_means), False
+        if not self._fresh and "mean_" not in self._means:
+            so_far = unused.records_before(model.state.time + 1, {}, 0)
+            ahead = so_far < model.grid.ranks.by_first(unused.count)
 
         if self._fresh:
             self.folder.clear()
-        if self._fresh or self._converted:
+        if self._fresh or self._converted or any(map(lt, kept, needed)):
             self._save(kept)
         if run_file:
             self.folder.write_text(SETTINGS, run_file)
         self.folder.remove(CLIMATOLOGY)
+        if "annual_" not in self._means:  # it would be drawn as the last year
+            self.folder.remove(ANNUAL)
+        if ahead:
+            unused.keep(so_far, {})
         for series, first, count in zip(self._series, firsts, kept, strict=True):
             series.file.keep(count, first, partial(resuming.migrate_records, model))
             if (
@@ -149,14 +175,23 @@ class Recorder:
     def _records_to_keep(self, series: Series, record: Record) -> int:
         if self._fresh:
             return 0
-        needed = self._written.get(series.file.path.name)
-        return series.file.records_before(series.lasts_until(self._last_step) + 1, record, needed)
+        file, model = series.file, self._model
+        needed = self._written.get(file.path.name)
+        count = file.records_before(series.lasts_until(self._last_step) + 1, record, needed)
+        if count < (needed or 0):  # the last was due by an interval that has since changed
+            count = file.records_before(model.state.time + 1, record, needed)
+        if count:
+            model.grid.ranks.on_first(
+                lambda: resuming.check_can_be_converted(file.path, model, count)
+            )
+        return count
 
     def after_step(self, plan: Plan, last: bool) -> None:
-        self._plan, self._last_step, sample = plan, plan.step, cache(self._sample)
+        """Write what is due. ``plan`` is that of the next step, which a callback may change."""
+        self._plan, self._last_step, sample = plan, self._plan.step, cache(self._sample)
         for series in self._series:
-            series.after_step(plan.step, last, sample)
-        if is_due(self._model, self._output.restart_interval, plan.step) and not last:
+            series.after_step(self._last_step, last, sample)
+        if is_due(self._model, self._output.restart_interval, self._last_step) and not last:
             self._save()
 
     def finish(self, summary: Mapping[str, Any]) -> None:
@@ -202,4 +237,6 @@ class Recorder:
         numbers |= self._ledger.totals | {"last_step": self._last_step}
         numbers |= {f"{prefix}start": each.means.start for prefix, each in self._means.items()}
         about = resuming.describe_run(model, self._ledger) | {"records": self._written}
+        if self._has_classes or self._means or self._transports.classes_are_chosen:
+            about["classes"] = self._transports.densities.tolist()
         write_restart(self.folder.path / RESTART, model.grid, numbers, self._fields(), about)

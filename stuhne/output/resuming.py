@@ -147,6 +147,21 @@ def _lines_in(header: Header) -> list[BudgetLine]:
     ]
 
 
+def check_can_be_converted(path: Path, model: Model, count: int) -> None:
+    """Refuse a file of other kinds of water if any of its first records has only one of the two."""
+    kinds = dict(zip(("temperature", "salinity"), model.equation_of_state.carries, strict=True))
+    with open_own(path, path.stem, whole=False) as old:
+        held = [old[name] for name in kinds if name in old.variables]
+        if not held or held[0].standard_name == kinds[held[0].name][0]:
+            return
+        gaps = [np.ma.getmaskarray(each[:count, 0, 0]) for each in held]
+        if len(held) == 1 or (gaps[0] != gaps[1]).any():
+            raise InputError(
+                f"{path}: has records with one of temperature and salinity without the other, "
+                "which cannot be converted to another equation of state. Branch with --from."
+            )
+
+
 def migrate_records(model: Model, old: Any, new: Any) -> None:
     """Make a rewritten file's earlier records mean what the coming ones will.
 
@@ -170,3 +185,8 @@ def migrate_records(model: Model, old: Any, new: Any) -> None:
             water = (np.ma.filled(old[name][index].astype(float), np.nan) for name in names)
             for name, values in zip(names, equation.convert(*water, held), strict=True):
                 new[name][index] = np.ma.masked_invalid(values)
+        for name, (standard_name, units) in zip(names, equation.carries, strict=True):
+            title = standard_name.replace("_", " ")
+            new[name].setncatts(
+                {"standard_name": standard_name, "long_name": title, "units": units}
+            )

@@ -10,8 +10,6 @@ from stuhne.model import Model
 from stuhne.output.means import TimeMeans
 from stuhne.output.records import RecordFile
 
-_SHORTEST_YEAR = 360 * 86400
-
 
 def is_due(model: Model, interval: int, step: int) -> bool:
     """Whether the run is at its start, or its last step has reached the end of an interval."""
@@ -104,14 +102,18 @@ class LastYear(Means):
     """The mean of the run's last whole year alone. Its years count from the start of the run."""
 
     def _next_boundary(self) -> int:
-        clock, end = self._model.clock, self.means.end
-        years = clock.month(end) // 12
+        return self._end_of_year(self.means.end)
+
+    def _end_of_year(self, time: int) -> int:
+        """The first end of one of its years after a time."""
+        clock = self._model.clock
+        years = clock.month(time) // 12
         ends = (clock.end(Span.of_months(12 * each)) for each in (years, years + 1))
-        return next(each for each in ends if each > end)
+        return next(each for each in ends if each > time)
 
     def _finish_interval(self) -> None:
         start, end = self.means.start, self.means.end
-        if end - start >= _SHORTEST_YEAR:
+        if not start or self._end_of_year(start - 1) == start:
             self.file.replace((start + end) / 2, self.record())
 
     def _stop(self) -> None:

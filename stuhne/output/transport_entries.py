@@ -10,6 +10,8 @@ from stuhne.fields.entries import Entry
 
 #: UDUNITS reads "Sv" as sieverts.
 SVERDRUPS = "sverdrup"
+#: The axis of the classes of density. Users give the plain word to tracers and diagnostics.
+CLASSES = "density_class"
 #: The practical salinity against which fresh water is counted.
 _REFERENCE_SALINITY = 35.0
 _PARTS = {
@@ -69,7 +71,7 @@ def _in_basin(
         )
     lighter = transports.by_latitude(basin, np.cumsum(whole.by_class, axis=0)[:-1])
     record[f"overturning_in_density_{basin}"] = Entry(
-        lighter, SVERDRUPS, f"{basin} northward flow of lighter water", ("density", "latitude")
+        lighter, SVERDRUPS, f"{basin} northward flow of lighter water", (CLASSES, "latitude")
     )
     fresh = whole.by_level.sum(axis=0) - whole.salt / (KILOGRAMS_PER_SALINITY * salinity * SVERDRUP)
     record[f"freshwater_transport_{basin}"] = Entry(

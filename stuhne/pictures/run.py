@@ -71,6 +71,8 @@ def _to_show(folder: Path) -> tuple[dict[str, Floats], str, bool]:
     """The fields to draw, their time in words, and whether they are an annual mean."""
     state, clock = read_variables(folder / STATE, histories=False), read_clock(folder / STATE)
     if not (folder / ANNUAL).exists():
+        # A field that output.variables has dropped on resuming has a gap in the last record.
+        state = {name: values for name, values in state.items() if np.isfinite(values).any()}
         return state, _when(float(state["time"]), clock), False
     annual = read_variables(folder / ANNUAL, histories=False)
     first, last = (clock.date(each) for each in annual["time_bounds"] - [0, 1])
@@ -122,6 +124,8 @@ def draw_run(folder: Path) -> list[Path]:
         if needed <= state.keys():
             paths.append(folder / f"{name}.png")
             draw(paths[-1])
+        else:
+            (folder / f"{name}.png").unlink(missing_ok=True)
     if left_out := drawings.keys() - {path.stem for path in paths}:
         notify(f"output.variables leaves out the fields of: {', '.join(sorted(left_out))}.")
     mean = (state, when) if is_mean else None

@@ -145,7 +145,7 @@ def test_a_change_to_teos_10_and_back_converts_the_state_and_the_records(command
         ("time.calendar=360_day", "time.calendar"),
         ("time.start=1958-01-01", "time.start"),
         ("tracers={}", "tracers.dye"),
-        ("output.density_classes=[30,36]", "and this run"),
+        ("output.density_classes=[30,36]", "in other classes"),
         ('output.variables=["salt"]', "there is no salt"),
         ("forcing.wind.file=absent.nc", "absent.nc"),
     ],
