@@ -1,6 +1,6 @@
-"""Break a sign or a weight in each operator, in a copy of the source, and see the tests fail.
+"""Break a sign or a weight in a copy of the operators or the physics, and see the tests fail.
 
-Run it in the environment of ``scripts/test``. It takes about ten minutes, most of it compiling.
+Run it in the environment of ``scripts/test``. Run the tests first, so that most kernels are cached.
 Arguments choose among the names below.
 """
 
@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 CHECKOUT = Path(__file__).parents[1]
-TESTS = "tests/stuhne/operators/test_identities.py"
+TESTS = "tests/stuhne/operators", "tests/stuhne/physics"
 
 #: By name: the file under ``stuhne/``, the text and what replaces it, and the tests to try.
 MUTATIONS = {
@@ -55,12 +55,46 @@ MUTATIONS = {
         "upper",
         "a_step",
     ),
+    "limiter": (
+        "physics/advection/flux_corrected.py",
+        "- reach[c] * lost",
+        "- 0.0 * lost",
+        "upwind",
+    ),
+    "sloping-levels": (
+        "stepping/sea_level.py",
+        "wet_sides, -force",
+        "wet_sides, force",
+        "z_star_a",
+    ),
+    "diurnal-size": (
+        "physics/surface/tides.py",
+        "= np.sin(2 * lat",
+        "= 10 * np.sin(2 * lat",
+        "moon",
+    ),
+    "diurnal-sense": ("physics/surface/tides.py", "(1j * longitude)", "(-1j * longitude)", "moon"),
+    "s2": ("physics/surface/tides.py", '"S2": (12.0,', '"S2": (12.1,', "moon"),
+    "self-attraction": ("model.py", "(1 - offset)", "(1 - 0 * offset)", "self_attraction"),
+    "taper": ("physics/lateral/eddies.py", "(largest * largest)", "(largest * stable)", "fades"),
+    "conservative": (
+        "physics/density/teos10.py",
+        "gsw.CT_from_pt(reference, temperature)",
+        "temperature",
+        "teos_10",
+    ),
+    "freezing": (
+        "physics/density/equation_of_state.py",
+        "return salinity * (",
+        "return 35 * (",
+        "freezing",
+    ),
 }
 
 
 def is_caught(file: str, text: str, replacement: str, tests: str) -> bool:
     with tempfile.TemporaryDirectory() as folder:
-        skipped = shutil.ignore_patterns(".*", "__pycache__", "results")
+        skipped = shutil.ignore_patterns(".*", "results")
         copy = shutil.copytree(CHECKOUT, Path(folder, "copy"), ignore=skipped)
         path = copy / "stuhne" / file
         source = path.read_text(encoding="utf-8")
@@ -68,7 +102,7 @@ def is_caught(file: str, text: str, replacement: str, tests: str) -> bool:
             sys.exit(f"{file} holds {text!r} {source.count(text)} times. Update MUTATIONS.")
         path.write_text(source.replace(text, replacement), encoding="utf-8")
         result = subprocess.run(
-            [sys.executable, "-m", "pytest", "-x", "--tb=line", TESTS, "-k", tests],
+            [sys.executable, "-m", "pytest", "-x", "--tb=line", *TESTS, "-k", tests],
             cwd=copy,
             env=os.environ | {"PYTHONPATH": str(copy)},
             capture_output=True,

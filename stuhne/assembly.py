@@ -42,7 +42,7 @@ _STORES = {"heat": "heat", "salt": "salt", "water": "volume"}
 _IN_OUTPUT = re.compile(
     r"temperature|salinity|east|north|[uvw]|heat|salt|energy|volume|mesh|time|depth|interface|"
     r"bound|corner|xyz|wet_area|velocity|lon|lat|(face|node|sea_level|sea_floor|barotropic)(_.*)?|"
-    r".*_bounds|streamfunction|(kinetic|potential)_energy|mixed_layer_depth|"
+    r".*_bounds|(kinetic|potential)_energy|mixed_layer_depth|"
     r"surface_(.*_flux|stress_.*)|density_class"
 )
 _IN_RESTART = re.compile(

@@ -39,18 +39,8 @@ from stuhne_base.tree import tree
 from stuhne_base.validation import validate
 
 _FIXED = {
-    *(
-        "model",
-        "solver",
-        "output",
-        "timing",
-        "plan",
-        "clock",
-        "folder",
-        "backend",
-        "resume",
-        "overwrite",
-    ),
+    *("model", "solver", "output", "timing", "plan", "clock", "backend"),
+    *("folder", "resume", "overwrite", "start_from"),
     *Timing.model_fields.keys() - {"duration", "wall_time"},
 }
 

@@ -80,7 +80,7 @@ class Transports:
         method: str = "direct",
         densities: Sequence[float] | None = None,
     ):
-        self._model, self._method, self._sum = model, method, model.grid.ranks.sum
+        self.model, self._method, self._sum = model, method, model.grid.ranks.sum
         grid, mesh, links = model.grid, model.grid.mesh, model.grid.mesh.edges.links
         left, right = mesh.centres[links.T]
         tracks, basins = {**sections_of(grid), **sections}, basins_of(grid)
@@ -116,7 +116,7 @@ class Transports:
 
     def measure(self) -> dict[str, Carried]:
         """What each part carries across every cut, now."""
-        model, grid = self._model, self._model.grid
+        model, grid = self.model, self.model.grid
         if self._conductance[0] is not model.assembly:
             _, diffusivity = model.horizontal_mixing.coefficients(grid.mesh, model.rotation)
             self._conductance = model.assembly, conductance(grid.mesh, diffusivity)
@@ -156,7 +156,7 @@ class Transports:
 
     def own_salinity(self, practical: float) -> float:
         """A practical salinity as the model carries it."""
-        return float(self._model.equation_of_state.from_practical(0.0, practical)[1])
+        return float(self.model.equation_of_state.from_practical(0.0, practical)[1])
 
     def by_latitude(self, basin: str, values: Floats) -> Floats:
         """A basin's part of ``[..., cut]`` values, with NaN where it has no walls."""
@@ -172,9 +172,9 @@ class Transports:
 
         The first rank gets it on the nodes of the whole sea, and the others nothing.
         """
-        grid, (basis, unknowns, solver) = self._model.grid, self._streamfunction
+        grid, (basis, unknowns, solver) = self.model.grid, self._streamfunction
         volume = grid.sides.heights()
-        volume *= self._model.state.velocity if u is None else u
+        volume *= self.model.state.velocity if u is None else u
         volume *= (grid.mesh.edge_length * grid.edges.own)[:, None] / SVERDRUP
         found = solver.solve(basis.T @ volume.sum(axis=1), np.zeros(basis.shape[1]))
         pieces = grid.ranks.to_first((unknowns.numbers, found))
@@ -187,7 +187,7 @@ class Transports:
 
     @cached_property
     def _streamfunction(self) -> tuple[sparse.csr_array, Unknowns, SurfaceSolver]:
-        grid = self._model.grid
+        grid = self.model.grid
         basis, unknowns = streamfunction_basis(grid, round_torus=False)
         matrix = basis.T * (1.0 * grid.edges.own) @ basis
         return basis, unknowns, surface_solver("streamfunction", matrix, unknowns, self._method)

@@ -59,7 +59,7 @@ def describe_state(dataset: Any, transports: Transports) -> None:
 
 def describe_means(dataset: Any, transports: Transports) -> None:
     describe_grid(dataset, transports.grid)
-    _add_axes_of_transports(dataset, transports)
+    _add_axes_of_transports(dataset, transports, _latitude_in_means(transports.model))
     dataset["time"].bounds = "time_bounds"
     dataset.createVariable("time_bounds", "f8", ("time", "bound"))
 
@@ -69,9 +69,16 @@ def describe_diagnostics(dataset: Any, transports: Transports) -> None:
     _add_axes_of_transports(dataset, transports)
 
 
-def _add_axes_of_transports(dataset: Any, transports: Transports) -> None:
+def _latitude_in_means(model: Model) -> str:
+    """The name of the transports' axis, which gives way to a tracer's."""
+    return "transport_latitude" if "latitude" in model.tracer_names else "latitude"
+
+
+def _add_axes_of_transports(
+    dataset: Any, transports: Transports, latitude: str = "latitude"
+) -> None:
     attributes = {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
-    add_variable(dataset, "latitude", ("latitude",), LATITUDES, **attributes)
+    add_variable(dataset, latitude, (latitude,), LATITUDES, **attributes)
     title = "potential density at 2000 dbar, less 1000 kg m-3"
     attributes = {"long_name": title, "units": "kg m-3", "positive": "down"}
     add_variable(dataset, CLASSES, (CLASSES,), transports.densities, **attributes)
@@ -86,8 +93,13 @@ def _streamfunction(grid: Grid, u: Floats, transports: Transports) -> Record:
 
 def measured_record(model: Model, transports: Transports) -> Record:
     """What is not linear in the state, and so is measured after every step for its means."""
-    precise = {name: replace(e, precise=True) for name, e in transport_entries(transports).items()}
-    return {**surface_record(model), **precise}
+    record = dict(surface_record(model))
+    for name, entry in transport_entries(transports).items():
+        axes = tuple(
+            each.replace("latitude", _latitude_in_means(model)) for each in entry.dimensions
+        )
+        record[name] = replace(entry, dimensions=axes, precise=True)
+    return record
 
 
 def state_record(model: Model, sea_level: Floats, transports: Transports) -> Record:

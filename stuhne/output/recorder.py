@@ -72,8 +72,6 @@ class Recorder:
                 partial(self._means_record, None),
             )
             self._means["annual_"] = LastYear(model, file, record, Span.of_months(12))
-        if self._means and "latitude" in model.tracer_names:
-            raise InputError("tracers.latitude: the means have an axis of that name. Rename it.")
 
     def _file(self, name: str, describe: Callable[..., None]) -> RecordFile:
         described = partial(describe, transports=self._transports)

@@ -108,7 +108,9 @@ def draw_run(folder: Path) -> list[Path]:
         in_atlantic = "atlantic" in landmarks
         longitude = -27 if in_atlantic else snapshot.wettest_meridian(mesh)
         transports = (
-            (state, when) if is_mean else (diagnostics, _when(diagnostics["time"][-1], clock))
+            (state | {"latitude": diagnostics["latitude"]}, when)
+            if is_mean
+            else (diagnostics, _when(diagnostics["time"][-1], clock))
         )
         drawings |= {
             "poles": ({"u", "v"}, partial(snapshot.poles, mesh, state, when)),

@@ -15,8 +15,8 @@ from stuhne_base.validation import Checked, models_in, validate
 
 #: The settings of the mesh that give way when another is changed from the command line.
 _REPLACES = {
-    "level": ("spacing", "file", "rectangle"),
-    "spacing": ("file", "rectangle"),
+    "level": ("spacing", "file", "euler_angles", "rectangle"),
+    "spacing": ("file", "euler_angles", "rectangle"),
     "file": ("generator", "refine", "outline", "rectangle"),
 }
 
@@ -82,7 +82,8 @@ def _from_working_directory(key: str, value: Any) -> Any:
     """A value with its paths made absolute, since they were not typed in the run file's folder."""
     if isinstance(value, dict):
         return {name: _from_working_directory(name, each) for name, each in value.items()}
-    if not (key.endswith("file") or key == "straits"):
+    is_outline = key == "outline" and isinstance(value, str)
+    if not (key.endswith("file") or key == "straits" or is_outline):
         return value
     if isinstance(value, str) and (listed := re.fullmatch(r"\[(.*)\]", value)):
         value = [each.strip() for each in listed[1].split(",")]  # the shell has eaten its quotes

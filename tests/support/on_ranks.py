@@ -107,7 +107,7 @@ def with_slab_ice():
 def branch():
     """From a seasonal run on other ranks to another mesh, with means, a callback and xarray."""
     changes = [
-        *("mesh.level=2", "time.step=5d", "time.duration=400d", "solver.tolerance=1e-11"),
+        *("mesh.level=2", "time.step=5d", "time.duration=400d", "solver.tolerance=1e-13"),
         *("output.mean_interval=1mo", "output.climatology_years=1", "output.compression=1"),
         *("physics.free_surface.kind=linear", "physics.free_surface.off_centring=0.5"),
         *("output.diagnostics_interval=1y", "levels.interfaces=[0,50,200,700,2000,5000]"),

@@ -132,3 +132,12 @@ def test_compressed_files_hold_the_same_and_resume(tmp_path):
     assert contents(tmp_path / "small") == contents(tmp_path / "plain")
     with netCDF4.Dataset(tmp_path / "small" / "state.nc") as dataset:
         assert dataset["temperature"].filters()["complevel"] == 4
+
+
+def test_a_tracer_may_have_the_name_of_the_transports_axis(tmp_path):
+    model = stuhne.Model(aquaplanet(0), **INVISCID, tracers={"latitude": stuhne.Tracer(initial=3)})
+    output = stuhne.Output(mean_interval="1d")
+    stuhne.Simulation(model, duration="1d", output=output, folder=tmp_path).run(False)
+    means = stuhne.open(tmp_path, "means")
+    assert means.latitude.values == pytest.approx(3)
+    assert means.heat_transport_global.dims == ("time", "transport_latitude")
