@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Any
 
 import cftime
@@ -148,11 +149,13 @@ class Clock:
         """A time as text such as ``0001-01-31 12:00``."""
         return str(self.date(seconds).strftime("%Y-%m-%d %H:%M"))
 
+    @lru_cache(64)  # noqa: B019 - a clock is a few plain values
     def month(self, seconds: float) -> int:
         """The month in which a time lies, counted from January of the year of the start."""
         date = self.date(seconds)
         return int(12 * (date.year - self.date(0).year) + date.month - 1)
 
+    @lru_cache(64)  # noqa: B019
     def start_of(self, month: int) -> int:
         """The time at which such a month begins."""
         year, month = divmod(12 * self.date(0).year + month, 12)

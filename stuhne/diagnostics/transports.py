@@ -132,7 +132,9 @@ class Transports:
                 parts[name + "_2" * (name in parts)] = flux
         density = model.buoyancy.potential_density(model.state.tracers, _DECIBARS)
         classes = np.zeros(volume.shape, dtype=np.uint16)
-        _classify(grid.stencil, density, self.densities + 1000 - REFERENCE_DENSITY, classes)
+        limits = self.densities + 1000 - REFERENCE_DENSITY
+        guesses = np.searchsorted(limits, np.linspace(limits[0], limits[-1] + 1, 2048, False))
+        _classify(grid.stencil, density, limits, guesses, classes)
         return {name: self._across_cuts(flux, classes) for name, flux in parts.items()}
 
     def _across_cuts(self, flux: LateralFlux, classes: Integers) -> Carried:
@@ -246,16 +248,19 @@ def _through_sides(
 
 
 @kernel
-def _classify(stencil: Stencil, density: Floats, limits: Floats, classes: Integers) -> None:
-    """How many limits the mean density on each side passes, searching from the level above."""
+def _classify(
+    stencil: Stencil, density: Floats, limits: Floats, guesses: Integers, classes: Integers
+) -> None:
+    """How many limits the mean density on each side passes, from the ``guesses`` of even slots."""
+    per_slot, last = guesses.size / (limits[-1] - limits[0] + 1), guesses.size - 1.0
     for e in prange(classes.shape[0]):
-        left, right, passed = stencil.edge_cells[e, 0], stencil.edge_cells[e, 1], 0
+        left, right = stencil.edge_cells[e, 0], stencil.edge_cells[e, 1]
         for k in range(stencil.edge_levels[e]):
             mean = 0.5 * (density[left, k] + density[right, k])
+            slot = (mean - limits[0]) * per_slot
+            passed = guesses[int(min(slot, last))] if slot > 0 else 0
             while passed < limits.size and limits[passed] < mean:
                 passed += 1
-            while passed > 0 and limits[passed - 1] >= mean:
-                passed -= 1
             classes[e, k] = passed
 
 

@@ -120,6 +120,7 @@ class Grid:
                 "stuhne.icosahedral_mesh(4) or stuhne.read_mesh(path)."
             )
         relief, bathymetry = None, as_bathymetry(bathymetry)
+        from_data = isinstance(bathymetry, Bathymetry)
         if isinstance(bathymetry, Bathymetry):
             if bathymetry.depth is None and not _keeps_its_depths(mesh, bathymetry):
                 relief = bathymetry
@@ -136,7 +137,7 @@ class Grid:
         geography = (
             geography_of_relief(sea, relief) if relief else geography_of_floor(sea, depth[in_sea])
         )
-        if notice := geography.notice():
+        if from_data and (notice := geography.notice()):  # who gives depths has chosen the coast
             notify(notice)
         return sea, floor[in_sea], geography
 

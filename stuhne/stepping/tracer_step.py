@@ -41,7 +41,8 @@ class TracerStep:
     def guess(self, duration: float) -> None:
         """Start from the last step's rates of change."""
         self._half_step = duration / 2
-        scale(self._half_step, self._model.state.tracer_tendency, self._change)
+        if not self._equation.is_direct:
+            scale(self._half_step, self._model.state.tracer_tendency, self._change)
 
     def solve(
         self, step: Step, velocity: Floats, diffusivity: Floats, fluxes: SurfaceFluxes

@@ -95,7 +95,8 @@ class TracerEquation:
         rates = diffusion_rates(grid.mesh, diffusivity, no_slip=False)
         #: The flow in L, which is at rest until it is prepared.
         self.flow = AdvectingFlow(grid, model.state, rates, share=1)
-        self._by_columns = not (advects or grid.ranks.max(diffusivity.max()))
+        #: Whether nothing joins the columns, so that one solve with M is the answer.
+        self.is_direct = not (advects or grid.ranks.max(diffusivity.max()))
         self._vertical = VerticalDiffusion(grid.prisms, grid.spacing)
         self._preconditioner = _WithinColumns(grid)
         self._own_column = np.arange(len(grid.mesh), dtype=np.uint32).repeat(2).reshape(-1, 2)
@@ -129,11 +130,11 @@ class TracerEquation:
             self._preconditioner.damp_top(at_top[pair])
             self._sink, self._middle = self._loss[pair], middle[pair]
             self._move = self.last_move[pair]
-            if self._by_columns:
+            if self.is_direct:
                 self._preconditioner.solve(scale(-1, self._sink, change[pair]))
                 grid.cells.exchange(*change[pair])
             combine(1, old[pair], 1, change[pair], self._middle)
-            iterations += 0 if self._by_columns else self._iterate(old[pair], change[pair])
+            iterations += 0 if self.is_direct else self._iterate(old[pair], change[pair])
         return iterations
 
     def _iterate(self, old: Floats, change: Floats) -> int:

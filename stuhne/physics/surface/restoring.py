@@ -100,6 +100,9 @@ class _Relaxation(TracerTendency):
         super().__init__(settings, model)
         grid, restoring, names = self.grid, settings.restoring, model.tracer_names[:2]
         self._rates = grid.pad(np.array([restoring.rates(grid.levels, name) for name in names]))
+        deepest = np.max(np.flatnonzero(self._rates.any(axis=0)), initial=-1)
+        #: How many levels of each column are restored.
+        self._levels = np.minimum(grid.cell_levels, deepest + 1).astype(np.uint32)
         pistons = [restoring.piston_velocity(name) for name in names]
         self._pistons = {
             which: TopRestoring(model, names[which], "restored", 0.0, piston)
@@ -144,8 +147,8 @@ class _Relaxation(TracerTendency):
     def add_tendencies(self, tendencies: Tendencies, tracers: Floats, step: Step) -> None:
         if self.target is not None:
             self._aim(self.target, step.time)
-            damping, levels = tendencies.half_step * self._rates, self.grid.stencil.cell_levels
-            _restore(levels, damping, self.target, tracers[:2], tendencies.loss[:2])
+            damping = tendencies.half_step * self._rates
+            _restore(self._levels, damping, self.target, tracers[:2], tendencies.loss[:2])
             tendencies.damping[:2] += damping
             for which, piston in self._pistons.items():
                 piston.add(tendencies, tracers, self.target[which, :, 0])
@@ -155,7 +158,8 @@ class _Relaxation(TracerTendency):
     def book_implicit(self, middle: Floats, step: Step) -> None:
         if self.target is not None:
             grid, columns = self.grid, np.empty(self.target.shape[:2])
-            _misfit(grid.prisms, step.duration * self._rates, self.target, middle[:2], columns)
+            weights = step.duration * self._rates
+            _misfit(self._levels, grid.prisms, weights, self.target, middle[:2], columns)
             missing = self.target[..., 0] - middle[:2, :, 0]
             in_top = step.duration * self._rates[:, :1] * grid.top_thickness * missing
             for name, top, amount in zip(
@@ -194,12 +198,17 @@ def _restore(levels: Integers, rate: Floats, target: Floats, tracers: Floats, si
 
 @kernel
 def _misfit(
-    prisms: Columns, weights: Floats, target: Floats, tracers: Floats, result: Floats
+    levels: Integers,
+    prisms: Columns,
+    weights: Floats,
+    target: Floats,
+    tracers: Floats,
+    result: Floats,
 ) -> None:
-    for c in prange(prisms.levels.size):
+    for c in prange(levels.size):
         for which in range(tracers.shape[0]):
             partial = uniform(0.0)
-            for k in range(0, prisms.levels[c], LANES):
+            for k in range(0, levels[c], LANES):
                 lack = load(target, which, c, k) - load(tracers, which, c, k)
                 partial = partial + load(weights, which, k) * height(prisms, c, k) * lack
             result[which, c] = total(partial)

@@ -77,8 +77,7 @@ def test_any_number_of_ranks_gives_the_same_run(tmp_path):
 
 def test_a_users_component_runs_and_restarts_on_two_ranks(tmp_path):
     result = mpiexec(2, tmp_path, on_ranks.__file__, "with_slab_ice")
-    assert result.returncode == 0
-    assert all("not today's" in line for line in result.stderr.splitlines()), result.stderr
+    assert (result.returncode, result.stderr) == (0, "")
     simulation, _ = icy_run(tmp_path / "alone", "4d")
     assert simulation.model.variable("ice_thickness").max() > 0.1
     assert_same_files(tmp_path / "whole", tmp_path / "alone")
