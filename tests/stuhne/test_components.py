@@ -163,6 +163,37 @@ def test_a_component_carries_a_tracer_and_books_what_it_does(tmp_path):
     assert count.values == pytest.approx([5, 5, np.nan], nan_ok=True)
 
 
+def test_a_momentum_term_keeps_a_memory_on_the_sides_through_a_restart(tmp_path):
+    """A spring on the displacement x turns a current round as u = u₀ cos ωt."""
+
+    def external_force(self, step):
+        return -1e-8 * (self.fields["displacement"] + step.duration / 2 * step.velocity)
+
+    def commit(self):
+        state = self.model.state
+        self.fields["displacement"] += 600 * (state.velocity - 300 * state.velocity_tendency)
+        self.fields["eastward"][:] = self.in_prisms(state.velocity)[0]
+
+    spring = component(
+        stuhne.MomentumTerm,
+        variables=[
+            Variable("displacement", "side", "m", "displacement", output=False),
+            Variable("eastward", "prism", "m s-1", "eastward velocity"),
+        ],
+        lines=[BudgetLine("kinetic_energy", "spring")],
+        external_force=external_force,
+        commit=commit,
+    )
+    for duration, resume in (12000, False), (31200, True):
+        model = small_model(spring, rotation=None)
+        model.set(streamfunction=lambda lon, lat: 10 * np.sin(np.radians(lat)))
+        start = model.velocity[0]
+        _, summary = icy_run(tmp_path, duration, model, step=600, resume=resume)
+    expected = np.cos(1e-4 * 31200) * start
+    assert model.variable("eastward") == pytest.approx(expected, abs=0.01 * abs(start).max())
+    assert summary["energy_budget_residual"] < 1e-8
+
+
 def test_a_flux_of_salt_enters_the_top_level():
     brine = component(stuhne.SurfaceFlux, add_fluxes=lambda _, fluxes, step: fluxes.add(salt=1e-4))
     simulation = stuhne.Simulation(small_model(brine), step=1000, scheme="first-order")
