@@ -96,13 +96,13 @@ class Assembly:
         if overrides(process, SurfaceFlux, "add_fluxes") and not crosses:
             lines += map(through_surface, ["heat", "salt"])
         budgets = [KINETIC_ENERGY, POTENTIAL_ENERGY, *self.contents]
+        stored = {name for name, each in self.variables.items() if each.place != "tracer"}
         for line in lines:
             if line.budget not in budgets:
                 raise InputError(
                     f"{label} has a line in the budget of {line.budget}, which this model lacks. "
                     f"Choose from: {', '.join(budgets)}."
                 )
-            stored = {name for name, each in self.variables.items() if each.place != "tracer"}
             other = {key for key, each in self.lines.items() if each.budget != line.budget}
             _check_name(label, line.key, stored | other, in_restart=line.budget == KINETIC_ENERGY)
             self.lines.setdefault(line.key, line)
@@ -187,7 +187,7 @@ def _check_name(label: str, name: str, taken: Iterable[str], in_restart: bool) -
         not plain
         or name in taken
         or _IN_OUTPUT.fullmatch(name)
-        or (in_restart and (_IN_RESTART.fullmatch(name)))
+        or (in_restart and _IN_RESTART.fullmatch(name))
     ):
         raise InputError(
             f"{label}: the name {name} is taken, or is not letters, digits and underscores. "

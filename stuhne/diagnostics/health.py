@@ -19,11 +19,16 @@ def fastest_flow(model: Model) -> str:
     return _worst(model.grid, model.state.velocity, " m/s", on_edges=True)
 
 
+def _place(grid: Grid, row: int, on_edges: bool) -> str:
+    """Where a row of a field on the triangles or on the edges lies, in words."""
+    return grid.mesh.describe_place(grid.mesh.edges.links[row, 0] if on_edges else row)
+
+
 def _worst(grid: Grid, field: Floats, unit: str, on_edges: bool = False) -> str:
     """The largest value of a field and its place, in words. NaN counts as the largest."""
     sizes = np.where(np.isnan(field), np.inf, abs(field))
     row, level = np.unravel_index(np.argmax(sizes), sizes.shape)
-    place = grid.mesh.describe_place(grid.mesh.edges.links[row, 0] if on_edges else int(row))
+    place = _place(grid, int(row), on_edges)
     text = f"{field[row, level]:.3g}{unit} at {place}, {grid.depths[level]:g} m deep"
     return max(grid.ranks.from_all((sizes[row, level], text)))[1]
 
@@ -57,10 +62,9 @@ class Health:
         for which in np.flatnonzero(grid.ranks.max([float(self._fails(v)) for v in variables])):
             variable, found = variables[which], ""
             for index in np.argwhere(self._is_outside(variable))[:1]:
-                row = index[1 if variable.axis else 0]
-                place = grid.mesh.edges.links[row, 0] if variable.on_edges else int(row)
+                place = _place(grid, int(index[1 if variable.axis else 0]), variable.on_edges)
                 value = self._model.array_of(variable.name)[tuple(index)]
-                found = f"{value:.3g} at {grid.mesh.describe_place(place)}"
+                found = f"{value:.3g} at {place}"
             raise RunError(
                 f"{variable.name} is {max(grid.ranks.from_all(found))}, and should be finite and "
                 f"from {variable.limits[0]:g} to {variable.limits[1]:g}. "
