@@ -8,12 +8,7 @@ from typing import Any
 from lonlat.netcdf import add_variable
 from meshgen.files import located
 from stuhne.components import KINETIC_ENERGY, POTENTIAL_ENERGY
-from stuhne.diagnostics.budgets import (
-    Ledger,
-    contents,
-    potential_energy,
-    scheme_energy,
-)
+from stuhne.diagnostics.budgets import Ledger, contents, potential_energy, scheme_energy
 from stuhne.diagnostics.checkerboard import vertical_velocity_sizes
 from stuhne.diagnostics.transports import LATITUDES, Transports
 from stuhne.fields.entries import Entry, Record

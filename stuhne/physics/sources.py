@@ -3,19 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from stuhne.components import (
-    KINETIC_ENERGY,
-    BudgetLine,
-    Component,
-    Ocean,
-    Process,
-    from_sources,
-)
+from stuhne.components import KINETIC_ENERGY, BudgetLine, Component, Ocean, Process, from_sources
 from stuhne.grid.values import Values
-from stuhne.roles import (
-    MomentumTerm,
-    TracerTendency,
-)
+from stuhne.roles import MomentumTerm, TracerTendency
 from stuhne.step import Step, Tendencies, budget_of
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError

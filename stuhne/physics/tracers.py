@@ -21,10 +21,7 @@ from stuhne.components import (
 )
 from stuhne.physics.regions import contains
 from stuhne.physics.surface.restoring import Overshoot, TopRestoring
-from stuhne.roles import (
-    ColumnAdjustment,
-    TracerTendency,
-)
+from stuhne.roles import ColumnAdjustment, TracerTendency
 from stuhne.step import Step, Tendencies, index_of
 from stuhne_base.arrays import Floats
 from stuhne_base.notices import notify

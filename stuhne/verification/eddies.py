@@ -22,11 +22,7 @@ from stuhne.solvers.settings import Solver
 from stuhne.stepping.surface_forcing import SurfaceForcing
 from stuhne.stepping.tracer_step import TracerStep
 from stuhne.verification.checks import Check, near
-from stuhne.verification.tools import (
-    bare_model,
-    slice_of,
-    temperature_of,
-)
+from stuhne.verification.tools import bare_model, slice_of, temperature_of
 
 
 def _mix_at_rest(model: Model, step: float) -> Iterator[dict[str, float]]:

@@ -6,12 +6,7 @@ from pathlib import Path
 import gsw
 import numpy as np
 
-from stuhne import (
-    Grid,
-    Model,
-    Teos10EquationOfState,
-    icosahedral_mesh,
-)
+from stuhne import Grid, Model, Teos10EquationOfState, icosahedral_mesh
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check
 

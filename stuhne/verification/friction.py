@@ -5,21 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from stuhne import (
-    BiharmonicViscosity,
-    Grid,
-    QuadraticDrag,
-    SmagorinskyViscosity,
-)
+from stuhne import BiharmonicViscosity, Grid, QuadraticDrag, SmagorinskyViscosity
 from stuhne.constants import REFERENCE_DENSITY
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near, order
-from stuhne.verification.tools import (
-    bare_model,
-    draw_convergence,
-    plain_steps,
-    slice_of,
-)
+from stuhne.verification.tools import bare_model, draw_convergence, plain_steps, slice_of
 
 
 def viscosities(full: bool, path: Path) -> Iterator[Check]:

@@ -10,11 +10,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION
 from meshgen.locate import Located
-from stuhne import (
-    BiharmonicViscosity,
-    icosahedral_mesh,
-    shallow_water,
-)
+from stuhne import BiharmonicViscosity, icosahedral_mesh, shallow_water
 from stuhne.constants import GRAVITY
 from stuhne.operators.vorticity import Vorticity
 from stuhne.pictures.style import picture

@@ -7,11 +7,7 @@ import numpy as np
 from scipy.special import eval_legendre
 
 from lonlat.sphere import EARTH_RADIUS, to_xyz
-from stuhne import (
-    LinearFreeSurface,
-    icosahedral_mesh,
-    shallow_water,
-)
+from stuhne import LinearFreeSurface, icosahedral_mesh, shallow_water
 from stuhne.constants import GRAVITY
 from stuhne.pictures.style import picture
 from stuhne.solvers.projection import Projection

@@ -4,17 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from forcing.calendar import DAY, YEAR
-from stuhne import (
-    ConstantVerticalMixing,
-    IdealAge,
-)
+from stuhne import ConstantVerticalMixing, IdealAge
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near
-from stuhne.verification.tools import (
-    bare_model,
-    plain_steps,
-    slice_of,
-)
+from stuhne.verification.tools import bare_model, plain_steps, slice_of
 
 
 def ideal_age(full: bool, path: Path) -> Iterator[Check]:

@@ -8,12 +8,7 @@ import numpy as np
 from cmocean import cm
 
 from meshgen.locate import Located
-from stuhne import (
-    ConstantHorizontalMixing,
-    ConstantVerticalMixing,
-    FluxCorrectedTransport,
-    Model,
-)
+from stuhne import ConstantHorizontalMixing, ConstantVerticalMixing, FluxCorrectedTransport, Model
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near, order

@@ -6,24 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from forcing.calendar import DAY
-from stuhne import (
-    ConvectiveAdjustment,
-    JetWind,
-    Model,
-    SurfaceField,
-    TurbulentKineticEnergy,
-)
+from stuhne import ConvectiveAdjustment, JetWind, Model, SurfaceField, TurbulentKineticEnergy
 from stuhne.constants import GRAVITY, JOULES_PER_DEGREE, REFERENCE_DENSITY
 from stuhne.diagnostics.budgets import potential_energy
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near
-from stuhne.verification.tools import (
-    EXPANSION,
-    bare_model,
-    plain_steps,
-    slice_of,
-    temperature_of,
-)
+from stuhne.verification.tools import EXPANSION, bare_model, plain_steps, slice_of, temperature_of
 
 
 def _column(depth: float, levels: int, squared: float, **physics: object) -> Model:

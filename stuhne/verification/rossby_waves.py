@@ -11,12 +11,7 @@ from matplotlib.colors import Normalize
 
 from forcing.calendar import DAY
 from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION
-from stuhne import (
-    BetaPlane,
-    Grid,
-    Model,
-    rectangular_mesh,
-)
+from stuhne import BetaPlane, Grid, Model, rectangular_mesh
 from stuhne.diagnostics.transports import Transports
 from stuhne.operators.flow import from_streamfunction
 from stuhne.operators.vorticity import Vorticity

@@ -10,20 +10,11 @@ import numpy as np
 from forcing.calendar import DAY, YEAR
 from lonlat.netcdf import add_variable
 from lonlat.times import MONTH_MIDDLES
-from stuhne import (
-    FreezingLimit,
-    Grid,
-    SurfaceField,
-    icosahedral_mesh,
-)
+from stuhne import FreezingLimit, Grid, SurfaceField, icosahedral_mesh
 from stuhne.constants import JOULES_PER_DEGREE
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near
-from stuhne.verification.tools import (
-    NO_BUOYANCY,
-    bare_model,
-    plain_steps,
-)
+from stuhne.verification.tools import NO_BUOYANCY, bare_model, plain_steps
 from stuhne_base.arrays import Floats
 
 

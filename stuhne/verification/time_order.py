@@ -7,20 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from forcing.calendar import DAY
-from stuhne import (
-    ConstantHorizontalMixing,
-    ConstantVerticalMixing,
-    Grid,
-    icosahedral_mesh,
-)
+from stuhne import ConstantHorizontalMixing, ConstantVerticalMixing, Grid, icosahedral_mesh
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, order
-from stuhne.verification.tools import (
-    bare_model,
-    draw_convergence,
-    flow_error,
-    plain_steps,
-)
+from stuhne.verification.tools import bare_model, draw_convergence, flow_error, plain_steps
 
 
 def time_order(full: bool, path: Path) -> Iterator[Check]:

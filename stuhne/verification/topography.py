@@ -21,10 +21,7 @@ from stuhne import (
 from stuhne.operators.flow import speed, top_speed
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near
-from stuhne.verification.tools import (
-    bare_model,
-    plain_steps,
-)
+from stuhne.verification.tools import bare_model, plain_steps
 
 
 def rest(full: bool, path: Path) -> Iterator[Check]:

@@ -10,12 +10,7 @@ from matplotlib.colors import Normalize
 from forcing.calendar import DAY
 from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, to_xyz
 from meshgen.locate import Located
-from stuhne import (
-    Model,
-    Rotation,
-    icosahedral_mesh,
-    shallow_water,
-)
+from stuhne import Model, Rotation, icosahedral_mesh, shallow_water
 from stuhne.constants import GRAVITY
 from stuhne.diagnostics.budgets import total_energy
 from stuhne.pictures.maps import SphereMap

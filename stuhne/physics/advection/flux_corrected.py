@@ -6,12 +6,7 @@ from typing import Literal
 import numpy as np
 from numba import prange
 
-from stuhne.components import (
-    POTENTIAL_ENERGY,
-    BudgetLine,
-    Component,
-    Ocean,
-)
+from stuhne.components import POTENTIAL_ENERGY, BudgetLine, Component, Ocean
 from stuhne.constants import GRAVITY
 from stuhne.grid.columns import Columns, per_height
 from stuhne.grid.stencil import Stencil
@@ -36,9 +31,7 @@ from stuhne.operators.advecting import AdvectingFlow
 from stuhne.operators.differences import outflows
 from stuhne.operators.transport import transport
 from stuhne.operators.vertical import interfaces_below
-from stuhne.roles import (
-    TracerAdvection,
-)
+from stuhne.roles import TracerAdvection
 from stuhne.step import Step
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import RunError

@@ -7,12 +7,7 @@ from numba import prange
 
 from stuhne.grid import Grid
 from stuhne.grid.stencil import Stencil
-from stuhne.kernels.lanes import (
-    LANES,
-    kernel,
-    load,
-    store,
-)
+from stuhne.kernels.lanes import LANES, kernel, load, store
 from stuhne.operators.vectors import along_arm, reconstruct
 from stuhne.operators.vorticity import Vorticity
 from stuhne_base.arrays import Floats, Integers

@@ -9,12 +9,7 @@ from numba import prange
 from numpy.typing import ArrayLike
 
 from stuhne.constants import REFERENCE_DENSITY
-from stuhne.kernels.lanes import (
-    LANES,
-    kernel,
-    load,
-    store,
-)
+from stuhne.kernels.lanes import LANES, kernel, load, store
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.options import Options, Unit, option
 

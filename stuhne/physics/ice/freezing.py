@@ -4,16 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stuhne.components import (
-    BudgetLine,
-    Component,
-    Ocean,
-    Process,
-)
+from stuhne.components import BudgetLine, Component, Ocean, Process
 from stuhne.physics.density.unesco import UnescoEquationOfState
-from stuhne.roles import (
-    ColumnAdjustment,
-)
+from stuhne.roles import ColumnAdjustment
 from stuhne.step import Step
 from stuhne_base.arrays import Floats
 

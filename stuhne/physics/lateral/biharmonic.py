@@ -6,17 +6,9 @@ from typing import Annotated
 import numpy as np
 
 from meshgen import Mesh
-from stuhne.components import (
-    KINETIC_ENERGY,
-    BudgetLine,
-    Component,
-    Ocean,
-    Process,
-)
+from stuhne.components import KINETIC_ENERGY, BudgetLine, Component, Ocean, Process
 from stuhne.physics.lateral.laplacian import Laplacian
-from stuhne.roles import (
-    MomentumTerm,
-)
+from stuhne.roles import MomentumTerm
 from stuhne_base.arrays import Floats
 from stuhne_base.options import Speed, Unit, option
 

@@ -16,13 +16,7 @@ from typing import ClassVar
 import numpy as np
 from numba import prange
 
-from stuhne.components import (
-    POTENTIAL_ENERGY,
-    BudgetLine,
-    Component,
-    Ocean,
-    Process,
-)
+from stuhne.components import POTENTIAL_ENERGY, BudgetLine, Component, Ocean, Process
 from stuhne.constants import GRAVITY
 from stuhne.grid.columns import Columns, height, per_height
 from stuhne.grid.stencil import Stencil
@@ -42,10 +36,7 @@ from stuhne.kernels.lanes import (
 )
 from stuhne.operators.differences import side_share
 from stuhne.operators.vertical import interfaces_below, jump, jump_below
-from stuhne.roles import (
-    LateralFlux,
-    TracerTendency,
-)
+from stuhne.roles import LateralFlux, TracerTendency
 from stuhne.step import Step, Tendencies
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.options import Diffusivity, Length, option

@@ -6,12 +6,7 @@ from numba import prange
 from stuhne.grid import Grid
 from stuhne.grid.columns import Columns, per_height
 from stuhne.grid.stencil import Stencil
-from stuhne.kernels.lanes import (
-    LANES,
-    kernel,
-    load,
-    store,
-)
+from stuhne.kernels.lanes import LANES, kernel, load, store
 from stuhne.operators.differences import divergence
 from stuhne.operators.vorticity import Vorticity
 from stuhne_base.arrays import Floats, Integers

@@ -7,17 +7,9 @@ from forcing import SurfaceField
 from forcing.quantities import FRESH_WATER, HEAT_FLUX
 from forcing.series import Records
 from meshgen import Mesh
-from stuhne.components import (
-    BudgetLine,
-    Component,
-    Ocean,
-    Process,
-    through_surface,
-)
+from stuhne.components import BudgetLine, Component, Ocean, Process, through_surface
 from stuhne.physics.surface.records import FieldInTime
-from stuhne.roles import (
-    SurfaceFlux,
-)
+from stuhne.roles import SurfaceFlux
 from stuhne.step import Step, SurfaceFluxes
 
 

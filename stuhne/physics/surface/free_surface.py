@@ -2,10 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from stuhne.components import (
-    KINETIC_ENERGY,
-    BudgetLine,
-)
+from stuhne.components import KINETIC_ENERGY, BudgetLine
 from stuhne_base.options import Options, option
 
 _OFF_CENTRING = (

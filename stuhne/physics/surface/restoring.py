@@ -10,26 +10,12 @@ from numba import prange
 from forcing import Restoring
 from forcing.quantities import SURFACE_SALINITY, SURFACE_TEMPERATURE
 from lonlat.quantity import Quantity
-from stuhne.components import (
-    BudgetLine,
-    Component,
-    Ocean,
-    Process,
-)
+from stuhne.components import BudgetLine, Component, Ocean, Process
 from stuhne.grid import Grid
 from stuhne.grid.columns import Columns, height
-from stuhne.kernels.lanes import (
-    LANES,
-    kernel,
-    load,
-    store,
-    total,
-    uniform,
-)
+from stuhne.kernels.lanes import LANES, kernel, load, store, total, uniform
 from stuhne.physics.surface.records import FieldInTime
-from stuhne.roles import (
-    TracerTendency,
-)
+from stuhne.roles import TracerTendency
 from stuhne.step import Step, Tendencies, budget_of, index_of
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.errors import InputError

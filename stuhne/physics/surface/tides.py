@@ -7,16 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from meshgen import Mesh
-from stuhne.components import (
-    KINETIC_ENERGY,
-    BudgetLine,
-    Component,
-    Ocean,
-    Process,
-)
-from stuhne.roles import (
-    MomentumTerm,
-)
+from stuhne.components import KINETIC_ENERGY, BudgetLine, Component, Ocean, Process
+from stuhne.roles import MomentumTerm
 from stuhne_base.arrays import Floats
 from stuhne_base.options import option
 

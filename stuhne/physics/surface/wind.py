@@ -9,16 +9,10 @@ from forcing import WindStress
 from forcing.schedule import Schedule
 from forcing.series import Records
 from meshgen import Mesh
-from stuhne.components import (
-    Component,
-    Ocean,
-    Process,
-)
+from stuhne.components import Component, Ocean, Process
 from stuhne.grid.values import as_numbers, check_finite
 from stuhne.physics.surface.records import FieldInTime
-from stuhne.roles import (
-    SurfaceFlux,
-)
+from stuhne.roles import SurfaceFlux
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 

@@ -5,24 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numba import prange
 
-from stuhne.components import (
-    POTENTIAL_ENERGY,
-    BudgetLine,
-    Component,
-    Ocean,
-    Process,
-)
+from stuhne.components import POTENTIAL_ENERGY, BudgetLine, Component, Ocean, Process
 from stuhne.constants import GRAVITY
 from stuhne.grid.columns import Columns
-from stuhne.kernels.lanes import (
-    BATCHES,
-    batch_of,
-    inline,
-    kernel,
-)
-from stuhne.roles import (
-    ColumnAdjustment,
-)
+from stuhne.kernels.lanes import BATCHES, batch_of, inline, kernel
+from stuhne.roles import ColumnAdjustment
 from stuhne.step import Step
 from stuhne_base.arrays import Floats, Integers
 
