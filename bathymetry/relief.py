@@ -1,4 +1,4 @@
-"""Gridded relief, and its mean over triangles."""
+"""Gridded relief, and the height that it gives each triangle."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from lonlat.field import Field
+from lonlat.grids import bracket
 from lonlat.quantity import Quantity
 from lonlat.reader import Variable
 from lonlat.sphere import arc, describe_place, normalised, to_lonlat
@@ -39,6 +40,8 @@ RELIEF = Quantity(
 #: At most this many samples along the side of a triangle, and in memory at once.
 _MOST_DIVISIONS = 48
 _BATCH = 500_000
+#: At least this many along the side, where the relief is in steps.
+_LEAST_STEPPED = 7
 
 
 def counts_down(variable: Variable, values: Floats) -> bool:
@@ -69,13 +72,17 @@ def _subtriangle_centres(divisions: int) -> Floats:
     return np.column_stack([first_two, 1 - first_two.sum(axis=1)])
 
 
-def mean_height(relief: Field, corners: Floats) -> Floats:
+def height_of_triangles(relief: Field, corners: Floats, stepped: bool = False) -> Floats:
     """The mean of the relief over each triangle of unit vectors ``[triangle, corner, xyz]``.
 
-    Gaps are masked land, at sea level.
+    A ``stepped`` relief is flat in each of its cells, and gives its median. Gaps are masked land,
+    at sea level.
     """
     longest = np.degrees(arc(corners, np.roll(corners, 1, axis=1)).max(axis=1))
-    divisions = np.minimum(np.ceil(longest / relief.spacing), _MOST_DIVISIONS).astype(int)
+    divisions = np.ceil(longest / relief.spacing).astype(int)
+    if stepped:  # odd, so that the median is one of the samples
+        divisions = np.maximum(divisions, _LEAST_STEPPED) | 1
+    divisions = np.minimum(divisions, _MOST_DIVISIONS + stepped)
     land_filled = replace(relief, values=np.where(np.isnan(relief.values), 0, relief.values))
     height = np.empty(len(corners))
     for count in np.unique(divisions):
@@ -90,5 +97,28 @@ def mean_height(relief: Field, corners: Floats) -> Floats:
                     f"{describe_place(longitude[beyond][0], latitude[beyond][0])}. "
                     "Give relief that covers the mesh, or keep the sea within it by bathymetry.box."
                 )
-            height[batch] = samples.mean(axis=1)
+            if stepped:
+                height[batch] = np.median(_in_cells(land_filled, longitude, latitude), axis=1)
+            else:
+                height[batch] = samples.mean(axis=1)
     return height
+
+
+def highest_between(relief: Field, starts: Floats, ends: Floats) -> Floats:
+    """The highest of the relief's cells on each short arc, from a few samples. Gaps are at zero."""
+    along = np.linspace(0, 1, _LEAST_STEPPED)[:, None, None]
+    heights = _in_cells(relief, *to_lonlat(normalised(starts + along * (ends - starts))))
+    return np.asarray(np.where(np.isnan(heights), 0, heights).max(axis=0))
+
+
+def _in_cells(relief: Field, longitude: Floats, latitude: Floats) -> Floats:
+    """The values of the grid's nearest points."""
+    west = relief.longitude[0]
+    column, row = (
+        np.rint(np.add(*bracket(axis, points))).astype(int)
+        for axis, points in (
+            (relief.longitude, (longitude - west) % 360 + west),
+            (relief.latitude, latitude),
+        )
+    )
+    return np.asarray(relief.values[row, column])

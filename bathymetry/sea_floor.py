@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from bathymetry.relief import EMBEDDED_RELIEF, RELIEF, mean_height, read_relief
+from bathymetry.relief import EMBEDDED_RELIEF, RELIEF, height_of_triangles, read_relief
 from bathymetry.straits import EMBEDDED_STRAITS, Strait, apply_straits, read_straits
 from bathymetry.today import Chart
 from lonlat.field import Field
@@ -34,6 +34,13 @@ class Bathymetry(DataFile):
         "Whether the file holds heights (up) or depths (down). By default its names and attributes "
         "decide.",
     )
+    sampling: Literal["mean", "median"] = option(
+        "mean",
+        "A triangle's depth: the mean of the interpolated relief, or the median of the relief's "
+        "cells. The median keeps the coast and the ridges of another model's floor, whose land is "
+        "at sea level, and puts a sill wherever a cell rises between two triangles. The mean floods "
+        "that land by half a cell.",
+    )
     edit_straits: bool | Literal["always"] = option(
         True,
         "Whether to open and shut the passages in the table of straits. The embedded table applies "
@@ -41,6 +48,11 @@ class Bathymetry(DataFile):
     )
     straits: InputFile | None = option(
         None, "A TOML file of straits to open or shut. The default is the embedded table."
+    )
+    narrow_straits: bool = option(
+        False,
+        "Whether the straits that have a width in the table get that width and their sill, even "
+        "where a triangle is wider.",
     )
     depth: Length | None = option(
         None,
@@ -101,9 +113,10 @@ class Bathymetry(DataFile):
         return depth
 
     def _real(self, corners: Floats, least: float | None) -> Floats:
-        relief = self.relief()
+        relief, stepped = self.relief(), self.sampling == "median"
         straits = self.passages(relief)
         if least is None:
-            return apply_straits(-mean_height(relief, corners), corners, straits)
-        depth = -mean_height(replace(relief, values=np.minimum(relief.values, 0)), corners)
+            return apply_straits(-height_of_triangles(relief, corners, stepped), corners, straits)
+        drowned = replace(relief, values=np.minimum(relief.values, 0))
+        depth = -height_of_triangles(drowned, corners, stepped)
         return apply_straits(np.maximum(depth, least) * (depth > 0), corners, straits)

@@ -2,10 +2,10 @@
 
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bathymetry.today import Chart
 from lonlat.sphere import Track, crossings, dot, to_xyz
@@ -28,6 +28,18 @@ class Strait(Options):
     depth: Length = option(
         0, "The least depth of a channel that is opened, or the greatest of one that is shut.", ge=0
     )
+    width: Length | None = option(None, "The width of a channel where it is narrowest.", gt=0)
+    section: tuple[Place, ...] | None = option(
+        None, "A line across the channel there, from well inland to well inland.", min_length=2
+    )
+
+    @model_validator(mode="after")
+    def _narrows_are_whole(self) -> Self:
+        if (self.width is None) != (self.section is None):
+            raise ValueError(f"{self.name} needs both a width and a section, or neither")
+        if self.width and not (self.action == "open" and self.depth):
+            raise ValueError(f"{self.name} has a width, so it should be open and have a depth")
+        return self
 
     @property
     def moves_the_coast(self) -> bool:

@@ -127,6 +127,11 @@ class Clock:
         )
 
     @property
+    def whole_year(self) -> int:
+        """The length of its calendar's usual year, in seconds."""
+        return {"360_day": 360 * DAY, "all_leap": 366 * DAY}.get(self.calendar, YEAR)
+
+    @property
     def unshifted(self) -> "Clock":
         """The clock of the first run in its line."""
         return Clock(self.start, self.calendar) if self.offset else self

@@ -30,6 +30,7 @@ from stuhne.grid import Grid
 from stuhne.grid.levels import PartialCells
 from stuhne.model import Model
 from stuhne.output.settings import Output
+from stuhne.physics.advection.averaged import AveragedTransport
 from stuhne.physics.advection.centred import CentredTransport
 from stuhne.physics.advection.flux_corrected import FluxCorrectedTransport
 from stuhne.physics.advection.momentum import FluxFormAdvection, VectorInvariantAdvection
@@ -61,6 +62,7 @@ from stuhne.solvers.settings import Solver
 from stuhne_base.errors import InputError, RunError
 
 __all__ = [
+    "AveragedTransport",
     "Bathymetry",
     "BetaPlane",
     "BiharmonicViscosity",

@@ -46,8 +46,8 @@ _IN_OUTPUT = re.compile(
     r"surface_(.*_flux|stress_.*)|density_class"
 )
 _IN_RESTART = re.compile(
-    r"tracers?|tracer_(lag|level)|owed|change|residual|edge(_faces)?|steps?|(last|damped)_steps?|wave_speed|"
-    r"latitude|"
+    r"tracers?|tracer_(lag|level)|owed|change|residual|edge(_faces|_narrows)?|steps?|(last|damped)_steps?|"
+    r"wave_speed|latitude|"
     r"(mean|annual|initial|heat_transport)_.*|.*_(trend|iterations|content|budget_residual)"
 )
 

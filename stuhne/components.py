@@ -140,6 +140,8 @@ class Ocean(Protocol):
 
     def variable(self, name: str) -> Floats: ...
 
+    def carrying(self, u: Floats) -> Floats: ...
+
 
 class Component(Options):
     """The settings of a piece of physics or forcing, and what it declares to the model.

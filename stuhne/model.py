@@ -24,6 +24,7 @@ from stuhne.grid.values import (
     on_triangles,
 )
 from stuhne.operators import flow
+from stuhne.physics.advection.averaged import AveragedTransport
 from stuhne.physics.advection.momentum import FluxFormAdvection, VectorInvariantAdvection
 from stuhne.physics.density.buoyancy import Buoyancy
 from stuhne.physics.kinds import SLOTS, describe
@@ -64,6 +65,7 @@ class Model:
     rotation: Coriolis
     free_surface: Any
     advection: FluxFormAdvection | VectorInvariantAdvection
+    averaged_transport: AveragedTransport | None
     horizontal_mixing: Any
     divergence_damping: DivergenceDamping
     hydrography: Any
@@ -145,6 +147,7 @@ class Model:
         grid, state, components = self.grid, self.state, components_of(vars(self))
         self.coriolis = self.rotation.parameter(grid.mesh)
         self.buoyancy = Buoyancy(grid, self.equation_of_state)
+        self.averaging = self.averaged_transport.on(grid) if self.averaged_transport else None
         self._declared = declared_variables(components)
         variables = self._declared.values()
         if {each.name for each in variables if each.place == "tracer"} != {*self.tracer_names[2:]}:
@@ -201,6 +204,10 @@ class Model:
         """Put levels that move where the state's sea level has them, as between steps."""
         if self.has_moving_levels:
             self.grid.stretch(self.state.sea_level)
+
+    def carrying(self, u: Floats) -> Floats:
+        """The flow that carries the tracers, given the velocity: that itself, or its average."""
+        return self.averaging.flow(u, self.grid.edge_field()) if self.averaging else u
 
     def set(
         self,
@@ -311,7 +318,8 @@ class Model:
     @property
     def velocity(self) -> tuple[Floats, Floats, Floats]:
         """Eastward and northward velocity in each prism, and upward velocity on its top."""
-        east, north, up = flow.east_north_up(self.grid, self.state.velocity)
+        u = self.state.velocity
+        east, north, up = flow.east_north_up(self.grid, u, self.carrying(u))
         return east, north, up
 
     @property

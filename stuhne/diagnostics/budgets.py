@@ -66,6 +66,7 @@ def scheme_energy(model: Model, plan: Plan) -> float:
     outflow = grid.cell_field()
     divergence(grid.stencil, state.velocity, outflow)
     stored = (plan.wave_speed * plan.step) ** 2 / 8 * grid.integral(outflow**2)
+    divergence(grid.stencil, model.carrying(state.velocity), outflow)
     conversion = grid.integral(model.buoyancy.pressure(state.tracers) * outflow)
     return REFERENCE_DENSITY * (stored - state.tracer_lag * conversion)
 

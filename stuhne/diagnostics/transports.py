@@ -121,7 +121,7 @@ class Transports:
             _, diffusivity = model.horizontal_mixing.coefficients(grid.mesh, model.rotation)
             self._conductance = model.assembly, conductance(grid.mesh, diffusivity)
         volume, sums = grid.edge_field(), np.empty((2, 2, grid.edge_levels.size))
-        flow = grid.mesh.edge_length, model.state.velocity, model.state.tracers
+        flow = grid.mesh.edge_length, model.carrying(model.state.velocity), model.state.tracers
         _through_sides(grid.stencil, grid.sides, *flow, volume, sums)
         parts = {
             RESOLVED: LateralFlux(sums[0], volume),

@@ -53,7 +53,9 @@ def fields_record(model: Ocean, fields: Any, precision: DTypeLike = np.float32) 
     """The fields of a state, or of its means."""
     grid = model.grid
     on_faces, tracers = partial(_on_faces, grid), grid.trim(fields.tracers[:2], precision)
-    east, north, up = east_north_up(grid, fields.velocity, precision)
+    east, north, up = east_north_up(
+        grid, fields.velocity, model.carrying(fields.velocity), precision
+    )
     # Nothing flows through the floor, which is the interface under each column's last wet prism.
     up = np.pad(up, [(0, 0), (0, 1)], constant_values=np.nan)
     up[np.arange(len(up)), grid.cell_levels] = 0

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy.sparse.csgraph import connected_components
 
 from bathymetry import Bathymetry
+from bathymetry.relief import highest_between
 from bathymetry.straits import apply_straits
 from lonlat.fill import adjacency
 from lonlat.in_memory import is_gridded
@@ -21,6 +22,7 @@ from stuhne.grid.columns import Columns
 from stuhne.grid.geography import Geography, geography_of_floor, geography_of_relief
 from stuhne.grid.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces, fit_floor
 from stuhne.grid.memory import aligned_zeros, require_memory_to_run
+from stuhne.grid.narrows import find_narrows, with_open_shares
 from stuhne.grid.stencil import build_stencil
 from stuhne.kernels.arithmetic import inner
 from stuhne.kernels.lanes import LANES
@@ -82,7 +84,7 @@ class Grid:
 
         self.partial_cells, self.ranks = partial_cells, world()
         sea = self.ranks.on_first(lambda: self._find_sea(mesh, bathymetry))
-        straight, floor, geography = sea or (None, np.zeros(0), None)
+        straight, floor, geography, narrows = sea or (None, np.zeros(0), None, None)
         #: Which of today's straits, sections and basins the sea has.
         self.geography: Geography = self.ranks.from_first(geography)
         self.whole_floor: Floats = floor
@@ -95,10 +97,20 @@ class Grid:
         if straight is not None and curved_edges:
             self.whole = self.mesh if self.ranks.size == 1 else with_curved_edges(straight)
 
+        #: On the first rank: each edge's open share and its sill, if any has either.
+        self.whole_narrows: Floats | None = narrows
+        self._sills = np.full(self.mesh.edges.interior, np.inf)
+        if self.ranks.from_first(narrows is not None):
+            open_shares, self._sills = self.edges.deal(narrows).T
+            self.mesh = with_open_shares(self.mesh, open_shares)
+
         #: The depth of each column at rest.
         self.floor: Floats = self.cells.deal(self.whole_floor)
         self.cell_levels: Integers = self.cells.deal(levels)
-        self.edge_levels: Integers = self.cell_levels[self.mesh.edges.links].min(axis=1)
+        self.edge_levels: Integers = np.minimum(
+            self.cell_levels[self.mesh.edges.links].min(axis=1),
+            np.searchsorted(self.interfaces, self._sills),
+        )
         self.thickness: Floats = self.pad(np.diff(self.interfaces))
         self._make_columns(uneven=partial_cells is not None)
         #: dzc, from the centre above each interface (or the surface) to the centre below.
@@ -112,7 +124,7 @@ class Grid:
 
     def _find_sea(
         self, mesh: Mesh | Callable[[], Mesh], bathymetry: Bathymetry | ArrayLike
-    ) -> tuple[Mesh, Floats, Geography]:
+    ) -> tuple[Mesh, Floats, Geography, Floats | None]:
         mesh = mesh() if callable(mesh) else mesh
         if not isinstance(mesh, Mesh):
             raise InputError(
@@ -120,7 +132,7 @@ class Grid:
                 "stuhne.icosahedral_mesh(4) or stuhne.read_mesh(path)."
             )
         relief, bathymetry = None, as_bathymetry(bathymetry)
-        from_data = isinstance(bathymetry, Bathymetry)
+        settings = bathymetry if isinstance(bathymetry, Bathymetry) else None
         if isinstance(bathymetry, Bathymetry):
             if bathymetry.depth is None and not _keeps_its_depths(mesh, bathymetry):
                 relief = bathymetry
@@ -137,9 +149,26 @@ class Grid:
         geography = (
             geography_of_relief(sea, relief) if relief else geography_of_floor(sea, depth[in_sea])
         )
-        if from_data and (notice := geography.notice()):  # who gives depths has chosen the coast
+        if settings and (notice := geography.notice()):  # who gives depths has chosen the coast
             notify(notice)
-        return sea, floor[in_sea], geography
+        return sea, floor[in_sea], geography, settings and self._find_narrows(sea, settings, relief)
+
+    def _find_narrows(
+        self, sea: Mesh, bathymetry: Bathymetry, relief: Bathymetry | None
+    ) -> Floats | None:
+        edited = bathymetry.depth is None and bathymetry.edit_straits
+        if bathymetry.narrow_straits and not edited:
+            notify("No strait is edited, so bathymetry.narrow_straits has none to narrow.")
+        straits = bathymetry.passages() if bathymetry.narrow_straits and edited else ()
+        narrows = find_narrows(sea, straits)
+        if relief and relief.sampling == "median":
+            ridges = -highest_between(relief.relief(), *sea.centres[sea.edges.links.T])
+            narrows[:, 1] = np.minimum(narrows[:, 1], ridges)
+        if not (has_sill := np.isfinite(narrows[:, 1])).any():
+            return None
+        sills = fit_floor(narrows[has_sill, 1], self.interfaces, self.partial_cells)
+        narrows[has_sill, 1] = np.maximum(sills, self._least_depth)
+        return narrows
 
     @property
     def _least_depth(self) -> float:
@@ -167,6 +196,8 @@ class Grid:
             of_prisms = (self.floor - self.interfaces[deepest]) / thickness[deepest]
             ends_here = self.cell_levels[links] == self.edge_levels[:, None]
             of_sides = 2 / np.where(ends_here, 1 / of_prisms[links], 1).sum(axis=1)
+            last = self.edge_levels - 1
+            of_sides = np.minimum(of_sides, (self._sills - self.interfaces[last]) / thickness[last])
             self._at_rest = [
                 np.column_stack([0 * each + 1, each]) for each in (of_prisms, of_sides)
             ]
@@ -264,6 +295,11 @@ class Grid:
         Nothing is kept in them while a component's hook runs, so any hook may use them.
         """
         return self.cell_field(4)
+
+    @cached_property
+    def flux_scratch(self) -> Floats:
+        """Eight more, for the fluxes of :mod:`stuhne.operators.fluxes`."""
+        return self.cell_field(8)
 
     def cell_field(self, *components: int) -> Floats:
         return aligned_zeros(*components, self.cell_levels.size, self.width)

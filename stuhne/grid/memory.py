@@ -28,10 +28,13 @@ def require_memory_to_run(triangles: float, levels: int) -> None:
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """An array of zeros that starts on a cache line, so that no block lies across two."""
+    """An array of zeros that starts on a cache line, so that no block lies across two.
+
+    A zero lies before it and another after, so a kernel may read a block one level out of place.
+    """
     size = math.prod(shape)
-    spare = np.zeros(size + _CACHE_LINE // 8)
-    start = -spare.ctypes.data % _CACHE_LINE // 8
+    spare = np.zeros(size + _CACHE_LINE // 8 + 2)
+    start = 1 + -(spare.ctypes.data + 8) % _CACHE_LINE // 8
     return spare[start : start + size].reshape(shape)
 
 

@@ -7,7 +7,8 @@ down a column a block at a time::
     for k in range(0, wet_levels[c], LANES):
         store(2.0 * load(field, c, k) + load(other, c, k), result, c, k)
 
-Blocks add, subtract, multiply and divide with each other and with numbers.
+Blocks add, subtract, multiply and divide with each other and with numbers. Index a tuple of blocks
+by constants: a long loop over one is not unrolled, and its jumps cost more than its arithmetic.
 """
 
 import operator
@@ -293,3 +294,17 @@ def larger(a: Block, b: Block) -> Block:
 def smaller(a: Block, b: Block) -> Block:
     """The minimum in each lane; ``b`` where either is NaN."""
     return choose(a, b, a, b)
+
+
+@inline
+def positive_sum(five: tuple[Block, ...]) -> Block:
+    """The sum of the positive parts of five blocks."""
+    sides = larger(five[0], 0.0) + larger(five[1], 0.0) + larger(five[2], 0.0)
+    return sides + (larger(five[3], 0.0) + larger(five[4], 0.0))
+
+
+@inline
+def negative_sum(five: tuple[Block, ...]) -> Block:
+    """The size of the sum of the negative parts of five blocks."""
+    sides = smaller(five[0], 0.0) + smaller(five[1], 0.0) + smaller(five[2], 0.0)
+    return 0.0 - sides - (smaller(five[3], 0.0) + smaller(five[4], 0.0))

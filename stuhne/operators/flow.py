@@ -98,9 +98,15 @@ def top_speed(grid: Grid, u: Floats) -> float:
     return grid.extremes(speed(grid, u))[1]
 
 
-def east_north_up(grid: Grid, u: Floats, precision: DTypeLike = float) -> list[Floats]:
-    """The three parts of the velocity in m/s, without the padding levels, and NaN where dry."""
-    return [grid.trim(part, precision) for part in (*to_east_and_north(grid, u), upward(grid, u))]
+def east_north_up(
+    grid: Grid, u: Floats, carrying: Floats, precision: DTypeLike = float
+) -> list[Floats]:
+    """The three parts of the velocity in m/s, without the padding levels, and NaN where dry.
+
+    The upward one is that of the ``carrying`` flow.
+    """
+    parts = *to_east_and_north(grid, u), upward(grid, carrying)
+    return [grid.trim(part, precision) for part in parts]
 
 
 def upward(grid: Grid, u: Floats) -> Floats:

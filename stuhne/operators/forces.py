@@ -1,14 +1,19 @@
 """The fused kernels of the momentum equation, and of the work that its forces do."""
 
+from typing import NamedTuple
+
+import numpy as np
 from numba import prange
 
 from stuhne.grid.columns import Columns, height, per_height
 from stuhne.grid.stencil import Stencil
 from stuhne.kernels.lanes import (
     LANES,
+    Block,
     above,
     ahead,
     if_wet,
+    inline,
     kernel,
     load,
     prefetch,
@@ -26,7 +31,28 @@ from stuhne.operators.transport import (
 )
 from stuhne.operators.vectors import across_edge, along_arm
 from stuhne.operators.vertical import interfaces_below, jump_below
-from stuhne_base.arrays import Floats
+from stuhne_base.arrays import Floats, Integers
+
+
+class NodeStress(NamedTuple):
+    """A stress on the nodes, times the thickness over which it acts, in m³/s²."""
+
+    values: Floats  # [node, level]
+    ends: Integers  # [edge, start or end]
+    inverse_length: Floats  # [edge]
+
+
+NO_STRESS = NodeStress(np.zeros((0, LANES)), np.zeros((0, 2), np.uint32), np.zeros(0))
+
+
+@inline
+def along_edge(stress: NodeStress, levels: int, e: int, k: int) -> Block:
+    """The gradient of such a stress along an edge; zero where dry."""
+    start, end = (
+        load(stress.values, stress.ends[e, 0], k),
+        load(stress.values, stress.ends[e, 1], k),
+    )
+    return if_wet(k, levels, stress.inverse_length[e] * (end - start), 0.0)
 
 
 @kernel
@@ -75,11 +101,12 @@ def resistance_on_edges(
     drag: Floats,
     coupling: Floats,
     on_sides: Floats,
+    on_nodes: NodeStress,
     u: Floats,
     result: Floats,
     integral: Floats,
 ) -> None:
-    """u + D[g′]u + h times the second half and the drag, with its integral over depth."""
+    """u + D[g′]u + h × the second half, the nodes' stress and the drag; and its integral."""
     for e in prange(result.shape[0]):
         levels = stencil.edge_levels[e]
         coming = ahead(e, result.shape[0])
@@ -91,6 +118,8 @@ def resistance_on_edges(
             flux = interfaces_below(coupling, e, k) * jump_below(u, e, k)
             dragged = if_wet(k, levels - 1, 0.0, half_step * drag[e] * own)
             stress = above(shallower, flux) - flux + dragged
+            if on_nodes.values.size:
+                stress = stress + half_step * along_edge(on_nodes, levels, e, k)
             value = (
                 own
                 + stress * per_height(sides, e, k)

@@ -36,11 +36,13 @@ class Vorticity:
         #: The wet area round each ``[node, level]``, in m²; zero where ζ is held at zero.
         self.area: Floats = np.maximum(area, least) * (no_slip | (dry == 0))
         self._inverse_area = np.divide(1, self.area, out=0 * area, where=self.area > 0)
+        self._levels = (least > 0).sum(axis=1).astype(np.uint32)
         self._values = np.zeros_like(area)
 
-    def __call__(self, u: Floats) -> Floats:
-        """ζ as ``[node, level]``, in an array that the next call overwrites."""
-        _circulate(*self._loops, self._inverse_area, u, self._values)
+    def __call__(self, u: Floats, factor: Floats | None = None) -> Floats:
+        """ζ as ``[node, level]``, times any ``factor``. The next call overwrites it."""
+        factor = self._values[:0] if factor is None else factor
+        _circulate(*self._loops, self._levels, self._inverse_area, factor, u, self._values)
         return self._values
 
 
@@ -49,13 +51,19 @@ def _circulate(
     starts: Integers,
     edges: Integers,
     steps: Floats,
+    levels: Integers,
     inverse_area: Floats,
+    factor: Floats,
     u: Floats,
     result: Floats,
 ) -> None:
     for node in prange(result.shape[0]):
-        for k in range(0, result.shape[1], LANES):
+        for k in range(0, levels[node], LANES):
             circulation = uniform(0.0)
             for entry in range(starts[node], starts[node + 1]):
-                circulation = circulation + steps[entry] * load(u, edges[entry], k)
+                circulation = circulation + steps[np.uint64(entry)] * load(
+                    u, edges[np.uint64(entry)], k
+                )
+            if factor.size:
+                circulation = circulation * load(factor, node, k)
             store(circulation * load(inverse_area, node, k), result, node, k)

@@ -15,7 +15,14 @@ from stuhne.model import Model
 from stuhne.operators.flow import normal_components
 from stuhne.output import resuming
 from stuhne.output.folder import RESTART, SETTINGS
-from stuhne.output.restart import arrays_of, check_grid, check_shapes, read_header, read_whole
+from stuhne.output.restart import (
+    arrays_of,
+    check_grid,
+    check_shapes,
+    read_header,
+    read_narrows,
+    read_whole,
+)
 from stuhne.solvers.projection import Projection
 from stuhne.stepping.timing import Plan
 from stuhne_base.arrays import Floats
@@ -164,7 +171,8 @@ class Parent:
     def _moved_velocity(self, axis: int, _: Any) -> Floats:
         """A Cartesian part of the parent's velocity Γu, on the new basin."""
         mesh, u = self._basin.mesh, read_whole(self._path, "velocity", {})
-        edges = mesh.edges
+        edges, narrows = mesh.edges, read_narrows(self._path)
+        u = u if narrows is None else u * narrows[:, 0]
         arms = mesh.side_arm.reshape(-1, 3)[edges.sides[: edges.interior], axis]
         weights = (arms * [1, -1] * mesh.edge_length[:, None] / mesh.area[edges.links]).ravel()
         cells = edges.links.ravel()

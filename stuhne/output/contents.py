@@ -131,7 +131,7 @@ def diagnostics_record(
     coldest, warmest = model.grid.extremes(model.state.tracers[0])
     potential = potential_energy(model)
     total = held["kinetic_energy"] + potential + scheme_energy(model, plan)
-    whole, checkerboard = vertical_velocity_sizes(model.grid, model.state.velocity)
+    whole, checkerboard = vertical_velocity_sizes(model.grid, model.carrying(model.state.velocity))
     record = {
         "kinetic_energy": Entry(held["kinetic_energy"], "J", "kinetic energy"),
         "potential_energy": Entry(potential, "J", "potential energy of ρ − ρ₀"),

@@ -35,6 +35,7 @@ _ARRAYS = {
 }
 #: The attribute that says, in JSON, what the numbers and arrays are. The first release wrote none.
 _ABOUT = "stuhne_run"
+_NARROWS = "edge_narrows"
 _RELEASED_STRAITS = (
     ' Its release cut today\'s straits into any relief, as bathymetry.edit_straits = "always" does.'
 )
@@ -86,6 +87,10 @@ def write_restart(
             for name, value in numbers.items():
                 add_variable(dataset, name, (), float(value), long_name=name)
             add_variable(dataset, "edge_faces", ("edge", "bound"), grid.whole.edges.links)
+            if grid.whole_narrows is not None:
+                meaning = "the share of each edge that is open, and the depth of any sill"
+                narrows = _finite(grid.whole_narrows)
+                add_variable(dataset, _NARROWS, ("edge", "bound"), narrows, long_name=meaning)
             for name, entry in record.items():
                 for dimension, size in zip(entry.dimensions, entry.whole_shape(grid), strict=True):
                     if dimension not in dataset.dimensions:
@@ -131,6 +136,25 @@ def check_grid(path: Path, grid: Grid) -> None:
                     + _RELEASED_STRAITS
                     * (_ABOUT not in dataset.ncattrs())
                 )
+    ours, theirs = grid.whole_narrows, read_narrows(path)
+    if (ours is None) != (theirs is None) or (
+        ours is not None and theirs is not None and not np.allclose(_finite(ours), theirs, 1e-9, 0)
+    ):
+        raise OtherGrid(
+            f"{path}: was written with other widths or sills of its straits. "
+            "Resume with the run's own run.toml, or branch from it with --from."
+        )
+
+
+def read_narrows(path: Path) -> Floats | None:
+    """The open share and the sill of each edge, if the run had any that were narrowed."""
+    with open_own(path, "restart") as dataset:
+        return np.array(dataset[_NARROWS][:]) if _NARROWS in dataset.variables else None
+
+
+def _finite(narrows: Floats) -> Floats:
+    """With zero for a sill that is not there."""
+    return np.where(np.isfinite(narrows), narrows, 0)
 
 
 def check_shapes(path: Path, grid: Grid, header: Header, fields: Fields) -> None:

@@ -18,6 +18,7 @@ from forcing import (
 from lonlat.quantity import DataFile, settings_for
 from stuhne.components import Component, Process
 from stuhne.grid.values import check_function
+from stuhne.physics.advection.averaged import AveragedTransport
 from stuhne.physics.advection.centred import CentredTransport
 from stuhne.physics.advection.flux_corrected import FluxCorrectedTransport
 from stuhne.physics.advection.momentum import FluxFormAdvection, VectorInvariantAdvection
@@ -112,6 +113,7 @@ PHYSICS = {
     "tides": Slot((Tides,)),
     "advection": Slot((FluxFormAdvection, VectorInvariantAdvection), True, required=True),
     "tracer_advection": Slot((CentredTransport, FluxCorrectedTransport), True, required=True),
+    "averaged_transport": Slot((AveragedTransport,)),
     "horizontal_mixing": Slot(
         (GridMixing, ConstantHorizontalMixing),
         True,

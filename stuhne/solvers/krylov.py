@@ -36,6 +36,7 @@ class Krylov(ABC):
     ):
         self.name, self.operator, self.shape = name, operator, shape
         self.tolerance, self.max_iterations = tolerance, max_iterations
+        self.first_basis = _SMALL_BASIS
 
     @abstractmethod
     def _iterate(
@@ -68,7 +69,7 @@ class Krylov(ABC):
         target = min(self.tolerance * scale, 0.99 * size)
         most = self.max_iterations
         iterations, residual = self._iterate(
-            rhs, solution, target, _SMALL_BASIS, min(most, _CYCLES * _SMALL_BASIS), True
+            rhs, solution, target, self.first_basis, min(most, _CYCLES * self.first_basis), True
         )
         if not residual <= target and iterations < most:
             more, residual = self._iterate(

@@ -22,6 +22,17 @@ from stuhne.solvers.probing import probe
 from stuhne.solvers.rows import Product, parts_for
 from stuhne_base.arrays import Floats, Integers
 
+#: The triangles that an internal wave crosses in a step, past each of which the factors need a
+#: further round of fill. With too few they are unstable, and the iterations explode. Two rounds
+#: leave 8 entries in a row, four 15 and six 33.
+_CROSSINGS = 1.9, 2.3, 3.6, 5.2, 7.5, 10.0
+
+
+def rounds_of_fill(grid: Grid, distance: float) -> int:
+    """How much fill the factors need, if the long-step term's wave goes so far in a step."""
+    per_edge = np.sqrt(np.percentile(grid.laplacian_bound, 95) / 12)
+    return 2 + int(np.searchsorted(_CROSSINGS, grid.ranks.max(distance * per_edge)))
+
 
 class MomentumPreconditioner:
     """An approximate inverse of B, the momentum terms that are constant and act along the levels.
@@ -39,7 +50,8 @@ class MomentumPreconditioner:
     free surface the same steps solve B̄ together with the surface ``waves``, on all flows.
 
     ``constant_terms`` applies B, and ``round_nodes`` says whether it couples all the edges at a
-    node. A rank solves the levels on its halo too, and keeps what is its own: restricted Schwarz.
+    node. The factors get ``rounds`` of fill. A rank solves the levels on its halo too, and keeps
+    what is its own: restricted Schwarz.
     """
 
     def __init__(
@@ -47,12 +59,13 @@ class MomentumPreconditioner:
         grid: Grid,
         constant_terms: Operator,
         round_nodes: bool,
+        rounds: int,
         method: str,
         waves: Waves | None,
     ):
         self._sides, self._edges = grid.sides, grid.edges
         self._depth = depth = grid.sides.depths()
-        self._levels, mean = _probe_and_factorise(grid, constant_terms, round_nodes)
+        self._levels, mean = _probe_and_factorise(grid, constant_terms, round_nodes, rounds)
         self._barotropic, flow, curl, mean = barotropic_solver(grid, mean, method, waves)
         own, per_depth = sparse.diags_array(1.0 * grid.edges.own), sparse.diags_array(1 / depth)
         # These act on the depth integral and the barotropic unknowns, laid end to end.
@@ -93,7 +106,7 @@ class MomentumPreconditioner:
 
 
 def _probe_and_factorise(
-    grid: Grid, constant_terms: Operator, round_nodes: bool
+    grid: Grid, constant_terms: Operator, round_nodes: bool, rounds: int
 ) -> tuple[IncompleteLU, sparse.csr_array]:
     """The incomplete factors of B on each level, and the matrix of its depth mean B̄."""
     mesh, depth, heights = grid.mesh, grid.sides.depths(), grid.sides.heights()
@@ -106,8 +119,9 @@ def _probe_and_factorise(
 
     order, bounds = _elimination_order(grid)
     place = np.argsort(order)
-    # Two rounds of fill are as good as exact factors, with 8 entries a row where B has 13.
-    kept = with_fill(with_fill(same_cell[order][:, order]))
+    kept = same_cell[order][:, order]
+    for _ in range(rounds):
+        kept = with_fill(kept.sign())
     number = sparse.csr_array((np.arange(1, kept.nnz + 1), kept.indices, kept.indptr))
     values = np.zeros((1 + kept.nnz, grid.width), dtype=np.float32)
     means = []

@@ -18,7 +18,7 @@ from stuhne.operators.forces import resistance_on_edges
 from stuhne.operators.vertical import VerticalDiffusion
 from stuhne.roles import MomentumTerm
 from stuhne.solvers.barotropic import Waves
-from stuhne.solvers.preconditioner import MomentumPreconditioner
+from stuhne.solvers.preconditioner import MomentumPreconditioner, rounds_of_fill
 from stuhne.solvers.projection import Projection
 from stuhne.solvers.rows import Product
 from stuhne.solvers.settings import Solver
@@ -67,6 +67,7 @@ class MomentumEquation:
         self._to_energy = np.sqrt(grid.edge_area), np.sqrt(grid.sides.thickness)
         self._from_energy = (mesh.edge_length * mesh.edge_distance) ** -0.5, 1 / self._to_energy[1]
         self._old_divergence, self._potential = grid.cell_field(2)
+        self._averaged = grid.cell_field() if model.averaging else np.zeros(0)
         self._residual, self._correction, self._given, self._work = (
             grid.edge_field() for _ in range(4)
         )
@@ -74,15 +75,20 @@ class MomentumEquation:
 
         # With no flow and no vertical viscosity yet, the left side is just its constant terms.
         waves = Waves(surface.stiffness, surface.gradient, surface.convergence) if surface else None
+        rounds = rounds_of_fill(grid, 2 * half_step * wave_speed)
         self._preconditioner = MomentumPreconditioner(
-            grid, self._left_side, self._operator.reaches_round_nodes, method, waves
+            grid, self._left_side, self._operator.reaches_round_nodes, rounds, method, waves
         )
         self._integral = self._preconditioner.integral
         self._columns = Tridiagonal(grid.sides)
-        # Where rotation is strong it, not viscosity, sets the answer.
-        self._viscous_share = 1 / np.hypot(1, half_step * model.coriolis[mesh.edges.links[:, 0]])
+        # Viscosity sets the answer for flow without divergence, but not for the rest. So only a
+        # share of it is inverted, which is least where rotation is strong.
+        turning = np.hypot(1, half_step * model.coriolis[mesh.edges.links[:, 0]])
+        self._viscous_share = turning**-0.5
         self._stiff = False
         self.krylov = solver.krylov("momentum", self._multiply, self._work.shape)
+        if rounds > 2:  # a step this long takes more iterations
+            self.krylov.first_basis *= 2
 
     def begin(self, step: Step, stresses: Mapping[str, Floats], rain: Floats | float) -> None:
         """Take the forcing of a step: the surface stress by its budget lines, and fresh water."""
@@ -109,16 +115,24 @@ class MomentumEquation:
     def update_pressure(self, tracers: Floats) -> None:
         """Take the hydrostatic pressure of these tracers."""
         buoyancy = self._model.buoyancy
-        self._pressure = buoyancy.pressure(tracers)
+        self._hydrostatic = buoyancy.pressure(tracers)
+        self._average_pressure()
         if self._model.has_moving_levels:
             self._density = buoyancy.latest_density.copy()
+
+    def _average_pressure(self, force: Floats | None = None) -> None:
+        """Take the pressure that is adjoint to the flow that carries the tracers."""
+        self._pressure = self._hydrostatic
+        if averaging := self._model.averaging:
+            self._pressure = averaging.pressure(self._pressure, force, self._work, self._averaged)
 
     def move_levels(self, level: Floats) -> None:
         """Stretch the levels to a sea level, and take the force that their slope adds."""
         assert self.surface is not None
         self._grid.stretch(level)
-        force = self.surface.on_sloping_levels(level, self._pressure, self._density)
+        force = self.surface.on_sloping_levels(level, self._hydrostatic, self._density)
         self._forces["buoyancy"] = force
+        self._average_pressure(force)
 
     def solve(self, old: Floats, advecting: Floats, viscosity: Floats, middle: Floats) -> int:
         """Turn ``middle`` from a guess that obeys any lid into v. Return the iterations taken."""
@@ -195,6 +209,7 @@ class MomentumEquation:
             self._drag,
             self._vertical.coupling,
             self._operator.on_sides(v, pressure),
+            self._operator.node_stress(v),
             v,
             result,
             self._integral,
@@ -214,9 +229,9 @@ class MomentumEquation:
 
     def _precondition(self, on_surface: Floats | None, result: Floats) -> None:
         """From the work array and its integral, to the energy's scaling."""
-        if self._stiff:
-            self._columns.solve(self._work[None])
         offset = self._preconditioner.apply(self._work, on_surface)
+        if self._stiff:  # last, or it would turn the large gradients in a residual into flow
+            self._columns.solve(self._work[None])
         _rescale(self._grid.stencil.edge_levels, *self._to_energy, offset, self._work, result)
 
     def _unscale(self, scaled: Floats, v: Floats) -> None:

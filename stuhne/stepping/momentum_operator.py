@@ -6,8 +6,8 @@ import numpy as np
 
 from stuhne.model import Model
 from stuhne.operators.advecting import AdvectingFlow
-from stuhne.operators.forces import column_work, resistance_on_sides
-from stuhne.operators.transport import diffusion_rates
+from stuhne.operators.forces import NO_STRESS, NodeStress, column_work, resistance_on_sides
+from stuhne.operators.transport import Transport, diffusion_rates
 from stuhne.operators.vectors import reconstruct
 from stuhne.roles import MomentumTerm
 from stuhne_base.arrays import Floats
@@ -30,12 +30,15 @@ class MomentumOperator:
         rates = diffusion_rates(mesh, viscosity, mixing.no_slip)
         self._advecting = AdvectingFlow(grid, model.state, rates, share=0.5)
         self._flow, self._moving = self._advecting.flow, model.has_moving_levels
+        if self._vortex:  # L has only the viscosity
+            self._flow = Transport(self._flow.u, grid.cell_field(), *rates)
         self._all_terms = assembly.playing(MomentumTerm)
         implicit = assembly.playing(MomentumTerm, "force", "add_resistance")
         self._terms = [(assembly.work_line(term), term) for term in implicit]
         self._unchecked = assembly.playing(MomentumTerm, "force")
         self._prepared = False
-        self._coriolis = model.coriolis[:, None] * mesh.up
+        self._coriolis, self._turning = model.coriolis, model.coriolis[:, None] * mesh.up
+        self._has_cell_viscosity = bool(viscosity.any())
         self._damping, self._inertia = model.divergence_damping.coefficient(mesh), inertia
         self._grad_div = self._damping + self._bulk_viscosity + inertia
         self._vectors, self._divergence = grid.scratch[:3], grid.scratch[3]
@@ -71,27 +74,29 @@ class MomentumOperator:
             )
 
     def on_sides(self, u: Floats, pressure: Floats | None) -> Floats:
-        """Ru + ∇p, as line integrals for the second half of Γ⁻¹."""
-        stencil = self._grid.stencil
-        reconstruct(stencil, u, self._vectors, self._divergence)
-        resistance_on_sides(
-            stencil,
-            self._grid.prisms,
-            self._flow,
-            self._coriolis,
-            self._grad_div,
-            self._vectors,
-            self._divergence,
-            self._no_pressure if pressure is None else pressure,
-            self._on_sides,
-        )
-        if self._curl:
-            self._curl.add(u, self._on_sides)
-        if self._vortex:
-            self._vortex.add(self._vectors, self._divergence, self._on_sides)
+        """Ru + ∇p as line integrals for the second half of Γ⁻¹, but for :meth:`node_stress`."""
+        pressure, vortex = self._no_pressure if pressure is None else pressure, self._vortex
+        if not vortex:
+            self._between_columns(self._turning, self._grad_div, u, pressure)
+        else:
+            if self._has_cell_viscosity:
+                self._between_columns(0 * self._turning, 0 * self._grad_div, u, self._no_pressure)
+            terms = self._advecting, self._coriolis, self._grad_div
+            vortex.apply(*terms, u, pressure, self._has_cell_viscosity, self._on_sides)
         for _, term in self._terms * self._prepared:  # last, since they may use the scratch
             term.add_resistance(u, self._on_sides)
         return self._on_sides
+
+    def _between_columns(self, turning: Floats, grad_div: Floats, u: Floats, p: Floats) -> None:
+        grid, fields = self._grid, (self._vectors, self._divergence)
+        reconstruct(grid.stencil, u, *fields)
+        resistance_on_sides(
+            grid.stencil, grid.prisms, self._flow, turning, grad_div, *fields, p, self._on_sides
+        )
+
+    def node_stress(self, u: Floats) -> NodeStress:
+        """The rest of Ru: the stress of a viscosity that acts through the vorticity."""
+        return self._curl.stress(u) if self._curl else NO_STRESS
 
     def powers(self, u: Floats, old_divergence: Floats, pressure: Floats) -> dict[str, Any]:
         """The rate at which each term feeds the kinetic energy of u, over ρ₀."""

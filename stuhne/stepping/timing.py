@@ -21,6 +21,9 @@ _COURANT = 0.6
 _LEAST_CURRENT = 1.0
 #: Stratification changes during a run, so c is set this far above the fastest wave at its start.
 _WAVE_MARGIN = 1.1
+#: A spin-up step lets this speed cross a small triangle, in m/s, and still resolves the seasons.
+#: docs/performance.md has the measurements.
+_SPIN_UP_SPEED, _LONGEST_SPIN_UP = 0.46, 7.5 * DAY
 _STEPS = np.array([seconds for seconds in range(1, DAY + 1) if DAY % seconds == 0])
 
 
@@ -40,8 +43,11 @@ class Timing(Options):
         "The run's calendar, by its CF name: noleap, standard, proleptic_gregorian, julian, "
         "all_leap or 360_day. The months and years of the duration and the outputs are its own.",
     )
-    step: Duration | Literal["auto"] = option(
-        "auto", "The time step; auto is from the mesh, the flow and the scheme, and at most 1d."
+    step: Duration | Literal["auto", "spin-up"] = option(
+        "auto",
+        "The time step. auto is from the mesh, the flow and the scheme, and at most 1d. spin-up is "
+        "several times longer and a whole part of the year: it keeps the seasons and the mean "
+        "circulation, and slows short waves.",
     )
     scheme: Scheme = option("staggered", "The order in which tracers and velocity advance.")
     wave_speed: Annotated[Speed, Field(ge=0)] | Literal["auto"] = option(
@@ -97,7 +103,8 @@ def make_plan(timing: Timing, model: Model, earlier: Plan | None = None) -> Plan
     An automatic step changes only if physics has been added that needs a shorter one.
     """
     too_long = earlier and timing.step == "auto" and earlier.step > _components_step(model)
-    if earlier is None or too_long or timing.step not in ("auto", earlier.step):
+    wanted = _spin_up_step(timing, model) if timing.step == "spin-up" else timing.step
+    if earlier is None or too_long or wanted not in ("auto", earlier.step):
         earlier = _automatic_plan(timing, model)
     _check_is_stable(model, earlier.step)
     chosen = {name: getattr(timing, name) for name in ("wave_speed", "damped_steps")}
@@ -125,6 +132,21 @@ def _components_step(model: Model) -> float:
     return -float(model.grid.ranks.max(-min(limits)))
 
 
+def _spin_up_step(timing: Timing, model: Model) -> int:
+    """The longest whole part of a year that the mesh, the seasons and the components allow."""
+    if timing.scheme != "staggered":
+        raise InputError(
+            f"time.step is spin-up, and the {timing.scheme} scheme cannot take steps that long. "
+            "Set time.scheme to staggered, or time.step to auto."
+        )
+    grid = model.grid
+    areas = grid.cells.collect(grid.mesh.area)
+    size = grid.ranks.by_first(lambda: float(np.sqrt(np.percentile(areas, 5))))
+    longest = min(size / _SPIN_UP_SPEED, _LONGEST_SPIN_UP, _components_step(model))
+    year = model.clock.whole_year
+    return next(step for step in range(max(int(longest), 1), 0, -1) if year % step == 0)
+
+
 def _check_is_stable(model: Model, step: int) -> None:
     for label, component in model.assembly.components.items():
         longest = -model.grid.ranks.max(-component.longest_step(model))
@@ -148,7 +170,7 @@ def _automatic_plan(timing: Timing, model: Model, is_shaken: bool = False) -> Pl
         ]
     )
 
-    step = timing.step
+    step = _spin_up_step(timing, model) if timing.step == "spin-up" else timing.step
     if step == "auto":
         current = np.maximum(speed(grid, state.velocity).max(axis=1), _LEAST_CURRENT)
         # Advection is implicit, so the few smallest triangles cost iterations, not stability.

@@ -36,6 +36,7 @@ class TracerStep:
         self._tendencies, self._adjustments = playing(TracerTendency), playing(ColumnAdjustment)
         self._equation = TracerEquation(model, solver, free_memory, advects=not self._advection)
         self._advected = grid.cell_field(count * bool(self._advection))
+        self._carrying = grid.edge_field() if model.averaging else np.zeros(0)
         self.new, self._change = grid.cell_field(count), grid.cell_field(count)
 
     def guess(self, duration: float) -> None:
@@ -51,6 +52,8 @@ class TracerStep:
         start, rain, equation = step.tracers, fluxes.water, self._equation
         if self._surface:
             velocity = self._surface.carry_tracers(velocity, rain, step.duration)
+        if averaging := self._model.averaging:
+            velocity = averaging.flow(velocity, self._carrying)
         if self._advection:
             start, flow = scale(1, start, self._advected), self._advection.flow
             carried = self._advection.advect(start, velocity, rain, step)

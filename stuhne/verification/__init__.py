@@ -35,6 +35,7 @@ CASES = {
     "seamount": "topography",
     "eddies": "eddies",
     "monotone": "lock_exchange",
+    "spurious-mixing": "spurious_mixing",
     "teos-10": "equation_of_state",
     "seasons": "seasons",
     "ideal-age": "ideal_age",

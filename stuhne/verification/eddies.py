@@ -18,24 +18,8 @@ from stuhne import (
 )
 from stuhne.diagnostics.budgets import potential_energy
 from stuhne.pictures.style import picture
-from stuhne.solvers.settings import Solver
-from stuhne.stepping.surface_forcing import SurfaceForcing
-from stuhne.stepping.tracer_step import TracerStep
 from stuhne.verification.checks import Check, near
-from stuhne.verification.tools import bare_model, slice_of, temperature_of
-
-
-def _mix_at_rest(model: Model, step: float) -> Iterator[dict[str, float]]:
-    """Step the tracers alone, with the water held still, and yield each step's budget entries."""
-    grid, forcing = model.grid, SurfaceForcing(model)
-    tracers = TracerStep(model, Solver(tolerance=1e-12))
-    while True:
-        booked = dict.fromkeys(model.assembly.lines, 0.0)
-        span = forcing.step(0, step, booked)
-        tracers.guess(step)
-        tracers.solve(span, grid.edge_field(), grid.cell_field(), forcing.fluxes(span))
-        tracers.commit()
-        yield booked
+from stuhne.verification.tools import bare_model, carry_tracers, slice_of, temperature_of
 
 
 def eddies(full: bool, path: Path) -> Iterator[Check]:
@@ -47,15 +31,15 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
         Grid(icosahedral_mesh(5 if full else 3), partial_cells=PartialCells()),
         100 if full else 10,
     )
-    linear, releases = LinearEquationOfState(), []
+    linear, releases, dye = LinearEquationOfState(), [], {"dye": Tracer()}
     only_gm, only_redi = (
-        GentMcWilliamsRedi(isopycnal_diffusivity=0),
-        GentMcWilliamsRedi(thickness_diffusivity=0),
+        GentMcWilliamsRedi(isopycnal_diffusivity=0, bounded=True),
+        GentMcWilliamsRedi(thickness_diffusivity=0, bounded=True),
     )
     model = Model(
         grid, equation_of_state=linear, horizontal_mixing=None, restoring=None, eddies=only_gm
     )
-    for entries in islice(_mix_at_rest(model, DAY), steps):
+    for entries in islice(carry_tracers(model, DAY), steps):
         releases.append((potential_energy(model), entries["potential_eddies"]))
     changes, booked = np.diff(np.transpose(releases)[0]), np.transpose(releases)[1, 1:]
     yield Check(
@@ -69,7 +53,7 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
         grid, equation_of_state=linear, horizontal_mixing=None, restoring=None, eddies=only_redi
     )
     density, warmth = linear.density(model.temperature, model.salinity, 0), model.temperature
-    list(islice(_mix_at_rest(model, DAY), steps))
+    list(islice(carry_tracers(model, DAY), steps))
     moved = np.nanmax(abs(linear.density(model.temperature, model.salinity, 0) - density))
     yield Check("Redi: largest change of density (kg/m³)", moved, high=1e-9)
     yield Check(
@@ -78,11 +62,23 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
         low=0.1,
     )
 
+    # A patch of dye, in water whose own temperature and salinity are nowhere uniform.
+    for bounded in False, True:
+        both = GentMcWilliamsRedi(bounded=bounded)
+        model = Model(grid, horizontal_mixing=None, restoring=None, eddies=both, tracers=dye)
+        model.set(dye=lambda lon, lat, depth: 1.0 * (abs(lat + 50) < 10) * (depth < 500))
+        list(islice(carry_tracers(model, 5 * DAY), steps))
+        label, limits = "bounded" if bounded else "not bounded", (0, 1e-12) if bounded else (1e-4,)
+        beyond = np.nanmax(abs(model.tracer("dye") - 0.5)) - 0.5
+        yield Check(f"GM and Redi, {label}: overshoot of a dye", max(beyond, 0), *limits)
+
     # Ripples in the height of the isopycnals, and dye along them, both decay as exp(−κk²t).
     length, count = 1e6, 64 if full else 32
     wave, grid = 2 * np.pi / length, slice_of(length, count, 1000, 20, periodic=True)
-    both = GentMcWilliamsRedi(thickness_diffusivity=600, isopycnal_diffusivity=1000, eddy_radius=0)
-    model = bare_model(grid, rotation=None, eddies=both, tracers={"dye": Tracer()})
+    both = GentMcWilliamsRedi(
+        thickness_diffusivity=600, isopycnal_diffusivity=1000, eddy_radius=0, bounded=True
+    )
+    model = bare_model(grid, rotation=None, eddies=both, tracers=dye)
     model.set(
         temperature=lambda x, y, z: temperature_of(
             1e-5 * (10 * np.sin(np.pi * z / 1e3) * np.cos(wave * x) - z)
@@ -92,11 +88,11 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
     shape, step = np.cos(wave * grid.mesh.coordinates[0]), DAY / 8 if full else DAY / 2
     history = [
         [shape @ each[:, 10] for each in (model.temperature, model.tracer("dye"))]
-        for _ in islice(_mix_at_rest(model, step), 101)
+        for _ in islice(carry_tracers(model, step), 101)
     ]
-    ripples, dye = -np.log(np.divide(history[-1], history[0])) / (wave**2 * 100 * step)
+    ripples, of_dye = -np.log(np.divide(history[-1], history[0])) / (wave**2 * 100 * step)
     yield near("GM: diffusivity of the ripples ÷ κ", ripples / 600, 1, 0.01)
-    yield near("Redi: diffusivity of the dye ÷ κ", dye / 1000, 1, 0.01)
+    yield near("Redi: diffusivity of the dye ÷ κ", of_dye / 1000, 1, 0.01)
     with picture(path, 6, 3.6) as figure:
         axes = figure.subplots()
         axes.plot(-changes / DAY / 1e12)

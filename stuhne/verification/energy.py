@@ -8,6 +8,7 @@ import numpy as np
 
 from forcing.calendar import DAY
 from stuhne import (
+    AveragedTransport,
     Grid,
     GridMixing,
     Hydrography,
@@ -96,11 +97,14 @@ def total_energy(full: bool, path: Path) -> Iterator[Check]:
     level, steps = (4, 1000) if full else (2, 60)
     grid = Grid(icosahedral_mesh(level), (0, 50, 150, 350, 750, 1500, 2500, 3750, 5200))
     short = 3600 * 2 ** (4 - level)
+    averaged: dict[str, Any] = {"averaged_transport": AveragedTransport()}
     runs: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         "total-energy": ({}, {"scheme": "total-energy", "step": short}),
         "staggered": ({}, {"step": short}),
         "staggered, long-step term": ({}, {"step": 6 * short, "wave_speed": 4}),
         "staggered, vector-invariant": ({"advection": VectorInvariantAdvection()}, {"step": short}),
+        "total-energy, averaged": (averaged, {"scheme": "total-energy", "step": short}),
+        "staggered, averaged, long-step term": (averaged, {"step": 6 * short, "wave_speed": 4}),
         "first-order": ({}, {"scheme": "first-order", "step": short}),
     }
     drifts = {}

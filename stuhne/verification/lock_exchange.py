@@ -3,13 +3,22 @@
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from cmocean import cm
 
 from meshgen.locate import Located
-from stuhne import ConstantHorizontalMixing, ConstantVerticalMixing, FluxCorrectedTransport, Model
+from stuhne import (
+    AveragedTransport,
+    ConstantHorizontalMixing,
+    ConstantVerticalMixing,
+    FluxCorrectedTransport,
+    Model,
+    VectorInvariantAdvection,
+)
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
+from stuhne.diagnostics.sorted_energy import sorted_energy
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near, order
 from stuhne.verification.tools import (
@@ -21,6 +30,19 @@ from stuhne.verification.tools import (
     temperature_of,
 )
 from stuhne_base.arrays import Floats
+
+#: By viscosity in m²/s: the rise of MPAS-Ocean's sorted energy at 17 h, in 1e-5 of itself. From the
+#: data of Petersen et al. (2015), and good to 10% in its normalisation.
+_MPAS_OCEAN = {200: 0.44, 10: 3.57, 1: 4.85}
+_TRANSPORTS: dict[str, dict[str, Any]] = {
+    "centred": {},
+    "order 2": {"tracer_advection": FluxCorrectedTransport()},
+    "order 3": {
+        "tracer_advection": FluxCorrectedTransport(order=3),
+        "averaged_transport": AveragedTransport(),
+        "advection": VectorInvariantAdvection(),
+    },
+}
 
 
 def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
@@ -74,61 +96,49 @@ def lock_exchange(full: bool, path: Path) -> Iterator[Check]:
 
 
 def _sorted_energy(model: Model) -> float:
-    """The reference potential energy per volume: that of the water once sorted by density.
-
-    Only mixing can raise it.
-    """
+    """The sorted potential energy, with heights from the floor."""
     grid = model.grid
-    volume = (grid.mesh.area[:, None] * grid.thickness * grid.wet)[grid.wet]
-    density = REFERENCE_DENSITY * (1 - EXPANSION * model.state.tracers[0][grid.wet])
-    by_density = np.argsort(-density)
-    height = (np.cumsum(volume[by_density]) - volume[by_density] / 2) / grid.mesh.area.sum()
-    return float(GRAVITY * np.average(density[by_density] * height, weights=volume[by_density]))
+    density = REFERENCE_DENSITY * (1 - EXPANSION * model.state.tracers[0]) * grid.wet
+    return sorted_energy(grid, density) + GRAVITY * grid.interfaces[-1] * grid.integral(density)
 
 
 def monotone(full: bool, path: Path) -> Iterator[Check]:
     """Overshoots and spurious mixing of tracer advection, in a lock exchange with no diffusivity.
 
-    The set-up is that of Ilıcak et al. (2012).
+    The set-up is that of Ilıcak et al. (2012). The quick case is coarser than any that has been
+    published, so there order 3 is set against order 2.
     """
     length, count, hours, step = (64e3, 128, 17, 60) if full else (32e3, 32, 4, 240)
     grid = slice_of(length, count, 20, 20, periodic=False)
     sections: dict[str, Floats] = {}
     x = np.linspace(0.005, 0.995, 1000) * length
     line = Located(grid.mesh, grid.mesh.points(x, 0.4 * grid.mesh.nodes[:, 1].max()))
-    for viscosity in (200, 10, 1) if full else (100,):
-        for name, transport in (
-            ("flux-corrected", {"tracer_advection": FluxCorrectedTransport()}),
-            ("centred", {}),
-        ):
-            if name == "centred" and sections.keys() & {"centred"}:
-                continue
-            model = bare_model(
-                grid,
-                rotation=None,
-                horizontal_mixing=ConstantHorizontalMixing(viscosity=viscosity, diffusivity=0),
-                vertical_mixing=ConstantVerticalMixing(viscosity=1e-4, diffusivity=0),
-                **transport,
-            )
-            model.set(temperature=lambda x, y, z: np.where(x < length / 2, 5, 30))
-            simulation, before, beyond = plain_steps(model, step, 1e-6), _sorted_energy(model), 0.0
-            for _ in range(hours * 3600 // step):
-                simulation.advance()
-                beyond = max(beyond, float(np.nanmax(abs(model.temperature - 17.5))) - 12.5)
-            label = name if name == "centred" else f"{name}, ν = {viscosity}"
-            sections[label] = np.array([line.flat(level) for level in model.temperature.T])
-            limits = (1, np.inf) if name == "centred" else (-np.inf, 1e-10)
-            yield Check(f"{label}: largest overshoot (°C)", beyond, *limits)
-            if name != "centred":
-                yield Check(
-                    f"{label}: rise of reference potential energy (1e-5)",
-                    1e5 * (_sorted_energy(model) / before - 1),
-                )
-                yield Check(
-                    f"{label}: residual of the heat budget",
-                    simulation.diagnostics()["heat_budget_residual"],
-                    high=1e-13,
-                )
+    viscosities = list(_MPAS_OCEAN) if full else [100]
+    runs = [(name, viscosities[0]) for name in ("centred", "order 2")]
+    mixed: dict[str, float] = {}
+    for name, viscosity in runs + [("order 3", each) for each in viscosities]:
+        model = bare_model(
+            grid,
+            rotation=None,
+            horizontal_mixing=ConstantHorizontalMixing(viscosity=viscosity, diffusivity=0),
+            vertical_mixing=ConstantVerticalMixing(viscosity=1e-4, diffusivity=0),
+            **_TRANSPORTS[name],
+        )
+        model.set(temperature=lambda x, y, z: np.where(x < length / 2, 5, 30))
+        simulation, before, beyond = plain_steps(model, step, 1e-6), _sorted_energy(model), 0.0
+        for _ in range(hours * 3600 // step):
+            simulation.advance()
+            beyond = max(beyond, float(np.nanmax(abs(model.temperature - 17.5))) - 12.5)
+        label = f"{name}, ν = {viscosity}"
+        sections[label] = np.array([line.flat(level) for level in model.temperature.T])
+        limits = (1, np.inf) if name == "centred" else (-np.inf, 1e-10)
+        yield Check(f"{label}: largest overshoot (°C)", beyond, *limits)
+        if name != "centred":
+            mixed[name] = 1e5 * (_sorted_energy(model) / before - 1)
+            most = _MPAS_OCEAN.get(viscosity, mixed["order 2"]) if name == "order 3" else np.inf
+            yield Check(f"{label}: rise of sorted potential energy (1e-5)", mixed[name], 0, most)
+            residual = simulation.diagnostics()["heat_budget_residual"]
+            yield Check(f"{label}: residual of the heat budget", residual, high=1e-13)
     with picture(path, 8, 0.6 + 1.7 * len(sections)) as figure:
         for axes, (label, section) in zip(
             figure.subplots(len(sections), sharex=True), sorted(sections.items()), strict=True

@@ -1,25 +1,27 @@
 """Solid-body rotation on the sphere: as a steady flow, and as the carrier of a tracer."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from cmocean import cm
 from matplotlib.colors import Normalize
 
 from forcing.calendar import DAY
-from lonlat.sphere import EARTH_RADIUS, to_xyz
+from lonlat.sphere import EARTH_RADIUS, normalised, to_xyz
 from meshgen.locate import to_nodes
-from stuhne import Rotation, Solver
+from stuhne import FluxCorrectedTransport, Grid, Rotation
 from stuhne.pictures.maps import SphereMap
 from stuhne.pictures.style import picture
-from stuhne.stepping.tracers import TracerEquation
 from stuhne.verification.checks import Check, order
 from stuhne.verification.tools import (
     ADVECTION_FORMS,
     aquaplanet,
     bare_model,
+    carry_tracers,
     degrees_of,
     draw_convergence,
     flow_error,
@@ -63,64 +65,55 @@ def solid_body(full: bool, path: Path) -> Iterator[Check]:
         axes.set_title(f"Solid-body flow: velocity on day {days}")
 
 
+def _hill(centre: Floats, points: Floats) -> Floats:
+    return np.exp(8 * (points @ centre - 1))
+
+
+def _carried_round(level: int, turns: float, **physics: Any) -> tuple[Grid, Floats, Floats, float]:
+    """The grid, the hill's error and its exact values, and the relative change of its variance.
+
+    A limited scheme holds means over the triangles, so its hill is sampled at their centroids.
+    """
+    grid = aquaplanet(level)
+    points = normalised(grid.mesh.corners.sum(axis=1)) if physics else grid.mesh.centres
+    model = bare_model(grid, **physics)
+    start = _hill(to_xyz(90, 0), points)[:, None]
+    model.set(temperature=start, streamfunction=_turning_about(to_xyz(0, 0)))
+    variance, steps = grid.integral(model.state.tracers[0] ** 2), 8 * 2**level
+    list(islice(carry_tracers(model, _TURN / steps, 1e-7), round(turns * steps)))
+    found, exact = model.state.tracers[0], _hill(to_xyz(90, 360 * turns), points)
+    return grid, found[:, 0] - exact, exact, abs(grid.integral(found**2) / variance - 1)
+
+
 def tracer_rotation(full: bool, path: Path) -> Iterator[Check]:
     """A smooth hill of tracer carried once round the sphere, over the poles, by a fixed flow."""
     levels = range(4, 7) if full else range(3, 6)
-    turns = 1 if full else 0.25
-    errors, smoothed, drift = [], [], 0.0
+    turns, drift = 1 if full else 0.25, 0.0
+    errors: dict[str, list[float]] = defaultdict(list)
     for level in levels:
-        grid = aquaplanet(level)
-        model = bare_model(grid)
-
-        def hill(centre: Floats, lon: Floats, lat: Floats, depth: Floats) -> Floats:
-            return np.exp(8 * (to_xyz(lon, lat) @ centre - 1))
-
-        model.set(
-            temperature=partial(hill, to_xyz(90, 0)), streamfunction=_turning_about(to_xyz(0, 0))
-        )
-        tracers, steps = model.state.tracers, 8 * 2**level
-        variance = grid.integral(tracers[0] ** 2)
-        equation, change = TracerEquation(model, Solver(tolerance=1e-7)), np.zeros_like(tracers)
-        equation.flow.prepare(model.state.velocity)
-        for _ in range(round(turns * steps)):
-            equation.solve(
-                tracers, grid.cell_field(), _TURN / steps / 2, change, grid.cell_field(2)
-            )
-            tracers += 2 * change
-        exact = hill(to_xyz(90, 360 * turns), *grid.mesh.lonlat, grid.depths)
-        misfit = tracers[0, :, 0] - exact
-        errors.append(float(np.sqrt(grid.mesh.area @ misfit**2 / (grid.mesh.area @ exact**2))))
-        smoothed.append(
-            float(
-                np.linalg.norm(to_nodes(grid.mesh, misfit))
-                / np.linalg.norm(to_nodes(grid.mesh, exact))
-            )
-        )
-        drift = max(drift, abs(grid.integral(tracers[0] ** 2) / variance - 1))
-    yield Check("tracer error, on the finest mesh", errors[-1], high=0.05)
-    yield Check("order of convergence", order(degrees_of(levels), errors), low=1)
-    yield Check(
-        "order of convergence of the means round the nodes",
-        order(degrees_of(levels), smoothed),
-        low=1.3,
-    )
-    yield Check("largest relative change of tracer variance", drift, high=1e-8)
+        grid, misfit, exact, change = _carried_round(level, turns)
+        area, drift = grid.mesh.area, max(drift, change)
+        errors["centred"].append(np.sqrt(area @ misfit**2 / (area @ exact**2)))
+        sizes = [np.linalg.norm(to_nodes(grid.mesh, each)) for each in (misfit, exact)]
+        errors["centred, round the nodes"].append(float(sizes[0] / sizes[1]))
+        third = FluxCorrectedTransport(order=3)
+        grid, misfit, exact, _ = _carried_round(level, turns, tracer_advection=third)
+        errors["flux-corrected, order 3"].append(np.sqrt(area @ misfit**2 / (area @ exact**2)))
+    for (name, found), least in zip(errors.items(), (1, 1.3, 1.8), strict=True):
+        yield Check(f"{name}: error, on the finest mesh", found[-1], high=0.05)
+        yield Check(f"{name}: order of convergence", order(degrees_of(levels), found), low=least)
+    yield Check("centred: largest relative change of tracer variance", drift, high=1e-8)
 
     with picture(path, 9, 4) as figure:
         lines, axes = figure.subplots(1, 2)
-        draw_convergence(
-            lines,
-            degrees_of(levels),
-            {"triangles": errors, "means round the nodes": smoothed},
-            "spacing (°)",
-        )
+        draw_convergence(lines, degrees_of(levels), errors, "spacing (°)")
         lines.set_title(f"A hill carried {360 * turns:g}° round the sphere")
         view, top = SphereMap.around(grid.mesh, 90, 90 * (turns < 1), 75, 500), abs(misfit).max()
         image = view.pixels.flat(misfit)
         view.shade(
             axes,
             image,
-            "Error, on the finest mesh",
+            "Error of order 3, on the finest mesh",
             "of the height",
             cm.balance,
             Normalize(-top, top),

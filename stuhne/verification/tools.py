@@ -1,6 +1,6 @@
 """The models, grids, error norm and convergence plot that the cases share."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from stuhne import (
     rectangular_mesh,
 )
 from stuhne.constants import GRAVITY
+from stuhne.stepping.surface_forcing import SurfaceForcing
+from stuhne.stepping.tracer_step import TracerStep
 from stuhne.verification.checks import order
 from stuhne_base.arrays import Floats
 
@@ -53,6 +55,20 @@ def plain_steps(model: Model, step: float, tolerance: float = 1e-8, **timing: An
     """A simulation with no long-step term and no damped start, unless ``timing`` names them."""
     timing = {"wave_speed": 0, "damped_steps": 0, "speed_limit": 1000, **timing}
     return Simulation(model, step=round(step), solver=Solver(tolerance=tolerance), **timing)
+
+
+def carry_tracers(
+    model: Model, step: float, tolerance: float = 1e-12
+) -> Iterator[dict[str, float]]:
+    """Step the tracers alone in the model's present flow, and yield each step's budget entries."""
+    forcing, tracers = SurfaceForcing(model), TracerStep(model, Solver(tolerance=tolerance))
+    while True:
+        booked = dict.fromkeys(model.assembly.lines, 0.0)
+        span = forcing.step(0, step, booked)
+        tracers.guess(step)
+        tracers.solve(span, model.state.velocity, model.grid.cell_field(), forcing.fluxes(span))
+        tracers.commit()
+        yield booked
 
 
 def slice_of(length: float, count: int, depth: float, levels: int, periodic: bool) -> Grid:

@@ -5,10 +5,14 @@ from typing import Literal
 import numpy as np
 from numba import prange
 
+from lonlat.sphere import dot
 from stuhne.grid import Grid
+from stuhne.grid.columns import Columns, per_height
 from stuhne.grid.stencil import Stencil
-from stuhne.kernels.lanes import LANES, kernel, load, store
-from stuhne.operators.vectors import along_arm, reconstruct
+from stuhne.kernels.lanes import LANES, Block, above, below, inline, kernel, load, store, uniform
+from stuhne.operators.advecting import AdvectingFlow
+from stuhne.operators.differences import outflows
+from stuhne.operators.vertical import interfaces_below
 from stuhne.operators.vorticity import Vorticity
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.options import Options
@@ -46,54 +50,107 @@ class VortexForce:
     For U = V that is the vector-invariant form. For any V the first term is skew, the next two are
     skew together, and the last makes the vertical part skew. On one level under the rigid lid only
     the first is left, and it is Arakawa's Jacobian, which conserves enstrophy too.
+
+    None of it reaches beyond a column, and neither do Γ, Coriolis, vertical advection or the
+    grad-div terms. So one kernel applies them all, to the three outflows of each prism.
     """
 
     def __init__(self, grid: Grid, no_slip: bool):
-        self._stencil, self._vorticity = grid.stencil, Vorticity(grid, no_slip)
-        self._corners = grid.mesh.triangles.astype(np.uint32)
-        self._up = np.ascontiguousarray(grid.mesh.up)
-        self._advecting = grid.cell_field(3), grid.cell_field(), self._vorticity(grid.edge_field())
+        self._grid, self._vorticity = grid, Vorticity(grid, no_slip)
+        self._corners, arms = grid.mesh.triangles.astype(np.uint32), grid.mesh.side_arm
+        following = np.roll(arms, -1, axis=1)
+        turned = np.cross(grid.mesh.up[:, None], following)
+        #: ``[cell, product, side]``: an arm with itself, with the next, and with k × the next.
+        self._products = np.stack([dot(arms, each) for each in (arms, following, turned)], axis=1)
+        self._in_prisms = grid.cell_field()
 
     def prepare(self, advecting: Floats) -> None:
-        reconstruct(self._stencil, advecting, self._advecting[0], self._advecting[1])
-        self._vorticity(advecting)
+        levels = self._grid.stencil.cell_levels
+        _mean_of_corners(levels, self._corners, self._vorticity(advecting), self._in_prisms)
 
-    def add(self, vectors: Floats, divergence: Floats, on_sides: Floats) -> None:
-        geometry = self._stencil, self._corners, self._up
-        _add_vortex_force(*geometry, *self._advecting, vectors, divergence, on_sides)
+    def apply(
+        self,
+        advecting: AdvectingFlow,
+        coriolis: Floats,
+        grad_div: Floats,
+        u: Floats,
+        pressure: Floats,
+        adds: bool,
+        on_sides: Floats,
+    ) -> None:
+        """Write the line integrals of all those terms and of ∇p, or add them. p may be empty."""
+        geometry = self._grid.stencil, self._grid.prisms, self._products
+        flow = advecting.flow.u, advecting.flow.w, advecting.growth, self._in_prisms
+        _within_columns(*geometry, *flow, coriolis, grad_div, u, pressure, adds, on_sides)
 
 
 @kernel
-def _add_vortex_force(
+def _mean_of_corners(levels: Integers, corners: Integers, of_nodes: Floats, mean: Floats) -> None:
+    for c in prange(levels.size):
+        first, second, third = corners[c, 0], corners[c, 1], corners[c, 2]
+        for k in range(0, levels[c], LANES):
+            summed = load(of_nodes, first, k) + load(of_nodes, second, k) + load(of_nodes, third, k)
+            store(summed * (1 / 3), mean, c, k)
+
+
+@inline
+def _along_arms(products: Floats, c: int, a: Block, b: Block, z: Block) -> tuple[Block, ...]:
+    """Each arm's product with the vector that three outflows make."""
+    return (
+        products[c, 0, 0] * a + products[c, 1, 0] * b + products[c, 1, 2] * z,
+        products[c, 1, 0] * a + products[c, 0, 1] * b + products[c, 1, 1] * z,
+        products[c, 1, 2] * a + products[c, 1, 1] * b + products[c, 0, 2] * z,
+    )
+
+
+@kernel
+def _within_columns(
     stencil: Stencil,
-    corners: Integers,
-    up: Floats,
+    prisms: Columns,
+    products: Floats,
     advecting: Floats,
-    advecting_divergence: Floats,
+    w: Floats,
+    growth: Floats,
     vorticity: Floats,
-    vectors: Floats,
-    divergence: Floats,
+    coriolis: Floats,
+    grad_div: Floats,
+    u: Floats,
+    pressure: Floats,
+    adds: bool,
     on_sides: Floats,
 ) -> None:
-    for c in prange(divergence.shape[0]):
-        kx, ky, kz = up[c, 0], up[c, 1], up[c, 2]
-        for k in range(0, stencil.cell_levels[c], LANES):
-            mean_vorticity = (
-                load(vorticity, corners[c, 0], k)
-                + load(vorticity, corners[c, 1], k)
-                + load(vorticity, corners[c, 2], k)
-            ) * (1 / 3)
-            ux, uy, uz = load(vectors, 0, c, k), load(vectors, 1, c, k), load(vectors, 2, c, k)
-            vx, vy, vz = (
-                load(advecting, 0, c, k),
-                load(advecting, 1, c, k),
-                load(advecting, 2, c, k),
+    """By continuity, ½U ∇·V and a prism's own weight in the vertical part sum to ½U ``growth``."""
+    for c in prange(coriolis.size):
+        levels, zero = np.int64(stencil.cell_levels[c]), uniform(0.0)
+        a, b, z = outflows(stencil, u, c, 0)
+        a_over = b_over = z_over = zero
+        for k in range(0, levels, LANES):
+            a_next, b_next, z_next = outflows(stencil, u, c, min(k + LANES, (levels - 1) & -LANES))
+            per_depth, own = 0.5 * per_height(prisms, c, k), 0.5 * growth[c]
+            up, down = load(w, c, k) * per_depth, interfaces_below(w, c, k) * per_depth
+            va, vb, vz = outflows(stencil, advecting, c, k)
+            half = 0.5 * (a + b + z)
+            line = _along_arms(
+                products,
+                c,
+                own * a + up * above(a_over, a) - down * below(a, a_next) + half * va,
+                own * b + up * above(b_over, b) - down * below(b, b_next) + half * vb,
+                own * z + up * above(z_over, z) - down * below(z, z_next) + half * vz,
             )
-            of_u, of_v = 0.5 * load(divergence, c, k), 0.5 * load(advecting_divergence, c, k)
-            x = mean_vorticity * (ky * uz - kz * uy) + of_u * vx + of_v * ux
-            y = mean_vorticity * (kz * ux - kx * uz) + of_u * vy + of_v * uy
-            z = mean_vorticity * (kx * uy - ky * ux) + of_u * vz + of_v * uz
-            kinetic = 0.5 * (ux * vx + uy * vy + uz * vz)
+            of_flow = _along_arms(products, c, va, vb, vz)
+            kinetic = 0.5 * (of_flow[0] * a + of_flow[1] * b + of_flow[2] * z)
+            tension = 2.0 * grad_div[c] * half - kinetic
+            if pressure.size:
+                tension = tension - load(pressure, c, k)
+            absolute = coriolis[c] + load(vorticity, c, k)
+            turned = (
+                products[c, 2, 0] * b - products[c, 2, 2] * z,
+                products[c, 2, 1] * z - products[c, 2, 0] * a,
+                products[c, 2, 2] * a - products[c, 2, 1] * b,
+            )
             for side in range(3):
-                added = along_arm(stencil, c, side, x, y, z) - kinetic
-                store(load(on_sides, 3 * c + side, k) + added, on_sides, 3 * c + side, k)
+                value = line[side] + absolute * turned[side] + tension
+                if adds:
+                    value = value + load(on_sides, 3 * c + side, k)
+                store(value, on_sides, 3 * c + side, k)
+            a_over, b_over, z_over, a, b, z = a, b, z, a_next, b_next, z_next

@@ -7,13 +7,11 @@ from numba import prange
 
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.grid import Grid
-from stuhne.kernels.arithmetic import combine, scale
 from stuhne.kernels.lanes import LANES, above, if_wet, kernel, load, store, uniform
 from stuhne.physics.density.equation_of_state import EquationOfState
 from stuhne_base.arrays import Floats, Integers
 
 _DECIBARS_PER_METRE = REFERENCE_DENSITY * GRAVITY / 1e4
-_NUDGE = 1 / 16
 
 
 class Buoyancy:
@@ -59,27 +57,13 @@ class Buoyancy:
 
     def density_derivatives(self, tracers: Floats) -> Floats:
         """∂ρ/∂T and ∂ρ/∂S in each prism, by forward differences."""
-        derivatives, moved, here = (
-            self._derivatives,
-            self._grid.scratch[:2],
-            self.density_anomaly(tracers),
-        )
-        for which in range(2):
-            combine(1, tracers[which], _NUDGE, self._ones, moved[which])
-            scale(1, tracers[1 - which], moved[1 - which])
-            self._equation.anomaly(
-                self._levels, moved, self._at_centres, derivatives[which : which + 1]
-            )
-            combine(1 / _NUDGE, derivatives[which], -1 / _NUDGE, here, derivatives[which])
+        work, derivatives = self._grid.scratch[:3], self._derivatives
+        self._equation.derivatives(self._levels, tracers, self._at_centres, work, derivatives)
         return derivatives
 
     @cached_property
     def _derivatives(self) -> Floats:
         return self._grid.cell_field(2)
-
-    @cached_property
-    def _ones(self) -> Floats:
-        return 1.0 * self._grid.wet
 
     def stratification(self, tracers: Floats) -> Floats:
         """The squared buoyancy frequency N² on the top of each prism, in 1/s².

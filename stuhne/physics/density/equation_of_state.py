@@ -9,9 +9,13 @@ from numba import prange
 from numpy.typing import ArrayLike
 
 from stuhne.constants import REFERENCE_DENSITY
+from stuhne.kernels.arithmetic import combine, scale
 from stuhne.kernels.lanes import LANES, kernel, load, store
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.options import Options, Unit, option
+
+#: The step of the differences that give the derivatives of density.
+NUDGE = 1 / 16
 
 
 def from_conservative(temperature: Floats, salinity: Floats) -> tuple[Floats, Floats]:
@@ -51,6 +55,22 @@ class EquationOfState(Options):
     @abstractmethod
     def anomaly(self, levels: Integers, tracers: Floats, pressures: Floats, result: Floats) -> None:
         """ρ − ρ₀ in the wet prisms, for each profile of ``pressures[which, level]`` in dbar."""
+
+    def derivatives(
+        self, levels: Integers, tracers: Floats, pressures: Floats, work: Floats, result: Floats
+    ) -> None:
+        """∂ρ/∂T and ∂ρ/∂S by forward differences, at one profile of pressure.
+
+        ``work`` is three fields of zeros where dry, and is left so.
+        """
+        moved, here = work[:2], work[2:3]
+        self.anomaly(levels, tracers, pressures, here)
+        for which in range(2):
+            scale(1, tracers[:2], moved)
+            moved[which] += NUDGE
+            self.anomaly(levels, moved, pressures, result[which : which + 1])
+            combine(1 / NUDGE, result[which], -1 / NUDGE, here, result[which])
+        moved[:] = here[:] = 0
 
     def density(self, temperature: ArrayLike, salinity: ArrayLike, pressure: float) -> Floats:
         """Density in kg/m³, from its own temperature (°C) and salinity, and sea pressure (dbar)."""

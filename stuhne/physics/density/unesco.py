@@ -17,7 +17,7 @@ from stuhne.kernels.lanes import (
     store,
     uniform,
 )
-from stuhne.physics.density.equation_of_state import EquationOfState
+from stuhne.physics.density.equation_of_state import NUDGE, EquationOfState
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.options import option
 
@@ -73,6 +73,11 @@ class UnescoEquationOfState(EquationOfState):
     def anomaly(self, levels: Integers, tracers: Floats, pressures: Floats, result: Floats) -> None:
         _unesco(levels, tracers, _TABLES[self.temperature], pressures, result)
 
+    def derivatives(
+        self, levels: Integers, tracers: Floats, pressures: Floats, work: Floats, result: Floats
+    ) -> None:
+        _differences(levels, tracers, _TABLES[self.temperature], pressures, result)
+
 
 @inline
 def _polynomial(table: Floats, row: int, degree: int, t: Block) -> Block:
@@ -82,30 +87,50 @@ def _polynomial(table: Floats, row: int, degree: int, t: Block) -> Block:
     return value
 
 
+@inline
+def _terms(table: Floats, t: Block, s: Block) -> tuple[Block, Block, Block, Block]:
+    """The density at the surface, and the bulk modulus's coefficients of 1, p and p²."""
+    # Centred advection can undershoot to S < 0 in brackish water. S^1.5 goes on as an odd function
+    # there, which leaves the salinity itself alone.
+    root = square_root(choose(s, 0.0, 0.0 - s, s))
+    surface = _polynomial(table, 0, 5, t) + s * (
+        _polynomial(table, 1, 4, t) + root * _polynomial(table, 2, 2, t) + _SALINITY_SQUARED * s
+    )
+    constant = _polynomial(table, 3, 4, t) + s * (
+        _polynomial(table, 4, 3, t) + root * _polynomial(table, 5, 2, t)
+    )
+    linear = _polynomial(table, 6, 3, t) + s * (_polynomial(table, 7, 2, t) + root * table[8, 0])
+    return surface, constant, linear, _polynomial(table, 9, 2, t) + s * _polynomial(table, 10, 2, t)
+
+
+@inline
+def _density(terms: tuple[Block, Block, Block, Block], decibars: Block) -> Block:
+    bar = 0.1 * decibars
+    modulus = terms[1] + bar * (terms[2] + bar * terms[3])
+    return terms[0] * modulus / (modulus - bar)
+
+
 @kernel
 def _unesco(
     levels: Integers, tracers: Floats, table: Floats, pressures: Floats, result: Floats
 ) -> None:
     for c in prange(levels.size):
         for k in range(0, levels[c], LANES):
-            t, s = load(tracers, 0, c, k), load(tracers, 1, c, k)
-            # Centred advection can undershoot to S < 0 in brackish water. S^1.5 goes on as an odd
-            # function there, which leaves the salinity itself alone.
-            root = square_root(choose(s, 0.0, 0.0 - s, s))
-            surface = _polynomial(table, 0, 5, t) + s * (
-                _polynomial(table, 1, 4, t)
-                + root * _polynomial(table, 2, 2, t)
-                + _SALINITY_SQUARED * s
-            )
-            constant = _polynomial(table, 3, 4, t) + s * (
-                _polynomial(table, 4, 3, t) + root * _polynomial(table, 5, 2, t)
-            )
-            linear = _polynomial(table, 6, 3, t) + s * (
-                _polynomial(table, 7, 2, t) + root * table[8, 0]
-            )
-            quadratic = _polynomial(table, 9, 2, t) + s * _polynomial(table, 10, 2, t)
+            terms = _terms(table, load(tracers, 0, c, k), load(tracers, 1, c, k))
             for which in range(pressures.shape[0]):
-                bar = 0.1 * load(pressures, which, k)
-                modulus = constant + bar * (linear + bar * quadratic)
-                density = surface * modulus / (modulus - bar)
+                density = _density(terms, load(pressures, which, k))
                 store(density - REFERENCE_DENSITY, result, which, c, k)
+
+
+@kernel
+def _differences(
+    levels: Integers, tracers: Floats, table: Floats, pressures: Floats, result: Floats
+) -> None:
+    for c in prange(levels.size):
+        for k in range(0, levels[c], LANES):
+            t, s, p = load(tracers, 0, c, k), load(tracers, 1, c, k), load(pressures, 0, k)
+            here = _density(_terms(table, t, s), p)
+            saltier = (_density(_terms(table, t, s + NUDGE), p) - here) * (1 / NUDGE)
+            warmer = (_density(_terms(table, t + NUDGE, s), p) - here) * (1 / NUDGE)
+            store(warmer, result, 0, c, k)
+            store(saltier, result, 1, c, k)

@@ -35,11 +35,15 @@ from stuhne.kernels.lanes import (
     uniform,
 )
 from stuhne.operators.differences import side_share
+from stuhne.operators.fluxes import Fluxes
 from stuhne.operators.vertical import interfaces_below, jump, jump_below
 from stuhne.roles import LateralFlux, TracerTendency
 from stuhne.step import Step, Tendencies
-from stuhne_base.arrays import Floats, Integers
+from stuhne_base.arrays import Floats
 from stuhne_base.options import Diffusivity, Length, option
+
+#: Within this share of a tracer's size, a new extreme is round-off and limits nothing.
+_ROUND_OFF = 1e-14
 
 
 class GentMcWilliamsRedi(Component):
@@ -58,6 +62,11 @@ class GentMcWilliamsRedi(Component):
         4e-3, "The isoneutral slope S above which GM and Redi are tapered.", gt=0, le=0.1
     )
     eddy_radius: Length = option(4e4, "Near the surface S is at most the depth over this.", ge=0)
+    bounded: bool = option(
+        False,
+        "Whether to limit their fluxes so that they make no new extreme. Temperature and salinity "
+        "share one factor on each boundary, so Redi still moves no density.",
+    )
 
     when_unstable: ClassVar[str] = (
         "the eddies are unstable here with steps over {step}. "
@@ -80,31 +89,40 @@ class GentMcWilliamsRedi(Component):
 class _EddyFluxes(TracerTendency):
     def __init__(self, settings: GentMcWilliamsRedi, model: Ocean):
         super().__init__(settings, model)
-        grid, stencil = self.grid, self.grid.stencil
+        grid = self.grid
         self._diffusivities = settings.isopycnal_diffusivity, settings.thickness_diffusivity
         spacing, depths = np.append(grid.spacing, 1), np.append(0, np.cumsum(grid.prisms.thickness))
         per_limit = np.maximum(1 / settings.steepest, settings.eddy_radius / np.maximum(depths, 1))
         self._of_interfaces = np.array([1 / spacing, per_limit])
-        own = np.arange(3 * len(grid.mesh)).reshape(-1, 3)
-        twins = stencil.edge_sides[stencil.side_edge].sum(axis=-1, dtype=int) - own
-        self._twins = np.where(stencil.side_levels > 0, twins, own).astype(np.uint32)
-        self._fluxes = grid.cell_field(6).reshape(2, -1, grid.width), grid.cell_field(2)
-        self._released = np.zeros(len(grid.mesh))
+        self._fluxes, self._released = Fluxes(grid), np.zeros(len(grid.mesh))
+        #: On the interfaces: Redi's κs² as a coupling, GM's release, and the limiter's share.
+        self._stiff, self._release, self._kept = grid.cell_field(3)
 
     def add_tendencies(self, tendencies: Tendencies, tracers: Floats, step: Step) -> None:
-        """Redi's κs² is stiff, so it joins the coupling, which acts on the change alone.
+        """Redi's κs² is stiff, so it joins the coupling too, which makes it backward Euler.
 
         That keeps the step stable, and still leaves density as it was.
         """
-        geometry = self.grid.stencil, self.grid.prisms
+        grid, fluxes, bounded = self.grid, self._fluxes, self.settings.bounded
         redi, gm = (tendencies.half_step * each for each in self._diffusivities)
-        common = *geometry, self._of_interfaces, redi, gm, tracers, step.density_derivatives
+        geometry = grid.stencil, grid.prisms, grid.mesh.area, self._of_interfaces
+        active = redi, gm, tracers, step.density_derivatives
+        results = fluxes.on_sides, fluxes.on_interfaces, self._stiff, self._release
+        per_area, everything = 1 / grid.mesh.area, self._kept[:0]
         for first in range(0, len(tracers), 2):
-            pair, implicit = slice(first, first + 2), (first == 0, tendencies.coupling)
-            _triads(*common, tracers[pair], *self._fluxes, *implicit, self._released)
-            _diverge(*geometry, self._twins, *self._fluxes, tendencies.loss[pair])
-        released = self.grid.cell_area @ self._released
-        step.book_total(POTENTIAL_ENERGY, "eddies", -2 * GRAVITY * released)
+            pair, loss = tracers[first : first + 2], tendencies.loss[first : first + 2]
+            kept = self._kept if bounded else everything
+            _triads(*geometry, *active, pair, kept if first else everything, *results)
+            if bounded:
+                # The loss is that of half a step, and vertical diffusion may use half of the room.
+                fluxes.find_room(pair, pair, 4 * per_area, diagonal=True, slack=_ROUND_OFF)
+                fluxes.add_limited_outflow(per_area, loss, loss, None if first else kept)
+            else:
+                fluxes.add_outflow(per_area, loss)
+            implicit = everything if first else tendencies.coupling
+            on_interfaces = kept, self._stiff, self._release
+            _diffuse_steeply(grid.prisms, *on_interfaces, pair, loss, implicit, self._released)
+        step.book_total(POTENTIAL_ENERGY, "eddies", -2 * GRAVITY * grid.cell_area @ self._released)
 
     def lateral_fluxes(self) -> dict[str, LateralFlux]:
         """GM's skew flux, with the eddy-induced flow that is equal to it, and Redi's diffusion."""
@@ -135,22 +153,26 @@ def _tapered(
 def _triads(
     stencil: Stencil,
     prisms: Columns,
+    area: Floats,
     of_interfaces: Floats,
     redi: float,
     gm: float,
     active: Floats,
     density_derivatives: Floats,
     pair: Floats,
+    kept: Floats,
     on_sides: Floats,
     on_interfaces: Floats,
-    couples: bool,
-    coupling: Floats,
-    released: Floats,
+    stiff: Floats,
+    release: Floats,
 ) -> None:
-    """The fluxes out of each side from its own prism's triads, and up through each interface."""
+    """The fluxes out of each side from its own prism's triads, and up through each interface.
+
+    The second lacks the term in κs², and is cut to the share ``kept`` unless that is empty.
+    """
     heat, salt, first, second = active[0], active[1], pair[0], pair[1]
-    for c in prange(released.size):
-        power = over_first = over_second = over_stiff = uniform(0.0)
+    for c in prange(area.size):
+        over_first = over_second = over_stiff = over_power = uniform(0.0)
         for k in range(0, stencil.cell_levels[c], LANES):
             by_heat, by_salt = (
                 load(density_derivatives, 0, c, k),
@@ -169,72 +191,90 @@ def _triads(
                 jump_below(second, c, k) * per_down,
             )
             rise_first = rise_second = sink_first = sink_second = uniform(0.0)
-            stiff_up = stiff_down = uniform(0.0)
+            stiff_up = stiff_down = power_up = power_down = uniform(0.0)
             for side in range(3):
                 n, per_distance = (
                     stencil.side_neighbour[c, side],
                     stencil.inverse_distance[stencil.side_edge[c, side]],
                 )
-                quarter = 0.25 * height(prisms, c, k) * side_share(stencil, c, side, k)
+                length = area[c] * abs(stencil.outflow[c, side])
+                quarter = 0.25 * length * height(prisms, c, k) * side_share(stencil, c, side, k)
                 quarter = if_wet(k, stencil.side_levels[c, side], quarter, 0.0)
-                across = per_distance * (
-                    by_heat * (load(heat, n, k) - load(heat, c, k))
-                    + by_salt * (load(salt, n, k) - load(salt, c, k))
+                denser = by_heat * (load(heat, n, k) - load(heat, c, k)) + by_salt * (
+                    load(salt, n, k) - load(salt, c, k)
                 )
+                across = per_distance * denser
                 up = _tapered(across, stable_up, load(of_interfaces, 1, k), quarter)
                 down = _tapered(across, stable_down, load(of_interfaces, 1, k + 1), quarter)
-                of_first = per_distance * (load(first, n, k) - load(first, c, k))
-                of_second = per_distance * (load(second, n, k) - load(second, c, k))
-                level = redi * (up[0] + down[0])
+                of_first = load(first, n, k) - load(first, c, k)
+                of_second = load(second, n, k) - load(second, c, k)
+                level = redi * per_distance * (up[0] + down[0])
                 tilted = (redi - gm) * (up[1] * first_up + down[1] * first_down)
                 store(tilted - level * of_first, on_sides, 0, 3 * c + side, k)
                 tilted = (redi - gm) * (up[1] * second_up + down[1] * second_down)
                 store(tilted - level * of_second, on_sides, 1, 3 * c + side, k)
 
-                area = abs(stencil.outflow[c, side]) / per_distance  # ℓd over the triangle's
-                upper, lower = area * up[1], area * down[1]
-                rise_first, rise_second = (
-                    rise_first + upper * of_first,
-                    rise_second + upper * of_second,
+                rise_first, sink_first = (
+                    rise_first + up[1] * of_first,
+                    sink_first + down[1] * of_first,
                 )
-                sink_first, sink_second = (
-                    sink_first + lower * of_first,
-                    sink_second + lower * of_second,
-                )
-                stiff_up, stiff_down = stiff_up + area * up[2], stiff_down + area * down[2]
-                power = power + (upper + lower) * across
-            stiff = redi * (stiff_up + above(over_stiff, stiff_down))
-            skew = (redi + gm) * (rise_first + above(over_first, sink_first))
-            store((stiff * first_up - skew) * per_up, on_interfaces, 0, c, k)
-            skew = (redi + gm) * (rise_second + above(over_second, sink_second))
-            store((stiff * second_up - skew) * per_up, on_interfaces, 1, c, k)
-            if couples:
-                store(load(coupling, c, k) + 2.0 * stiff * per_up * per_up, coupling, c, k)
-            over_first, over_second, over_stiff = sink_first, sink_second, stiff_down
-        released[c] = gm * total(power)
+                rise_second = rise_second + up[1] * of_second
+                sink_second = sink_second + down[1] * of_second
+                power_up, power_down = power_up + up[1] * denser, power_down + down[1] * denser
+                distance = 1 / per_distance
+                stiff_up, stiff_down = stiff_up + distance * up[2], stiff_down + distance * down[2]
+            skew = -(redi + gm) * per_up
+            if kept.size:
+                skew = skew * load(kept, c, k)
+            store(skew * (rise_first + above(over_first, sink_first)), on_interfaces, 0, c, k)
+            store(skew * (rise_second + above(over_second, sink_second)), on_interfaces, 1, c, k)
+            steep = (stiff_up + above(over_stiff, stiff_down)) * per_up * per_up
+            store(redi / area[c] * steep, stiff, c, k)
+            store(gm / area[c] * (power_up + above(over_power, power_down)), release, c, k)
+            over_first, over_second = sink_first, sink_second
+            over_stiff, over_power = stiff_down, power_down
 
 
 @kernel
-def _diverge(
-    stencil: Stencil,
+def _diffuse_steeply(
     prisms: Columns,
-    twins: Integers,
-    on_sides: Floats,
-    on_interfaces: Floats,
-    sink: Floats,
+    kept: Floats,
+    stiff: Floats,
+    release: Floats,
+    pair: Floats,
+    loss: Floats,
+    coupling: Floats,
+    released: Floats,
 ) -> None:
-    first, second = on_interfaces[0], on_interfaces[1]
-    for c in prange(twins.shape[0]):
-        for k in range(0, stencil.cell_levels[c], LANES):
-            for which in range(2):
-                below = interfaces_below(second, c, k) if which else interfaces_below(first, c, k)
-                lost = load(on_interfaces, which, c, k) - below
-                for side in range(3):
-                    out = load(on_sides, which, 3 * c + side, k) - load(
-                        on_sides, which, twins[c, side], k
-                    )
-                    lost = lost + abs(stencil.outflow[c, side]) * out
-                store(load(sink, which, c, k) + lost * per_height(prisms, c, k), sink, which, c, k)
+    """Add the term in κs² to a pair's loss, and to the coupling; and sum what GM releases.
+
+    Each interface's part is cut to the share ``kept``. That and the coupling may be empty.
+    """
+    one, other = pair[0], pair[1]
+    for c in prange(released.size):
+        power = over_first = over_second = uniform(0.0)
+        for k in range(0, prisms.levels[c], LANES):
+            share = load(kept, c, k) if kept.size else uniform(1.0)
+            power = power + share * load(release, c, k)
+            if coupling.size:
+                store(load(coupling, c, k) + 2.0 * share * load(stiff, c, k), coupling, c, k)
+            below = interfaces_below(stiff, c, k)
+            if kept.size:
+                below = below * interfaces_below(kept, c, k)
+            first, second = below * jump_below(one, c, k), below * jump_below(other, c, k)
+            per_depth = per_height(prisms, c, k)
+            store(
+                load(loss, 0, c, k) + (above(over_first, first) - first) * per_depth, loss, 0, c, k
+            )
+            store(
+                load(loss, 1, c, k) + (above(over_second, second) - second) * per_depth,
+                loss,
+                1,
+                c,
+                k,
+            )
+            over_first, over_second = first, second
+        released[c] = total(power)
 
 
 @kernel

@@ -8,6 +8,7 @@ from stuhne.grid.columns import Columns, per_height
 from stuhne.grid.stencil import Stencil
 from stuhne.kernels.lanes import LANES, kernel, load, store
 from stuhne.operators.differences import divergence
+from stuhne.operators.forces import NodeStress, along_edge
 from stuhne.operators.vorticity import Vorticity
 from stuhne_base.arrays import Floats, Integers
 
@@ -23,7 +24,7 @@ class CurlViscosity:
         self._own_share = np.bincount(corners, grid.cells.own.repeat(3)) / np.bincount(corners)
         self.of_cells: Floats = viscosity.mean(axis=1)
         self._ends = mesh.edges.nodes[: mesh.edges.interior].astype(np.uint32)
-        self._weights = mesh.edge_distance / mesh.edge_length
+        self._inverse_length = 1 / mesh.edge_length
         # The stress on a node acts over the thinnest of the sides that meet there.
         self._heights = np.tile(grid.sides.thickness, (len(mesh.nodes), 1))
         if grid.sides.factors.size:
@@ -32,18 +33,22 @@ class CurlViscosity:
             np.minimum.at(thinnest, self._ends, heights[:, None])
             self._heights = np.where(np.isinf(thinnest), 0, thinnest)
         self._heights *= self._of_nodes[:, None]
+        self._volumes = self._own_share[:, None] * self._heights * self._vorticity.area
+
+    def stress(self, u: Floats) -> NodeStress:
+        """νζ times its thickness, until the next call."""
+        return NodeStress(self._vorticity(u, self._heights), self._ends, self._inverse_length)
 
     def add(self, u: Floats, on_sides: Floats, factor: Floats | float = 1.0) -> None:
         """Add it to the line integrals of Γ⁻¹, with a ``factor`` on ν at each ``[node, level]``."""
-        grid, stress = self._grid, self._vorticity(u)
-        stress *= self._heights
-        stress *= factor
-        _add_curl(grid.stencil, grid.sides, self._ends, self._weights, stress, on_sides)
+        grid, stress = self._grid, self.stress(u)
+        stress.values[:] *= factor
+        _add_curl(grid.stencil, grid.sides, stress, on_sides)
 
     def dissipation(self, u: Floats, factor: Floats | float = 1.0) -> float:
         """This rank's part of the volume integral of νζ²."""
-        enstrophy = self._vorticity.area * self._vorticity(u) ** 2
-        return float(self._own_share @ (factor * self._heights * enstrophy).sum(axis=1))
+        vorticity, weights = self._vorticity(u), self._volumes * factor
+        return float(np.einsum("nk,nk,nk->", weights, vorticity, vorticity))
 
 
 class Laplacian:
@@ -73,21 +78,12 @@ class Laplacian:
 
 
 @kernel
-def _add_curl(
-    stencil: Stencil,
-    sides: Columns,
-    ends: Integers,
-    weights: Floats,
-    stress: Floats,
-    on_sides: Floats,
-) -> None:
-    for e in prange(ends.shape[0]):
-        side = stencil.edge_sides[e, 0]
-        for k in range(0, stencil.edge_levels[e], LANES):
-            start = load(stress, ends[e, 0], k)
-            end = load(stress, ends[e, 1], k)
-            force = weights[e] * per_height(sides, e, k) * (end - start)
-            store(load(on_sides, side, k) + force, on_sides, side, k)
+def _add_curl(stencil: Stencil, sides: Columns, stress: NodeStress, on_sides: Floats) -> None:
+    for e in prange(sides.levels.size):
+        side, distance = stencil.edge_sides[e, 0], 1 / stencil.inverse_distance[e]
+        for k in range(0, sides.levels[e], LANES):
+            force = per_height(sides, e, k) * along_edge(stress, sides.levels[e], e, k)
+            store(load(on_sides, side, k) + distance * force, on_sides, side, k)
 
 
 @kernel
