@@ -22,8 +22,9 @@ from stuhne.components import (
 from stuhne.physics.regions import contains
 from stuhne.physics.surface.restoring import Overshoot, TopRestoring
 from stuhne.roles import ColumnAdjustment, TracerTendency
+from stuhne.solvers.tridiagonal import Tridiagonal
 from stuhne.step import Step, Tendencies, index_of
-from stuhne_base.arrays import Floats
+from stuhne_base.arrays import Flags, Floats
 from stuhne_base.notices import notify
 from stuhne_base.options import Options, Speed, option
 
@@ -101,6 +102,9 @@ class _Passive(TracerTendency, ColumnAdjustment):
             model, self._name, THROUGH_SURFACE, rate * self._inside, piston * self._inside
         )
         self._restored_to = tracer.surface if tracer.is_restored else None
+        self._hold = None
+        if tracer.surface is not None and not tracer.is_restored:
+            self._hold = _Hold(model, self._name, tracer.surface, self._inside)
 
     def add_tendencies(self, tendencies: Tendencies, tracers: Floats, step: Step) -> None:
         if self._tracer.growth:
@@ -108,14 +112,58 @@ class _Passive(TracerTendency, ColumnAdjustment):
         if self._restored_to is not None:
             self._overshoot.check(step)
             self._restoring.add(tendencies, tracers, self._restored_to)
+        if self._hold:
+            self._hold.begin(tendencies, tracers, step, self._tracer.growth)
 
     def book_implicit(self, middle: Floats, step: Step) -> None:
         if self._restored_to is not None:
             self._restoring.book(middle, step, self._restored_to)
+        if self._hold:
+            self._hold.respond(middle)
 
     def adjust(self, tracers: Floats, step: Step) -> None:
-        if self._tracer.surface is not None and not self._tracer.is_restored:
-            top = tracers[index_of(self.model, self._name), :, 0]
-            held = np.where(self._inside, self._tracer.surface, top)
-            step.book_change(self._name, THROUGH_SURFACE, held - top)
-            top[:] = held
+        if self._hold:
+            self._hold.apply(tracers, step)
+
+
+class _Hold:
+    """A value of the top level, as the boundary condition of a tracer's implicit vertical solve.
+
+    Let x be the tracer after a solve with nothing held, and z what the same solve makes of a source
+    in the top level. Then x + z (value − x₀)/z₀ solves it with the one surface flux that leaves
+    the top level at its value. That is the limit of ever faster restoring, without the round-off
+    of a huge rate times a tiny misfit.
+    """
+
+    def __init__(self, model: Ocean, tracer: str, value: float, inside: Flags):
+        self._grid, self._tracer, self._which = model.grid, tracer, index_of(model, tracer)
+        self._value, self._inside = value, inside
+        self._solver, self._correction = Tridiagonal(model.grid.prisms), model.grid.cell_field(1)
+
+    def begin(self, tendencies: Tendencies, tracers: Floats, step: Step, growth: float) -> None:
+        """Take the held prisms' growth out at once, so that no flow carries it from them."""
+        self._tendencies, self._start = tendencies, tracers[self._which, :, 0].copy()
+        taken = growth * self._inside
+        tendencies.loss[self._which, :, 0] += tendencies.half_step * taken
+        step.book_change(self._tracer, THROUGH_SURFACE, -step.duration * taken)
+
+    def respond(self, middle: Floats) -> None:
+        """Find the correction, once all the terms are summed and while the levels are theirs."""
+        terms, z = self._tendencies, self._correction
+        self._solver.factorise(1 + terms.damping[self._which], terms.coupling, np.ones(z.shape[1]))
+        z[:] = 0
+        z[0, :, 0] = 1
+        self._solver.solve(z)
+        misfit = self._value - (2 * middle[self._which, :, 0] - self._start)
+        z *= (self._inside * misfit / z[0, :, 0])[:, None]
+        self._grid.cells.exchange(*z)
+
+    def apply(self, tracers: Floats, step: Step) -> None:
+        """Add it. The top level also loses what a sponge has put there since the solve."""
+        grid, tracer, (change,) = self._grid, tracers[self._which], self._correction
+        held = np.where(self._inside, self._value, tracer[:, 0])
+        change[:, 0] = held - tracer[:, 0]
+        tracer += change
+        tracer[:, 0] = held
+        as_if_in_top = grid.prisms.over_depth(change) / grid.top_thickness
+        step.book_change(self._tracer, THROUGH_SURFACE, as_if_in_top)
