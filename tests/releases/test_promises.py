@@ -14,6 +14,8 @@ import stuhne
 HERE = Path(__file__).parent
 RELEASES = sorted(HERE.glob("v*"))
 FOLDERS = [path.parent for release in RELEASES for path in sorted(release.glob("*/run.toml"))]
+#: Results that a release had too high. The first let the top level age during each step.
+TOO_HIGH = {"v1": ("age_content", "age_through_surface")}
 
 _spec = spec_from_file_location("record", HERE / "record.py")
 record = module_from_spec(_spec)
@@ -68,6 +70,8 @@ def test_a_released_folder_plots_exports_and_resumes_as_its_release_would(folder
     for name, value in expected["diagnostics"].items():
         if name.endswith("_residual"):
             assert found[name] < 1e-10, name
+        elif name in TOO_HIGH.get(folder.parent.name, ()):
+            assert found[name] < value, name
         elif not name.endswith("_iterations"):
             work = abs(found.get("kinetic_energy", 0)) * name.startswith("work_")
             assert found[name] == pytest.approx(value, rel=1e-7, abs=1e-9 * work or 1e-12), name
