@@ -20,6 +20,10 @@ from stuhne.verification.checks import Check
 from stuhne_base.arrays import Floats
 
 _SNAPSHOT_DAYS = (100.0, 104.5, 106.5, 108.5)
+#: In the paper the eddies saturate after about 20 days, and the sea is quiescent after two years,
+#: which is taken to mean a tenth of the largest K. Friction removes the small scales first, so in
+#: between K lies under the exponential that joins the two.
+_SATURATION_DAY, _QUIESCENT_DAY, _QUIESCENT = 20, 730, 0.1
 
 #: Temperature, and eastward and northward velocity.
 Snapshot = tuple[Floats, Floats, Floats]
@@ -82,7 +86,7 @@ def density_front(full: bool, path: Path) -> Iterator[Check]:
     yield Check(
         f"K on day {days[-1]:g} ÷ largest K",
         kinetic[-1] / kinetic.max(),
-        high=0.1 if full else 1,
+        high=_QUIESCENT ** ((days[-1] - _SATURATION_DAY) / (_QUIESCENT_DAY - _SATURATION_DAY)),
     )
     yield Check(
         "residual of the energy budget", simulation.summary()["energy_budget_residual"], high=1e-4
