@@ -1,33 +1,82 @@
 """The tidal potential."""
 
 from collections.abc import Sequence
-from typing import Literal
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
+import cftime
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
+from forcing.calendar import DAY, Clock
 from meshgen import Mesh
 from stuhne.components import KINETIC_ENERGY, BudgetLine, Component, Ocean, Process
 from stuhne.roles import MomentumTerm
 from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
 from stuhne_base.options import option
 
 _STEPS_A_TIDE = 24
-#: Period in hours, amplitude of the equilibrium tide in metres, and 1 + k − h of the solid Earth.
+#: A record that tells the constituents apart well gives a fit whose condition number is under 2.
+_WORST_CONDITION = 100
+_REAL_CALENDARS = "standard", "proleptic_gregorian", "julian"
+_J2000 = cftime.datetime(2000, 1, 1, 12, calendar="standard")
+#: In degrees at noon UT on 1 January 2000, and in degrees a day: the mean solar time T at
+#: Greenwich from midnight, and the mean longitudes s of the Moon, h of the Sun, p of the Moon's
+#: perigee and N of its ascending node.
+_ANGLES = np.array(
+    [
+        (180.0, 360.0),
+        (218.3165, 13.17639648),
+        (280.4665, 0.98564736),
+        (83.3532, 0.11140352),
+        (125.0445, -0.05295376),
+    ]
+)
+
+
+class Constituent(NamedTuple):
+    """A constituent, whose equilibrium tide at Greenwich goes as f cos(V + u)."""
+
+    hours: float
+    #: The amplitude of the equilibrium tide in metres, and 1 + k − h of the solid Earth.
+    amplitude: float
+    elasticity: float
+    #: The multiples of T, s, h, p and 90° in the argument V, in Doodson's convention.
+    argument: tuple[int, int, int, int, int]
+    #: The a by n in the nodal factor f exp(iu) = 1 + Σ a exp(inN).
+    nodal: dict[int, float]
+
+
+_LIKE_M2, _LIKE_O1 = {1: -0.0373, 2: 0.0005}, {1: 0.1886, 2: -0.0058}
+_OF_K2, _OF_K1 = {-2: 0.0324, -1: 0.2980, 1: -0.0128}, {-2: -0.0029, -1: 0.1356, 1: -0.0198}
 CONSTITUENTS = {
-    "M2": (12.4206012, 0.242334, 0.693),
-    "S2": (12.0, 0.112743, 0.693),
-    "N2": (12.6583475, 0.046397, 0.693),
-    "K2": (11.9672361, 0.030684, 0.693),
-    "K1": (23.9344721, 0.141565, 0.736),
-    "O1": (25.8193387, 0.100661, 0.695),
-    "P1": (24.0658877, 0.046848, 0.706),
-    "Q1": (26.8683567, 0.019273, 0.695),
+    "M2": Constituent(12.4206012, 0.242334, 0.693, (2, -2, 2, 0, 0), _LIKE_M2),
+    "S2": Constituent(12.0, 0.112743, 0.693, (2, 0, 0, 0, 0), {}),
+    "N2": Constituent(12.6583475, 0.046397, 0.693, (2, -3, 2, 1, 0), _LIKE_M2),
+    "K2": Constituent(11.9672361, 0.030684, 0.693, (2, 0, 2, 0, 0), _OF_K2),
+    "K1": Constituent(23.9344721, 0.141565, 0.736, (1, 0, 1, 0, 1), _OF_K1),
+    "O1": Constituent(25.8193387, 0.100661, 0.695, (1, -2, 1, 0, -1), _LIKE_O1),
+    "P1": Constituent(24.0658877, 0.046848, 0.706, (1, 0, -1, 0, -1), {}),
+    "Q1": Constituent(26.8683567, 0.019273, 0.695, (1, -3, 1, 1, -1), _LIKE_O1),
 }
 
 
+@lru_cache(8)
+def _days_since_2000(clock: Clock) -> float:
+    """The days from the epoch of the angles to the time zero of a clock, whose dates are in UT."""
+    if not clock.start or clock.calendar not in _REAL_CALENDARS:
+        lacking = f"the {clock.calendar} calendar has other days" if clock.start else "it has none"
+        raise InputError(
+            f"physics.tides.astronomical needs the run's real dates, and {lacking}. Give "
+            'time.start with time.calendar = "standard", or turn astronomical off.'
+        )
+    return float(clock.date(0).toordinal(fractional=True) - _J2000.toordinal(fractional=True))
+
+
 class Tides(Component):
-    """The equilibrium tide, with every constituent high at Greenwich as the run starts."""
+    """The equilibrium tide: that of the run's dates, or one that starts high at Greenwich."""
 
     constituents: tuple[Literal["M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1"], ...] = Field(
         ("M2",),
@@ -37,27 +86,80 @@ class Tides(Component):
     self_attraction: float = option(
         0.09, "The share of the sea level that attraction and loading offset.", ge=0, lt=1
     )
+    astronomical: bool = option(
+        False,
+        "Whether the phases and the 18.6-year nodal factors are those of the run's dates, in UT. "
+        "That needs time.start and a real calendar. Otherwise all the phases start at zero.",
+    )
 
     @property
     def frequencies(self) -> Floats:
         """ω of each constituent, in 1/s."""
-        return np.array([2 * np.pi / (3600 * CONSTITUENTS[name][0]) for name in self.constituents])
+        return np.array(
+            [2 * np.pi / (3600 * CONSTITUENTS[name].hours) for name in self.constituents]
+        )
 
     def amplitudes(self, mesh: Mesh) -> Floats:
-        """Complex ``[constituent, triangle]``: the height is the real part of this × exp(iωt)."""
+        """Complex ``[constituent, triangle]``: the height is the real part of this × its phasor."""
         longitude, latitude = np.radians(mesh.lonlat)
         semidiurnal = np.cos(latitude) ** 2 * np.exp(2j * longitude)
         diurnal = np.sin(2 * latitude) * np.exp(1j * longitude)
         rows = [CONSTITUENTS[name] for name in self.constituents]
         return np.array(
-            [a * love * (diurnal if hours > 20 else semidiurnal) for hours, a, love in rows]
+            [
+                each.amplitude * each.elasticity * (diurnal if each.hours > 20 else semidiurnal)
+                for each in rows
+            ]
         )
+
+    def phasors(self, clock: Clock, times: ArrayLike) -> Floats:
+        """Complex ``[..., constituent]`` at times of a run: f exp(i(V + u)), or else exp(iωt)."""
+        times = np.asarray(times, dtype=float)[..., None]
+        if not self.astronomical:
+            return np.exp(1j * (times + clock.offset) * self.frequencies)
+        days = _days_since_2000(clock) + times / DAY
+        *angles, node = np.moveaxis(np.radians(_ANGLES[:, 0] + days * _ANGLES[:, 1]), -1, 0)
+        found = []
+        for name in self.constituents:
+            each = CONSTITUENTS[name]
+            terms = zip(each.argument, [*angles, np.pi / 2], strict=True)
+            nodal = 1 + sum(size * np.exp(1j * n * node) for n, size in each.nodal.items())
+            found.append(nodal * np.exp(1j * sum(n * angle for n, angle in terms)))
+        return np.stack(found, axis=-1)
+
+    def analyse(self, clock: Clock, times: ArrayLike, heights: ArrayLike) -> tuple[Floats, Floats]:
+        """The amplitude H and the Greenwich phase lag G in degrees, each ``[constituent, ...]``.
+
+        They are the least-squares fit of a mean plus Σ f H cos(V + u − G) to a run's
+        ``heights[time, ...]``. The record must span a beat of each two constituents.
+        """
+        times, heights = np.asarray(times, dtype=float), np.asarray(heights, dtype=float)
+        if times.ndim != 1 or heights.shape[:1] != times.shape:
+            raise InputError(
+                "Tidal analysis needs a list of times, and heights[time, ...] at each."
+            )
+        beat = 2 * np.pi / np.diff(np.sort([0, *set(self.frequencies)])).min()
+        if times.size < 2 or np.ptp(times) < beat:
+            raise InputError(
+                f"It takes {beat / DAY:.3g} days to tell {', '.join(self.constituents)} apart, and "
+                "from the mean. Give a longer record, or analyse fewer constituents."
+            )
+        phasors = self.phasors(clock, times)
+        terms = np.column_stack([phasors.real, phasors.imag, np.ones(times.size)])
+        if np.linalg.cond(terms) > _WORST_CONDITION:
+            raise InputError(
+                f"At these times {', '.join(self.constituents)} look like each other, or like the "
+                "mean. Give heights every few hours."
+            )
+        fit = np.tensordot(np.linalg.pinv(terms), heights, 1)
+        in_phase, lagging = np.split(fit[:-1], 2)
+        return np.hypot(in_phase, lagging), np.degrees(np.arctan2(lagging, in_phase)) % 360
 
     def budget_lines(self) -> Sequence[BudgetLine]:
         return [BudgetLine(KINETIC_ENERGY, "tides", "the tidal potential")]
 
     def automatic_step(self, model: Ocean) -> float:
-        return 3600 * min(CONSTITUENTS[name][0] for name in self.constituents) / _STEPS_A_TIDE
+        return 3600 * min(CONSTITUENTS[name].hours for name in self.constituents) / _STEPS_A_TIDE
 
     def on(self, model: Ocean) -> Process:
         return _Tide(self, model)
@@ -69,6 +171,8 @@ class _Tide(MomentumTerm):
         self.self_attraction = settings.self_attraction
         self._amplitudes = settings.amplitudes(self.grid.mesh)
 
+    def check_reaches(self, time: float) -> None:
+        self.settings.phasors(self.model.clock, time)
+
     def surface_height(self, time: float) -> Floats:
-        time += self.model.clock.offset
-        return np.real(np.exp(1j * time * self.settings.frequencies) @ self._amplitudes)
+        return np.real(self.settings.phasors(self.model.clock, time) @ self._amplitudes)
