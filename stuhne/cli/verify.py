@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from stuhne.verification import CASES, run_case
+from stuhne.verification import CASES, OBSERVED, run_case
 from stuhne.verification.checks import TABLE_HEAD
-from stuhne_base.errors import RunError
+from stuhne_base.errors import InputError, RunError
 
 
 @click.command(epilog=f"The cases: {', '.join(CASES)}.")
@@ -15,13 +15,22 @@ from stuhne_base.errors import RunError
 @click.option(
     "--out", type=click.Path(path_type=Path), default="results/verify", help="For the figures."
 )
-def verify(cases: tuple[str, ...], full: bool, out: Path) -> None:
+@click.option(
+    "--observations",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder with tides_island_gauges.nc, against which the tides are scored.",
+)
+def verify(cases: tuple[str, ...], full: bool, out: Path, observations: Path | None) -> None:
     """Compare the model with exact answers and with the paper, in every case or those named."""
+    if observations and cases and set(cases).isdisjoint(OBSERVED):
+        raise InputError(
+            f"--observations is read only by {', '.join(OBSERVED)}. Name that case, or drop it."
+        )
     out.mkdir(parents=True, exist_ok=True)
     missed = []
     for name in cases or CASES:
         click.echo(f"\n{name}, {'full' if full else 'quick'}\n\n{TABLE_HEAD}")
-        for check in run_case(name, full, out):
+        for check in run_case(name, full, out, observations):
             click.echo(check)
             if check.verdict == "MISS":
                 missed.append(name)

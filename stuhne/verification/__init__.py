@@ -54,9 +54,13 @@ CASES = {
     "sacks-vortex": "companions.sacks",
     "averages-monopole": "companions.averages",
 }
+#: The cases that take a folder of the user's observations as a third argument.
+OBSERVED = ("tides",)
 
 
-def run_case(name: str, full: bool, folder: Path) -> Iterator[Check]:
+def run_case(
+    name: str, full: bool, folder: Path, observations: Path | None = None
+) -> Iterator[Check]:
     """Run a case by name, draw its figure into a folder, and yield its checks."""
     case = getattr(import_module(f"{__name__}.{CASES[name]}"), name.replace("-", "_"))
-    yield from case(full, folder / f"{name}.png")
+    yield from case(full, folder / f"{name}.png", *[observations] * (name in OBSERVED))
