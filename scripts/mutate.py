@@ -1,7 +1,8 @@
-"""Break a sign or a weight in a copy of the operators or the physics, and see the tests fail.
+"""Break a sign or a weight in a copy of the operators or the physics, and see a test fail.
 
-Run it in the environment of ``scripts/test``. Run the tests first, so that most kernels are cached.
-Arguments choose among the names below.
+The mutants are in ``mutants.toml``, and arguments choose among them by name. Run it in the
+environment of ``scripts/test``. Their tests are first run as they are, which shows that they pass
+and fills the cache of kernels. A copy then compiles only those whose source imports its mutant.
 """
 
 import os
@@ -9,112 +10,54 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 CHECKOUT = Path(__file__).parents[1]
-TESTS = "tests/stuhne/operators", "tests/stuhne/physics"
-
-#: By name: the file under ``stuhne/``, the text and what replaces it, and the tests to try.
-MUTATIONS = {
-    "gradient": ("operators/forces.py", "tension - load(", "tension + load(", "negative_adjoint"),
-    "divergence": ("grid/stencil.py", "1.0, -1.0)", "1.0, -0.99)", "negative_adjoint"),
-    "w": ("operators/differences.py", "rising -= ", "rising += ", "skew"),
-    "gamma": (
-        "operators/vectors.py",
-        "+ stencil.arm[c, 1, axis]",
-        "- stencil.arm[c, 1, axis]",
-        "gamma",
-    ),
-    "gamma-inverse": (
-        "operators/vectors.py",
-        "arm[c, side, 1] * y",
-        "arm[c, side, 0] * y",
-        "gamma",
-    ),
-    "advection": ("operators/transport.py", "out - feed", "1.1 * out - feed", "skew"),
-    "diffusion": ("operators/transport.py", "out + drain", "out - drain", "dissipates"),
-    "vertical": ("operators/vertical.py", "flux) - flux", "flux) + flux", "tridiagonal"),
-    "projection": (
-        "solvers/projection.py",
-        "inflow * depth",
-        "inflow * (depth + 1)",
-        "projection",
-    ),
-    "vorticity": (
-        "operators/vorticity.py",
-        "mesh.edge_distance",
-        "mesh.edge_length",
-        "no_vorticity",
-    ),
-    "coriolis": ("operators/forces.py", "fx * uy - fy * ux", "fx * uy + fy * ux", "no_work"),
-    "vortex-force": ("physics/advection/momentum.py", "kinetic = 0.5", "kinetic = 1.0", "no_work"),
-    "curl-viscosity": ("physics/lateral/laplacian.py", "(end - start)", "(start - end)", "booked"),
-    "hydrostatic": (
-        "physics/density/buoyancy.py",
-        "0.5 * (upper + density[c, k])",
-        "upper",
-        "a_step",
-    ),
-    "limiter": (
-        "physics/advection/flux_corrected.py",
-        "- reach[c] * lost",
-        "- 0.0 * lost",
-        "upwind",
-    ),
-    "sloping-levels": (
-        "stepping/sea_level.py",
-        "wet_sides, -force",
-        "wet_sides, force",
-        "z_star_a",
-    ),
-    "diurnal-size": (
-        "physics/surface/tides.py",
-        "= np.sin(2 * lat",
-        "= 10 * np.sin(2 * lat",
-        "moon",
-    ),
-    "diurnal-sense": ("physics/surface/tides.py", "(1j * longitude)", "(-1j * longitude)", "moon"),
-    "s2": ("physics/surface/tides.py", '"S2": (12.0,', '"S2": (12.1,', "moon"),
-    "self-attraction": ("model.py", "(1 - offset)", "(1 - 0 * offset)", "self_attraction"),
-    "taper": ("physics/lateral/eddies.py", "(largest * largest)", "(largest * stable)", "fades"),
-    "conservative": (
-        "physics/density/teos10.py",
-        "gsw.CT_from_pt(reference, temperature)",
-        "temperature",
-        "teos_10",
-    ),
-    "freezing": (
-        "physics/density/equation_of_state.py",
-        "return salinity * (",
-        "return 35 * (",
-        "freezing",
-    ),
-}
+MUTANTS = tomllib.loads(Path(__file__).with_name("mutants.toml").read_text(encoding="utf-8"))
 
 
-def is_caught(file: str, text: str, replacement: str, tests: str) -> bool:
+def test_of(mutant: dict[str, str]) -> str:
+    """The pytest name of the test that should fail, which may be a quick verification case."""
+    if case := mutant.get("case"):
+        return f"tests/stuhne/verification/test_cases.py::test_the_quick_case_holds[{case}]"
+    return f"tests/stuhne/{mutant['test']}"
+
+
+def pytest(checkout: Path, *tests: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        [sys.executable, "-m", "pytest", "-x", "--tb=line", "-p", "no:cacheprovider", *tests],
+        cwd=checkout,
+        env=os.environ | {"PYTHONPATH": str(checkout), "COLUMNS": "400"},
+        capture_output=True,
+        text=True,
+    )
+
+
+def is_caught(mutant: dict[str, str]) -> bool:
+    """Whether its test fails by an assertion. A crash shows nothing about the test."""
     with tempfile.TemporaryDirectory() as folder:
-        skipped = shutil.ignore_patterns(".*", "results")
+        skipped = shutil.ignore_patterns(".*", "results", "docs")
         copy = shutil.copytree(CHECKOUT, Path(folder, "copy"), ignore=skipped)
-        path = copy / "stuhne" / file
+        path, text = copy / "stuhne" / mutant["file"], mutant["text"]
         source = path.read_text(encoding="utf-8")
         if source.count(text) != 1:
-            sys.exit(f"{file} holds {text!r} {source.count(text)} times. Update MUTATIONS.")
-        path.write_text(source.replace(text, replacement), encoding="utf-8")
-        result = subprocess.run(
-            [sys.executable, "-m", "pytest", "-x", "--tb=line", *TESTS, "-k", tests],
-            cwd=copy,
-            env=os.environ | {"PYTHONPATH": str(copy)},
-            capture_output=True,
-            text=True,
-        )
-    return result.returncode == 1 and "assert" in result.stdout
+            sys.exit(f"{mutant['file']} holds {text!r} {source.count(text)} times, not once.")
+        path.write_text(source.replace(text, mutant["becomes"]), encoding="utf-8")
+        result = pytest(copy, test_of(mutant))
+    asserted = " - assert" in result.stdout or " - AssertionError" in result.stdout
+    return result.returncode == 1 and asserted and ("MISS" in result.stdout or "case" not in mutant)
 
 
 if __name__ == "__main__":
-    survivors = []
-    for name in sys.argv[1:] or MUTATIONS:
-        caught = is_caught(*MUTATIONS[name])
+    names, survivors = sys.argv[1:] or list(MUTANTS), []
+    if unknown := set(names) - MUTANTS.keys():
+        sys.exit(f"There is no {', '.join(sorted(unknown))}. Choose from: {', '.join(MUTANTS)}.")
+    unbroken = pytest(CHECKOUT, *dict.fromkeys(test_of(MUTANTS[name]) for name in names))
+    if unbroken.returncode:
+        sys.exit(f"{unbroken.stdout}{unbroken.stderr}\nThe tests fail without any mutant.")
+    for name in names:
+        caught = is_caught(MUTANTS[name])
         print(f"{name}: {'caught' if caught else 'SURVIVED'}", flush=True)
         survivors += [] if caught else [name]
     sys.exit(f"No test fails for: {', '.join(survivors)}" if survivors else 0)

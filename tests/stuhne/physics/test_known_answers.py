@@ -6,7 +6,8 @@ from oceans import INVISCID, aquaplanet
 
 import stuhne
 from stuhne.physics.surface.tides import CONSTITUENTS
-from stuhne.verification.tools import NO_BUOYANCY, bare_model, plain_steps, slice_of
+from stuhne.stepping.surface_forcing import SurfaceForcing
+from stuhne.verification.tools import NO_BUOYANCY, bare_model, plain_steps, slice_of, temperature_of
 
 RADIUS, DAY, LENGTH = 6371e3, 86400, 1e6
 
@@ -107,3 +108,77 @@ def test_the_freezing_point_follows_the_salinity():
         model.set(temperature=-5, salinity=salinity)
         stuhne.Simulation(model, step=1).advance()
         assert model.temperature == pytest.approx(expected, abs=1e-6)
+
+
+def channel(count, depth=100, levels=1, **physics):
+    return bare_model(
+        slice_of(LENGTH, count, depth, levels, periodic=True), rotation=None, **physics
+    )
+
+
+def test_biharmonic_viscosity_damps_a_shear_at_the_rate_of_its_speed():
+    """With ν = Uℓ³/12, the energy of v = sin kx decays at 2νk⁴."""
+    model, wave = (
+        channel(32, biharmonic=stuhne.BiharmonicViscosity(velocity=0.1)),
+        2 * np.pi / LENGTH,
+    )
+    model.set(streamfunction=lambda x, y: np.cos(wave * x) / wave)
+    rate = -plain_steps(model, 60, 1e-13).advance()["biharmonic_viscosity"] / 60
+    exact = 2 * 0.1 * (LENGTH / 32) ** 3 / 12 * wave**4
+    assert rate / model.kinetic_energy / exact == pytest.approx(1, rel=0.03)
+
+
+def test_divergence_damping_damps_a_compression_at_the_rate_of_its_speed():
+    """With ν = U√A, u = sin kx decays at νk². It is reversed in the lower level."""
+    model = channel(32, levels=2, divergence_damping=stuhne.DivergenceDamping(velocity=3))
+    wave = 2 * np.pi / LENGTH
+    model.set(east=lambda x, y, depth: 1e-6 * np.sign(depth - 50) * np.sin(wave * x))
+    before = model.kinetic_energy
+    plain_steps(model, 60, 1e-13).advance()
+    exact = 2 * 3 * np.sqrt(np.sqrt(3) / 4) * LENGTH / 32 * wave**2
+    assert np.log(before / model.kinetic_energy) / 60 / exact == pytest.approx(1, rel=0.03)
+
+
+def test_smagorinsky_viscosity_spares_a_solid_rotation():
+    """Its vorticity peaks at 2U/a, and it has no deformation."""
+    model = bare_model(aquaplanet(3), smagorinsky=stuhne.SmagorinskyViscosity(coefficient=1))
+    model.set(east=lambda lon, lat, depth: np.cos(np.radians(lat)))
+    closure = model.assembly.processes["physics.smagorinsky"]
+    closure.prepare(model.state.velocity)
+    assert (closure.viscosity[:, 0] / model.grid.mesh.area).mean() < 0.05 * 2 / RADIUS
+
+
+def test_unresolved_currents_add_to_the_speed_of_quadratic_drag_in_squares():
+    model = channel(4, bottom_drag=stuhne.QuadraticDrag(coefficient=2e-3, unresolved=0.4))
+    model.set(east=0.3)
+    plain_steps(model, 1, 1e-13).advance()
+    assert 1 - model.velocity[0] / 0.3 == pytest.approx(2e-3 * 0.5 / 100, rel=1e-4)
+
+
+@pytest.mark.parametrize(("saltier", "mixes"), [(0.27, True), (0.26, False)])
+def test_salt_overturns_warm_water_once_it_outweighs_the_warmth(saltier, mixes):
+    """One kelvin is worth α/β = 0.263 of salinity. The levels are 10 and 30 m thick."""
+    model = bare_model(
+        aquaplanet(0, [0, 10, 40]),
+        equation_of_state=stuhne.LinearEquationOfState(),
+        convection=stuhne.ConvectiveAdjustment(),
+    )
+    model.set(temperature=[11, 10], salinity=[35 + saltier, 35])
+    plain_steps(model, 1, scheme="first-order").advance()
+    assert model.temperature[0] == pytest.approx([10.25, 10.25] if mixes else [11, 10])
+
+
+@pytest.mark.parametrize("richardson", [0.21, 0.235])
+def test_turbulence_in_uniform_shear_grows_only_below_a_richardson_number_of_two_ninths(richardson):
+    """With ℓ = √(2e)/N, shear gives 0.1√2 eN/Ri, buoyancy takes 0.1√2 eN and friction 0.7 eN/√2."""
+    model = channel(3, 100, 20, vertical_mixing=stuhne.TurbulentKineticEnergy())
+    model.set(
+        temperature=lambda x, y, depth: temperature_of(-1e-4 * depth),
+        east=lambda x, y, depth: (depth - 50) * np.sqrt(1e-4 / richardson),
+    )
+    closure, step = model.assembly.processes["physics.vertical_mixing"], SurfaceForcing(model).step
+    closure.fields["turbulence"][0] = 1e-5
+    closure.coefficients(step(0, 1e-6))  # which gives that energy its viscosity
+    closure.coefficients(step(0, 1))
+    rate = np.log(closure.fields["turbulence"][0, :, 10] / 1e-5)
+    assert rate == pytest.approx(0.01 * np.sqrt(2) * (0.1 / richardson - 0.45), rel=0.02)
