@@ -38,8 +38,8 @@ class Bathymetry(DataFile):
         "mean",
         "A triangle's depth: the mean of the interpolated relief, or the median of the relief's "
         "cells. The median keeps the coast and the ridges of another model's floor, whose land is "
-        "at sea level, and puts a sill wherever a cell rises between two triangles. The mean floods "
-        "that land by half a cell.",
+        "at sea level, and puts a sill wherever a cell rises between two triangles. The mean "
+        "floods that land by half a cell.",
     )
     edit_straits: bool | Literal["always"] = option(
         True,

@@ -34,9 +34,10 @@ class Map(ABC):
         self._extent = extent
         self._x = np.linspace(*extent[:2], 2 * columns + 1)[1::2]
         self._y = np.linspace(*extent[2:], 2 * rows + 1)[1::2]
-        self._places = self._unproject(*np.meshgrid(self._x, self._y))
-        self._on_globe = np.isfinite(self._places[0])
-        self.pixels = Located(mesh, mesh.points(*self._places))
+        #: The mesh's two coordinates at each pixel.
+        self.places = self._unproject(*np.meshgrid(self._x, self._y))
+        self._on_globe = np.isfinite(self.places[0])
+        self.pixels = Located(mesh, mesh.points(*self.places))
         self._sea = np.isfinite(self.pixels.flat(np.zeros(len(mesh))))
 
     @abstractmethod
@@ -94,7 +95,7 @@ class Map(ABC):
             return
         shown = speed > 0.08 * np.nanpercentile(speed, 99)
         direction = (part[some][shown] / speed[shown] for part in (east, north))
-        heading = self._heading(self._places[:, *some][:, shown], *direction)
+        heading = self._heading(self.places[:, *some][:, shown], *direction)
         where = (axis[some][shown] for axis in np.meshgrid(self._x, self._y))
         sizes: Any = {"scale": 1.3 * count, "width": 0.075 / count, "headwidth": 5}
         with np.errstate(invalid="ignore"):  # at a pole there is no heading, and no arrow

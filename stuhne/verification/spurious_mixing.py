@@ -39,7 +39,7 @@ def _sorted_energies(climate: Model, diffusivity: float, days: int, **changes: A
         vertical_mixing=ConstantVerticalMixing(viscosity=2e-3, diffusivity=diffusivity),
         restoring=None,
     )
-    density = climate.buoyancy.potential_density(climate.state.tracers, 2000)
+    density = climate.buoyancy.potential_density(climate.state.tracers, 2000.0)
     lighter = grid.trim(density[grid.wet].mean() - density)
     model.set(temperature=lighter / (REFERENCE_DENSITY * EXPANSION), salinity=35)
     simulation = Simulation(model, step=days * DAY, solver=Solver(tolerance=1e-4))

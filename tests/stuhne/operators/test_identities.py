@@ -163,6 +163,10 @@ def resistances(grid, rng, **physics):
     resistance, u = MomentumOperator(model, inertia=0.0), random_flow(grid, rng)
     resistance.prepare(random_flow(grid, rng, under_lid=True))
     force = across_edges(grid, resistance.on_sides(u, None))
+    if (stress := resistance.node_stress(u)).values.size:
+        start, end = stress.values[stress.ends.T]
+        along = (end - start) * stress.inverse_length[:, None]
+        force[grid.wet_sides] += along[grid.wet_sides] / grid.sides.heights()[grid.wet_sides]
     return u, force, resistance.powers(u, div(grid, u), grid.cell_field())
 
 
@@ -242,7 +246,7 @@ def test_flux_corrected_transport_makes_no_new_extreme_at_any_step(grid, rng):
         grid,
         equation_of_state=NO_BUOYANCY,
         rotation=None,
-        tracer_advection=FluxCorrectedTransport(),
+        tracer_advection=FluxCorrectedTransport(order=int(rng.integers(2, 4))),
     )
     model.state.tracers[:] = (random_cells(grid, rng, 2) > 0) + 1.0 * grid.wet
     model.state.velocity[:] = random_flow(grid, rng, under_lid=True)

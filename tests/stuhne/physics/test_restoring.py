@@ -171,8 +171,9 @@ def test_a_rate_that_cannot_act_is_refused(make, message):
 def test_the_twin_of_mitgcm_restores_in_60_and_180_days(tmp_path):
     for path in shared("twin").glob("*_4deg.nc"):
         (tmp_path / path.name).symlink_to(path)
-    run = shutil.copy(CHECKOUT / "benchmarks" / "twin.toml", tmp_path)
-    simulation = read_settings(run, ["mesh.level=3"]).simulation()
+    for path in (CHECKOUT / "benchmarks").glob("twin*.toml"):
+        shutil.copy(path, tmp_path)
+    simulation = read_settings(tmp_path / "twin.toml", ["mesh.level=3"]).simulation()
     simulation.advance(3)
     assert simulation.timing.end == 100 * 360 * DAY
 

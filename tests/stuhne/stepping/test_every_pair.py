@@ -25,12 +25,16 @@ OPTIONS = {
     "bottom_drag": [None, stuhne.LinearDrag(), stuhne.QuadraticDrag()],
     "rotation": [None, stuhne.Rotation(), stuhne.BetaPlane()],
     "advection": [kind() for kind in SLOTS["advection"].kinds],
-    "tracer_advection": [kind() for kind in SLOTS["tracer_advection"].kinds],
+    "tracer_advection": [
+        *(kind() for kind in SLOTS["tracer_advection"].kinds),
+        stuhne.FluxCorrectedTransport(order=3),
+    ],
+    "eddies": [None, *(stuhne.GentMcWilliamsRedi(bounded=each) for each in (False, True))],
     **{
         name: [None, SLOTS[name].kinds[0]()]
         for name in [
-            *("biharmonic", "smagorinsky", "eddies", "convection", "divergence_damping"),
-            "freezing",
+            *("biharmonic", "smagorinsky", "convection", "divergence_damping"),
+            *("freezing", "averaged_transport"),
         ]
     },
     "restoring": [
