@@ -105,10 +105,13 @@ def height_of_triangles(relief: Field, corners: Floats, stepped: bool = False) -
 
 
 def highest_between(relief: Field, starts: Floats, ends: Floats) -> Floats:
-    """The highest of the relief's cells on each short arc, from a few samples. Gaps are at zero."""
+    """The highest of the relief's cells under water on each short arc; −∞ if there is none.
+
+    Land is left out, since an arc along a coast may clip its corner.
+    """
     along = np.linspace(0, 1, _LEAST_STEPPED)[:, None, None]
     heights = _in_cells(relief, *to_lonlat(normalised(starts + along * (ends - starts))))
-    return np.asarray(np.where(np.isnan(heights), 0, heights).max(axis=0))
+    return np.asarray(heights.max(axis=0, initial=-np.inf, where=heights < 0))
 
 
 def _in_cells(relief: Field, longitude: Floats, latitude: Floats) -> Floats:

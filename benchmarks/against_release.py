@@ -23,7 +23,6 @@ import numpy as np
 CHECKOUT = Path(__file__).parents[1]
 RUNS = {
     "global-2deg": ["global-2deg"],
-    "global-climate": ["global-climate"],
     "z-star": [
         "global-2deg",
         "physics.free_surface.kind=z-star",
@@ -71,33 +70,39 @@ def unpack(commit: str) -> Path:
     return folder
 
 
-def compare(release: Path, run: list[str]) -> dict[str, object]:
+def in_turn(commands: list[tuple[Path, list]], rounds: int = ROUNDS) -> float:
+    """The median of the first worker's times over the second's. Each is a checkout and a script."""
     core = {max(os.sched_getaffinity(0))}
-    with TemporaryDirectory() as out:
-        folders = Path(out, "old"), Path(out, "new")
-        workers = [
-            subprocess.Popen(
-                [sys.executable, __file__, "--work", folder, *run],
-                env=os.environ | {"PYTHONPATH": str(source), "NUMBA_NUM_THREADS": "1"},
-                preexec_fn=lambda: os.sched_setaffinity(0, core),
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                text=True,
-            )
-            for folder, source in zip(folders, (release, CHECKOUT), strict=True)
-        ]
-        if any(worker.stdout.readline() != "ready\n" for worker in workers):
-            sys.exit("A run has failed.")
-        ratios = []
-        for _ in range(ROUNDS):
-            seconds = []
-            for worker in workers:
-                print(file=worker.stdin, flush=True)
-                seconds.append(float(worker.stdout.readline()))
-            ratios.append(seconds[0] / seconds[1])
+    workers = [
+        subprocess.Popen(
+            [sys.executable, *arguments],
+            env=os.environ | {"PYTHONPATH": str(source), "NUMBA_NUM_THREADS": "1"},
+            preexec_fn=lambda: os.sched_setaffinity(0, core),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for source, arguments in commands
+    ]
+    if any(worker.stdout.readline() != "ready\n" for worker in workers):
+        sys.exit("A run has failed.")
+    ratios = []
+    for _ in range(rounds):
+        seconds = []
         for worker in workers:
-            worker.communicate()
-        return {"speed": round(statistics.median(ratios), 3), "differ": differences(*folders)}
+            print(file=worker.stdin, flush=True)
+            seconds.append(float(worker.stdout.readline()))
+        ratios.append(seconds[0] / seconds[1])
+    for worker in workers:
+        worker.communicate()
+    return statistics.median(ratios)
+
+
+def compare(release: Path, run: list[str]) -> dict[str, object]:
+    with TemporaryDirectory() as out:
+        sides = (release, Path(out, "old")), (CHECKOUT, Path(out, "new"))
+        speed = in_turn([(source, [__file__, "--work", folder, *run]) for source, folder in sides])
+        return {"speed": round(speed, 3), "differ": differences(sides[0][1], sides[1][1])}
 
 
 if __name__ == "__main__":

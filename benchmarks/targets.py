@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from statistics import median
 from typing import Any
 
+import numpy as np
 from measure import measure
 
 from stuhne.verification.checks import TABLE_HEAD, Check, near, order
@@ -58,6 +59,29 @@ def climate() -> Iterator[Check]:
     theirs = measure("spin_up.py", "global-climate", "time.duration=1y")["sypd"]
     cost = first_year()["sypd"] / theirs
     yield Check("cost of global-climate over global-2deg, first year", cost, high=2.5)
+
+
+def long_steps() -> Iterator[Check]:
+    """The twentieth year of global-climate at 4°, against that with steps of 12 h."""
+    ours, careful = (measure("last_year.py", step) for step in ("spin-up", "12h"))
+    for name, value in careful["transports"].items():
+        yield near(
+            f"annual mean {name} over that at 12 h", ours["transports"][name] / value, 1, 0.03
+        )
+    misfit = np.subtract(ours["cycle"], careful["cycle"])
+    rms = np.sqrt(np.average(np.mean(misfit**2, axis=0), weights=ours["area"]))
+    yield Check("rms difference of the surface's seasonal cycle (K)", rms, high=0.1)
+    for name, limit in ("energy", 1e-4), ("heat", 1e-12), ("salt", 1e-12):
+        yield Check(f"residual of the {name} budget", ours[f"{name}_budget_residual"], high=limit)
+
+
+def climate_size() -> Iterator[Check]:
+    """global-climate at 2°, at the spin-up step."""
+    run = "spin_up.py", "global-climate", "time.step=spin-up", "time.duration=90d"
+    own, one, two = measure(*run, "mesh.level=1"), measure(*run), measure(*run, cores=2)
+    yield Check("two threads over one", two["sypd"] / one["sypd"], low=1.6)
+    size = (one["memory_mib"] - own["memory_mib"]) * 2**20 / one["wet_cells"]
+    yield Check("bytes per wet prism above the interpreter", size, high=1300)
 
 
 def accuracy() -> Iterator[Check]:
@@ -140,7 +164,7 @@ def companions() -> Iterator[Check]:
 
 if __name__ == "__main__":
     every = speed, threads, climate, accuracy, scaling, kernels, start, ranks, iterations
-    sections = {each.__name__: each for each in (*every, companions)}
+    sections = {each.__name__: each for each in (*every, long_steps, climate_size, companions)}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(f"The sections are: {', '.join(sections)}.")
     measure("steps.py", 1, "mesh.level=1")  # compiles the kernels

@@ -48,7 +48,7 @@ from stuhne.physics.sponges import Sponge
 from stuhne.physics.surface.free_surface import LinearFreeSurface, RigidLid, ZStarFreeSurface
 from stuhne.physics.surface.hosing import Hosing
 from stuhne.physics.surface.tides import Tides
-from stuhne.physics.tracers import IdealAge, Tracer
+from stuhne.physics.tracers import IdealAge, Radiocarbon, Tracer
 from stuhne.physics.vertical.bottom_drag import LinearDrag, QuadraticDrag
 from stuhne.physics.vertical.constant import ConstantVerticalMixing
 from stuhne.physics.vertical.convection import ConvectiveAdjustment
@@ -102,6 +102,7 @@ __all__ = [
     "PartialCells",
     "PlanarMesh",
     "QuadraticDrag",
+    "Radiocarbon",
     "Restoring",
     "RigidLid",
     "RossbyRadius",

@@ -40,6 +40,7 @@ PARTS = [
     "output",
     "simulation",
     "settings",
+    "equilibrium",
     "pictures",
     "study",
 ]

@@ -10,6 +10,7 @@ import click
 
 from bathymetry.straits import EMBEDDED_STRAITS
 from stuhne.cli.compare import compare
+from stuhne.cli.equilibrate import equilibrate
 from stuhne.cli.files import export, inspect
 from stuhne.cli.mesh import mesh
 from stuhne.cli.petsc_options import pass_to_petsc
@@ -23,11 +24,11 @@ from stuhne_base.notices import notify
 from stuhne_base.streams import make_standard_streams_legible, print_document
 
 #: The commands whose work the ranks share. Any other is for one process.
-_PARALLEL = ("run", "study")
+_PARALLEL = ("run", "equilibrate", "study")
 
 
 @click.group(
-    commands=[run, mesh, verify, study, compare, inspect, export],
+    commands=[run, equilibrate, mesh, verify, study, compare, inspect, export],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="stuhne")

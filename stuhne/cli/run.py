@@ -54,7 +54,7 @@ def run(
     PETSc's own options, such as -ksp_monitor and -log_view, may follow RUN.
     """
     settings = read_any(name, changes)
-    folder = out or _default_folder(Path(name))
+    folder = out or default_folder(Path(name))
     if isinstance(settings, Settings):
         execute(settings, folder, resume, overwrite, parent)
     elif parent:
@@ -160,7 +160,7 @@ def _list_changes(before: Path, run_file: str) -> None:
             say(f"Changed on resuming: {line}")
 
 
-def _default_folder(run: Path) -> Path:
+def default_folder(run: Path) -> Path:
     """The folder without ``--out``: ``results/RUN``, or for a run.toml the folder it is in."""
     return run.parent if run.name == SETTINGS else Path("results", run.name.removesuffix(".toml"))
 

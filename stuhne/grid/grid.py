@@ -151,7 +151,8 @@ class Grid:
         )
         if settings and (notice := geography.notice()):  # who gives depths has chosen the coast
             notify(notice)
-        return sea, floor[in_sea], geography, settings and self._find_narrows(sea, settings, relief)
+        narrows = self._find_narrows(sea, settings, relief) if settings else None
+        return sea, floor[in_sea], geography, narrows
 
     def _find_narrows(
         self, sea: Mesh, bathymetry: Bathymetry, relief: Bathymetry | None

@@ -1,6 +1,6 @@
 """Fluxes of a pair of tracers between prisms: their divergence, and Zalesak's (1979) limiter."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
@@ -119,11 +119,16 @@ def _prefetch_fluxes(
 
 
 @inline
-def prefetch_near(stencil: Stencil, fields: Floats, which: int, c: int, k: int) -> None:
-    """Have the processor fetch a block of a prism, and those of its neighbours."""
+def _prefetch_near(stencil: Stencil, fields: Floats, which: int, c: int, k: int) -> None:
     prefetch(fields, which, c, k)
     for side in range(3):
         prefetch(fields, which, stencil.side_neighbour[c, side], k)
+
+
+@inline
+def wet_levels(stencil: Stencil, c: int) -> Any:
+    """The number of a column's levels, with a sign for arithmetic."""
+    return np.int64(stencil.cell_levels[c])
 
 
 @inline
@@ -200,14 +205,14 @@ def _find_room(
     shares: Floats,
 ) -> None:
     for c in prange(reach.size):
-        levels, sides = np.int64(stencil.cell_levels[c]), of_three(stencil.side_levels, c)
+        levels, sides = wet_levels(stencil, c), of_three(stencil.side_levels, c)
         wet = float(sides[0]), float(sides[1]), float(sides[2])
         near, beyond = of_three(stencil.side_neighbour, c), of_three(twins, c)
         coming = ahead(c, reach.size)
         for k in range(0, old.shape[2], 2 * LANES):
             for which in range(2):
                 _prefetch_fluxes(twins, on_sides, on_interfaces, which, coming, k)
-                prefetch_near(stencil, old, which, coming, k)
+                _prefetch_near(stencil, old, which, coming, k)
                 prefetch(base, which, coming, k)
                 prefetch(shares, 2 * which, coming, k)
                 prefetch(shares, 2 * which + 1, coming, k)
@@ -291,8 +296,8 @@ def _add_limited(
         for k in range(0, start.shape[2], 2 * LANES):
             for which in range(2):
                 _prefetch_fluxes(twins, on_sides, on_interfaces, which, coming, k)
-                prefetch_near(stencil, shares, 2 * which, coming, k)
-                prefetch_near(stencil, shares, 2 * which + 1, coming, k)
+                _prefetch_near(stencil, shares, 2 * which, coming, k)
+                _prefetch_near(stencil, shares, 2 * which + 1, coming, k)
                 prefetch(start, which, coming, k)
                 prefetch(result, which, coming, k)
         for k in range(0, stencil.cell_levels[c], LANES):

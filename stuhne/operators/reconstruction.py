@@ -13,7 +13,7 @@ from lonlat.sphere import dot, normalised
 from stuhne.grid import Grid
 from stuhne.grid.stencil import Stencil
 from stuhne.kernels.lanes import LANES, Block, above, below, if_wet, inline, load, spread, uniform
-from stuhne.operators.fluxes import NO_RING
+from stuhne.operators.fluxes import NO_RING, wet_levels
 from stuhne_base.arrays import Floats, Integers
 
 
@@ -211,4 +211,4 @@ def on_boundaries(
         zero = uniform(0.0)
         return zero, zero, zero, zero, zero
     on_sides = _along_level(stencil, weights, pair, which, c, k, near)
-    return on_sides + _down_column(weights.vertical, np.int64(stencil.cell_levels[c]), k, near)
+    return on_sides + _down_column(weights.vertical, wet_levels(stencil, c), k, near)

@@ -31,6 +31,9 @@ from stuhne_base.options import Options, Speed, option
 _UNITS = "The tracer's units, for the output."
 _GROWTH = "A source that is the same everywhere, per second."
 _SURFACE = "A value at which the top level is held, or to which it is restored if a rate is given."
+_DECAYS_TO = "The value that is left when it has all decayed."
+_SETTLED = "The change a year under which stuhne equilibrate takes it as settled."
+_PISTON = 'In place of timescale: the flux per unit of misfit, as "4 m/day".'
 
 
 class Tracer(Options):
@@ -47,9 +50,11 @@ class Tracer(Options):
     timescale: Duration | None = option(
         None, "The time scale on which the top level is restored to surface."
     )
-    piston_velocity: Speed | None = option(
-        None, 'In place of timescale: the flux per unit of misfit, as "4 m/day".', ge=0
-    )
+    piston_velocity: Speed | None = option(None, _PISTON, ge=0)
+
+    half_life: Duration | None = option(None, "The time in which it decays half way to decays_to.")
+    decays_to: float = option(0.0, _DECAYS_TO)
+    settled_drift: float | None = option(None, f"{_SETTLED} Default: 1e-6 of its size.", gt=0)
 
     @property
     def is_restored(self) -> bool:
@@ -60,6 +65,8 @@ class Tracer(Options):
         check_one_rate(self.timescale, self.piston_velocity)
         if self.is_restored and self.surface is None:
             raise ValueError("it has a rate of restoring and no target; give surface too")
+        if self.decays_to and self.half_life is None:
+            raise ValueError("it has a value to decay to and no rate; give half_life too")
         return self
 
 
@@ -70,6 +77,24 @@ class IdealAge(Tracer):
     units: str = option("common_year", _UNITS)
     growth: float = option(1 / YEAR, _GROWTH)
     surface: float | None = option(0.0, _SURFACE)
+    #: The ageing that decays as much radiocarbon as OCMIP's limit.
+    settled_drift: float | None = option(0.008, _SETTLED, gt=0)
+
+
+class Radiocarbon(Tracer):
+    """Natural radiocarbon, as Δ¹⁴C in ‰ against an atmosphere of 0.
+
+    The ratio to all carbon is carried as if carbon were uniform. An exchange of 20 mol/m² a year
+    with water of 2 mol/m³ then restores the surface at 10 m a year, whatever the wind or the ice.
+    """
+
+    kind: Literal["radiocarbon"] = "radiocarbon"  # type: ignore[assignment]
+    units: str = option("1e-3", _UNITS)
+    surface: float | None = option(0.0, _SURFACE)
+    piston_velocity: Speed | None = option(10 / YEAR, _PISTON, ge=0)
+    half_life: Duration | None = option("5730y", "The time in which half of it decays.")
+    decays_to: float = option(-1000.0, _DECAYS_TO)
+    settled_drift: float | None = option(0.001, f"{_SETTLED} The default is OCMIP's.", gt=0)
 
 
 class NamedTracer(Component):
@@ -109,6 +134,10 @@ class _Passive(TracerTendency, ColumnAdjustment):
     def add_tendencies(self, tendencies: Tendencies, tracers: Floats, step: Step) -> None:
         if self._tracer.growth:
             tendencies.add(self._name, self._tracer.growth, "from_sources")
+        if half_life := self._tracer.half_life:
+            left = tracers[index_of(self.model, self._name)] - self._tracer.decays_to
+            rate = np.expm1(-np.log(2) * step.duration / half_life) / step.duration
+            tendencies.add(self._name, rate * left, "from_sources")
         if self._restored_to is not None:
             self._overshoot.check(step)
             self._restoring.add(tendencies, tracers, self._restored_to)

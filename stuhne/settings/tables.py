@@ -24,7 +24,7 @@ from stuhne.grid.memory import require_memory_to_run
 from stuhne.model import Model
 from stuhne.output.settings import Output
 from stuhne.physics.kinds import FORCING, PHYSICS, Slot
-from stuhne.physics.tracers import IdealAge, Tracer
+from stuhne.physics.tracers import IdealAge, Radiocarbon, Tracer
 from stuhne.settings.resuming import on_its_own_floor
 from stuhne.simulation import Simulation
 from stuhne.solvers.settings import Solver
@@ -80,7 +80,9 @@ def _passive_unless_said(table: Any) -> Any:
 
 
 AnyTracer = Annotated[
-    Tracer | IdealAge, Field(discriminator="kind"), BeforeValidator(_passive_unless_said)
+    Tracer | IdealAge | Radiocarbon,
+    Field(discriminator="kind"),
+    BeforeValidator(_passive_unless_said),
 ]
 
 

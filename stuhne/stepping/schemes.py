@@ -49,24 +49,42 @@ class Stepper:
         finally:
             self._model.fit_levels()
 
-    def _advance(self) -> dict[str, float]:
+    def advance_tracers(self) -> None:
+        """Step the tracers alone in the state's flow, and book nothing. The clock stays."""
+        self._begin()
+        self._carry(self._of_tracers, self._model.state.velocity)
+        self._tracers.commit()
+
+    def _begin(self) -> None:
+        """Take the forcing and the vertical mixing of the step."""
         model, state, step = self._model, self._model.state, self._plan.step
-        lag = step / 2 if self._scheme == "staggered" else 0.0
-        booked, span = dict.fromkeys(model.assembly.lines, 0.0), step + state.tracer_lag - lag
+        self._lag = step / 2 if self._scheme == "staggered" else 0.0
+        booked, span = dict.fromkeys(model.assembly.lines, 0.0), step + state.tracer_lag - self._lag
         of_velocity = self._forcing.step(state.time + step / 2, step, booked)
-        of_tracers = self._forcing.step(state.time - state.tracer_lag + span / 2, span, booked)
+        self._of_tracers = self._forcing.step(
+            state.time - state.tracer_lag + span / 2, span, booked
+        )
 
         model.assembly.begin()
-        stresses = self._forcing.stress_by_line(of_velocity.time)
-        self._fluxes, rain = self._forcing.fluxes_and_rain(of_tracers, of_velocity)
+        self._stresses = self._forcing.stress_by_line(of_velocity.time)
+        self._fluxes, rain = self._forcing.fluxes_and_rain(self._of_tracers, of_velocity)
         self._viscosity, self._diffusivity = self._vertical_mixing(of_velocity)
-        self._momentum.begin(of_velocity, stresses, rain)
+        self._momentum.begin(of_velocity, self._stresses, rain)
         self._tracers.guess(span)
+        self._entries: defaultdict[str, float] = defaultdict(float)
+
+    def _advance(self) -> dict[str, float]:
+        self._begin()
+        model, state, step = self._model, self._model.state, self._plan.step
+        of_tracers, booked, span = (
+            self._of_tracers,
+            self._of_tracers.booked,
+            self._of_tracers.duration,
+        )
         combine(1, state.velocity, step / 2, state.velocity_tendency, self._middle)
         lagging = self._scheme == "first-order"
         scale(1, state.velocity if lagging else self._middle, self._advecting)
 
-        self._entries: defaultdict[str, float] = defaultdict(float)
         if self._scheme == "total-energy":
             self._iterate(of_tracers)
         else:
@@ -76,15 +94,15 @@ class Stepper:
             self._damped_step()
         else:
             self._push(state.velocity, self._middle, self._new, halves=2)
-        self._commit(lag)
-        east, north = np.sum([*stresses.values()], axis=0)
+        self._commit()
+        east, north = np.sum([*self._stresses.values()], axis=0)
         state.surface_fluxes = {"east": east, "north": north, "water": self._fluxes.water}
         for kind in "heat", "salt":
             state.surface_fluxes[kind] = np.zeros_like(east) + of_tracers.at_surface[kind] / span
         self._book(dict(zip(booked, model.grid.ranks.sum([*booked.values()]), strict=True)))
         return self._entries
 
-    def _commit(self, lag: float) -> None:
+    def _commit(self) -> None:
         model, state, step = self._model, self._model.state, self._plan.step
         if self._surface:
             self._surface.commit()
@@ -96,7 +114,7 @@ class Stepper:
         self._tracers.commit()
         state.time += step
         state.steps += 1
-        state.tracer_lag = lag
+        state.tracer_lag = self._lag
         model.assembly.commit()
 
     def sea_level(self) -> Floats:

@@ -69,7 +69,7 @@ def eddies(full: bool, path: Path) -> Iterator[Check]:
         model.set(dye=lambda lon, lat, depth: 1.0 * (abs(lat + 50) < 10) * (depth < 500))
         list(islice(carry_tracers(model, 5 * DAY), steps))
         label, limits = "bounded" if bounded else "not bounded", (0, 1e-12) if bounded else (1e-4,)
-        beyond = np.nanmax(abs(model.tracer("dye") - 0.5)) - 0.5
+        beyond = float(np.nanmax(abs(model.tracer("dye") - 0.5))) - 0.5
         yield Check(f"GM and Redi, {label}: overshoot of a dye", max(beyond, 0), *limits)
 
     # Ripples in the height of the isopycnals, and dye along them, both decay as exp(−κk²t).

@@ -93,12 +93,14 @@ def tracer_rotation(full: bool, path: Path) -> Iterator[Check]:
     for level in levels:
         grid, misfit, exact, change = _carried_round(level, turns)
         area, drift = grid.mesh.area, max(drift, change)
-        errors["centred"].append(np.sqrt(area @ misfit**2 / (area @ exact**2)))
+        errors["centred"].append(float(np.sqrt(area @ misfit**2 / (area @ exact**2))))
         sizes = [np.linalg.norm(to_nodes(grid.mesh, each)) for each in (misfit, exact)]
         errors["centred, round the nodes"].append(float(sizes[0] / sizes[1]))
         third = FluxCorrectedTransport(order=3)
         grid, misfit, exact, _ = _carried_round(level, turns, tracer_advection=third)
-        errors["flux-corrected, order 3"].append(np.sqrt(area @ misfit**2 / (area @ exact**2)))
+        errors["flux-corrected, order 3"].append(
+            float(np.sqrt(area @ misfit**2 / (area @ exact**2)))
+        )
     for (name, found), least in zip(errors.items(), (1, 1.3, 1.8), strict=True):
         yield Check(f"{name}: error, on the finest mesh", found[-1], high=0.05)
         yield Check(f"{name}: order of convergence", order(degrees_of(levels), found), low=least)

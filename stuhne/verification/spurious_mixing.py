@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,10 +9,14 @@ from forcing.calendar import DAY, YEAR
 from stuhne import (
     ConstantVerticalMixing,
     FluxCorrectedTransport,
+    Grid,
+    GridMixing,
     LinearEquationOfState,
     Model,
+    PartialCells,
     Simulation,
     Solver,
+    icosahedral_mesh,
 )
 from stuhne.constants import REFERENCE_DENSITY
 from stuhne.diagnostics.sorted_energy import sorted_energy
@@ -29,12 +32,12 @@ _YARDSTICK = 1e-5
 _NUMERICS = "tracer_advection", "averaged_transport", "advection", "horizontal_mixing"
 
 
-def _sorted_energies(climate: Model, diffusivity: float, days: int, **changes: Any) -> Floats:
+def _sorted_energies(climate: Model, diffusivity: float, days: int) -> Floats:
     """The sorted energy in joules, at the start and after each fifth of two years."""
     grid, linear = climate.grid, LinearEquationOfState(thermal_expansion=EXPANSION)
     model = Model(
         grid,
-        **{name: getattr(climate, name) for name in _NUMERICS} | changes,
+        **{name: getattr(climate, name) for name in _NUMERICS},
         equation_of_state=linear,
         vertical_mixing=ConstantVerticalMixing(viscosity=2e-3, diffusivity=diffusivity),
         restoring=None,
@@ -59,17 +62,23 @@ def spurious_mixing(full: bool, path: Path) -> Iterator[Check]:
     """
     level, days = (5, 1) if full else (3, 5)
     climate = read_settings("global-climate", [f"mesh.level={level}"]).model()
-    plain = {"tracer_advection": FluxCorrectedTransport(), "averaged_transport": None}
+    plain = Model(
+        Grid(icosahedral_mesh(level), partial_cells=PartialCells()),
+        tracer_advection=FluxCorrectedTransport(),
+        horizontal_mixing=GridMixing(tracer_velocity=0),
+    )
     histories = {
         "global-climate's advection": _sorted_energies(climate, 0, days),
         f"the same, with κ = {_YARDSTICK:g} m²/s": _sorted_energies(climate, _YARDSTICK, days),
-        "order 2, not averaged": _sorted_energies(climate, 0, days, **plain),
+        "order 2, with the paper's dynamics": _sorted_energies(plain, 0, days),
     }
     own, with_diffusion, second_order = (each[10] - each[5] for each in histories.values())
     limit = 1.5e-5 if full else 4e-5  # what order 2 has at 4°, on a mesh twice as coarse
     found = _YARDSTICK * own / (with_diffusion - own)
     yield Check("the scheme's own diffusivity (m²/s)", found, 0, limit)
-    yield Check("its mixing ÷ that of order 2, not averaged", own / second_order, 0, 0.5)
+    yield Check(
+        "its mixing ÷ that of order 2, with the paper's dynamics", own / second_order, 0, 0.5
+    )
 
     with picture(path, 6, 3.8) as figure:
         axes = figure.subplots()

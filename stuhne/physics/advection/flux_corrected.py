@@ -45,6 +45,10 @@ from stuhne_base.errors import RunError
 from stuhne_base.options import option
 
 _MOST_SUBSTEPS = 100
+#: At order 3 the least lean upstream with which no wave grows is the Courant number C across the
+#: levels. Along them, by the eigenvalues on equilateral triangles, it is this times C while C is
+#: small, and nears C as that nears 1.
+_LEAN = 0.55
 
 
 class FluxCorrectedTransport(Component):
@@ -53,7 +57,7 @@ class FluxCorrectedTransport(Component):
     It is explicit, and cuts the step into as many parts as the fastest prism needs. In each, the
     centred scheme predicts the tracers half way, and the high-order flux is that of the prediction.
     At order 3 a boundary takes the mean of the two prisms' reconstructions, moved towards the
-    upstream one by the Courant number: the prediction needs that much to be stable.
+    upstream one as far as the prediction needs to be stable.
     """
 
     kind: Literal["flux-corrected"] = "flux-corrected"
@@ -153,8 +157,9 @@ def _upwind_loss(rates: tuple[Block, ...], near: tuple[Block, ...]) -> Block:
 
 
 @inline
-def _weight(flux: Block, least: float, courant: Block) -> Block:
-    bias = smaller(larger(larger(courant, 0.0 - courant), least), 1.0)
+def _weight(flux: Block, least: float, lean: float, signed: Block) -> Block:
+    courant = larger(signed, 0.0 - signed)
+    bias = smaller(larger(courant * (lean + (1 - lean) * courant), least), 1.0)
     return 0.5 * (flux + bias * larger(flux, 0.0 - flux))
 
 
@@ -173,7 +178,7 @@ def _weights(
 ) -> tuple[Block, ...]:
     """How much of the water out of each boundary takes the prism's value there, in m³/s.
 
-    That is half, but for a lean upstream by ``least``, or at order 3 by the Courant number if more.
+    That is half, but for a lean upstream by ``least``, or at order 3 by what stability needs.
     """
     a = b = z = up = down = uniform(0.0)
     if rows.size:
@@ -183,11 +188,11 @@ def _weights(
         z = per_distance[edges[2]] * load(u, edges[2], k)
         up, down = load(rows, 5, k) * load(w, c, k), load(rows, 6, k) * interfaces_below(w, c, k)
     return (
-        _weight(volume * rates[0], least, step * a),
-        _weight(volume * rates[1], least, step * b),
-        _weight(volume * rates[2], least, step * z),
-        _weight(volume * rates[3], least, step * up),
-        _weight(volume * rates[4], least, step * down),
+        _weight(volume * rates[0], least, _LEAN, step * a),
+        _weight(volume * rates[1], least, _LEAN, step * b),
+        _weight(volume * rates[2], least, _LEAN, step * z),
+        _weight(volume * rates[3], least, 1.0, step * up),
+        _weight(volume * rates[4], least, 1.0, step * down),
     )
 
 

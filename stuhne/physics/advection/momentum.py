@@ -9,9 +9,22 @@ from lonlat.sphere import dot
 from stuhne.grid import Grid
 from stuhne.grid.columns import Columns, per_height
 from stuhne.grid.stencil import Stencil
-from stuhne.kernels.lanes import LANES, Block, above, below, inline, kernel, load, store, uniform
+from stuhne.kernels.lanes import (
+    LANES,
+    Block,
+    above,
+    ahead,
+    below,
+    inline,
+    kernel,
+    load,
+    prefetch,
+    store,
+    uniform,
+)
 from stuhne.operators.advecting import AdvectingFlow
 from stuhne.operators.differences import outflows
+from stuhne.operators.fluxes import wet_levels
 from stuhne.operators.vertical import interfaces_below
 from stuhne.operators.vorticity import Vorticity
 from stuhne_base.arrays import Floats, Integers
@@ -121,10 +134,15 @@ def _within_columns(
 ) -> None:
     """By continuity, ½U ∇·V and a prism's own weight in the vertical part sum to ½U ``growth``."""
     for c in prange(coriolis.size):
-        levels, zero = np.int64(stencil.cell_levels[c]), uniform(0.0)
+        levels, zero = wet_levels(stencil, c), uniform(0.0)
         a, b, z = outflows(stencil, u, c, 0)
         a_over = b_over = z_over = zero
+        coming = ahead(c, coriolis.size)
         for k in range(0, levels, LANES):
+            for side in range(3):
+                prefetch(u, stencil.side_edge[coming, side], k)
+                prefetch(advecting, stencil.side_edge[coming, side], k)
+                prefetch(on_sides, 3 * coming + side, k)
             a_next, b_next, z_next = outflows(stencil, u, c, min(k + LANES, (levels - 1) & -LANES))
             per_depth, own = 0.5 * per_height(prisms, c, k), 0.5 * growth[c]
             up, down = load(w, c, k) * per_depth, interfaces_below(w, c, k) * per_depth

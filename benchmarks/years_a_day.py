@@ -1,0 +1,68 @@
+"""Years a day over those of the first release at its automatic step, on one core, in turn.
+
+    python benchmarks/years_a_day.py [DATA]
+
+DATA holds the inputs of ``twin.py``, with the first release's run file for them as ``twin.toml``.
+Without it the twin is left out. It exits with 1 if a target is missed.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from stuhne.settings import read_settings
+from stuhne.verification.checks import TABLE_HEAD, Check
+
+#: The steps before the timing starts, by which the shock of the start has passed, and in a round.
+SETTLING, STEPS = 16, 3
+
+
+def work(run: str, *changes: str) -> None:
+    """For each line that comes, print the seconds that a simulated second has taken."""
+    simulation = read_settings(run, changes).simulation()
+    simulation.advance(SETTLING)
+    print("ready", flush=True)
+    for _ in sys.stdin:
+        began = time.perf_counter()
+        simulation.advance(STEPS)
+        print((time.perf_counter() - began) / (STEPS * simulation.plan.step), flush=True)
+
+
+def ratio(theirs: object, ours: object, step: str, rounds: int) -> float:
+    from against_release import CHECKOUT, in_turn, unpack
+
+    sides = (unpack("3cd14af"), theirs, "auto"), (CHECKOUT, ours, step)
+    return in_turn(
+        [(at, [__file__, "--work", run, f"time.step={dt}"]) for at, run, dt in sides], rounds
+    )
+
+
+def twin(data: Path) -> float:
+    import xarray
+    from twin import lay_out
+
+    with TemporaryDirectory() as folder:
+        ours, theirs = lay_out(data, Path(folder)), Path(folder, "released.toml")
+        surface = xarray.load_dataset(data / "surface_4deg.nc", decode_times=False)
+        surface["tos"].values = surface.tos.values.clip(-3.99)  # the release refuses colder
+        surface.to_netcdf(Path(folder, "clipped.nc"))
+        theirs.write_text((data / "twin.toml").read_text().replace("surface_4deg", "clipped"))
+        return ratio(theirs, ours, "spin-up", 32)
+
+
+def checks() -> Iterator[Check]:
+    run = "global-climate"
+    yield Check(f"{run}: cost of a step of a day", 1 / ratio(run, run, "auto", 12), high=1.3)
+    yield Check(f"{run}: years a day at the spin-up step", ratio(run, run, "spin-up", 12), low=2.5)
+    for data in sys.argv[1:]:
+        yield Check("the twin: years a day at the spin-up step", twin(Path(data)), low=5)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--work"]:
+        sys.exit(work(*sys.argv[2:]))
+    print(TABLE_HEAD)
+    verdicts = [print(check, flush=True) or check.verdict for check in checks()]
+    sys.exit("MISS" in verdicts)

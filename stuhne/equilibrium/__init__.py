@@ -1,0 +1,1 @@
+"""Bringing a run to equilibrium, and telling whether it has arrived."""
