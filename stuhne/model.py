@@ -71,6 +71,7 @@ class Model:
     hydrography: Any
     restoring: Restoring
     tides: Any
+    eddies: Any
     tracers: Mapping[str, Tracer]
 
     def __init__(

@@ -8,6 +8,9 @@ from threadpoolctl import threadpool_limits
 
 from forcing.calendar import Span
 from stuhne.equilibrium.anderson import Anderson
+from stuhne.equilibrium.mean_transport import Inverse, MeanTransport
+from stuhne.physics.regions import contains
+from stuhne.physics.tracers import Tracer
 from stuhne.simulation import Simulation
 from stuhne.stepping.schemes import Stepper
 from stuhne_base.arrays import Floats
@@ -18,6 +21,8 @@ SETTLED_SHARE = 0.98
 _MEMORY = 50
 #: The limit of a tracer that has none of its own, as a share of its largest size.
 _RELATIVE_DRIFT = 1e-6
+#: A rate of restoring that stands for a held value, in 1/s.
+_HELD = 1e-3
 
 
 class StoredYear:
@@ -33,11 +38,13 @@ class StoredYear:
         steps = round(model.clock.end(Span.of_months(12)) / simulation.plan.step)
         state, nothing, self._states = model.state, np.zeros(0), []
         passive = state.tracers[2:].copy()
+        self.duration, self.mean = steps * simulation.plan.step, MeanTransport(model)
         with threadpool_limits(1, "blas"):
             for _ in range(steps):
                 needed = replace(state, velocity_tendency=nothing, tracer_tendency=nothing)
                 self._states.append(deepcopy(replace(needed, tracers=state.tracers[:2])))
                 self._stepper.advance()
+                self.mean.add(self._stepper.diffusivity)
         state.tracers[2:] = passive
 
     def advance(self) -> None:
@@ -59,13 +66,18 @@ class StoredYear:
 
 
 class PassiveSpinUp:
-    """Anderson acceleration of the map from a year's passive tracers to the next year's."""
+    """Anderson acceleration of the map from a year's passive tracers to the next year's.
+
+    A year's drift is first extended to where the mean transport would bring it to rest. Without
+    that the deep ocean's centuries of transit would each cost a year.
+    """
 
     def __init__(self, simulation: Simulation):
         self._model, self._year = simulation.model, StoredYear(simulation)
         grid, self._names = self._model.grid, self._model.tracer_names[2:]
         self._volume = grid.cell_area[:, None] * grid.prisms.heights()
         self._mixers = [Anderson(self._volume, _MEMORY, grid.ranks) for _ in self._names]
+        self._inverses = [self._inverse(self._model.tracers.get(name)) for name in self._names]
         #: By tracer: the share of the volume in which the last year's drift was under its limit.
         self.shares = dict.fromkeys(self._names, 0.0)
 
@@ -81,8 +93,19 @@ class PassiveSpinUp:
         for name, old, new in zip(self._names, before, tracers, strict=False):
             self.shares[name] = self._share_settled(name, old, new)
         if accelerate and not self.is_settled:
-            for mixer, old, new in zip(self._mixers, before, tracers, strict=False):
-                new[:] = mixer(old, new)
+            for mix, inverse, old, new in zip(
+                self._mixers, self._inverses, before, tracers, strict=False
+            ):
+                new[:] = mix(old, new + inverse((new - old) / self._year.duration))
+
+    def _inverse(self, tracer: Tracer | None) -> Inverse:
+        """That of the mean transport with a tracer's sinks. Those of a component's are unknown."""
+        grid, tracer = self._model.grid, tracer or Tracer()
+        rate = 1 / (tracer.timescale or np.inf) + (tracer.piston_velocity or 0) / grid.top_thickness
+        if tracer.surface is not None and not tracer.is_restored:
+            rate += _HELD
+        inside = contains(grid.mesh, grid.mesh.centres, tracer.box)
+        return self._year.mean.inverse(np.log(2) / (tracer.half_life or np.inf), rate * inside)
 
     def _share_settled(self, name: str, old: Floats, new: Floats) -> float:
         grid, tracer = self._model.grid, self._model.tracers.get(name)

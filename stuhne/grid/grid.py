@@ -157,7 +157,8 @@ class Grid:
     def _find_narrows(
         self, sea: Mesh, bathymetry: Bathymetry, relief: Bathymetry | None
     ) -> Floats | None:
-        edited = bathymetry.depth is None and bathymetry.edit_straits
+        on_own_depths = bathymetry.depth is None and not bathymetry.judges_straits
+        edited = bathymetry.edit_straits and (relief or on_own_depths)
         if bathymetry.narrow_straits and not edited:
             notify("No strait is edited, so bathymetry.narrow_straits has none to narrow.")
         straits = bathymetry.passages() if bathymetry.narrow_straits and edited else ()

@@ -68,7 +68,7 @@ class Stepper:
         model.assembly.begin()
         self._stresses = self._forcing.stress_by_line(of_velocity.time)
         self._fluxes, rain = self._forcing.fluxes_and_rain(self._of_tracers, of_velocity)
-        self._viscosity, self._diffusivity = self._vertical_mixing(of_velocity)
+        self._viscosity, self.diffusivity = self._vertical_mixing(of_velocity)
         self._momentum.begin(of_velocity, self._stresses, rain)
         self._tracers.guess(span)
         self._entries: defaultdict[str, float] = defaultdict(float)
@@ -141,7 +141,7 @@ class Stepper:
         return viscosity, diffusivity
 
     def _carry(self, step: Step, velocity: Floats) -> None:
-        iterations = self._tracers.solve(step, velocity, self._diffusivity, self._fluxes)
+        iterations = self._tracers.solve(step, velocity, self.diffusivity, self._fluxes)
         self._entries["tracer_iterations"] += iterations
 
     def _update_pressure(self) -> None:

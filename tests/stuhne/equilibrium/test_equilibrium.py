@@ -81,7 +81,7 @@ def test_radiocarbon_settles_where_exchange_and_diffusion_balance_its_decay():
     shape = np.cosh((4000 - grid.depths) * np.sqrt(decay / diffusivity))
     exact = shape / (shape[0] + decay * 100 * shape.sum() / (10 / YEAR))
     assert model.tracer("c14")[0] == pytest.approx(1000 * (exact - 1), rel=1e-3)
-    assert years < 100  # plain steps take 20,000
+    assert years < 30  # plain steps take 20,000
 
 
 def test_the_spin_up_step_is_a_whole_part_of_the_year_and_follows_the_mesh(two_degree_grid):
@@ -116,7 +116,7 @@ def test_an_ocean_that_has_not_settled_says_so_and_goes_on_as_if_unbroken(comman
 
 
 def test_a_settled_ocean_ends_with_plain_years_and_its_passive_tracers(command):
-    age = "--set tracers.age.kind=ideal-age --set tracers.age.settled_drift=0.9"
+    age = "--set tracers.age.kind=ideal-age --set tracers.age.settled_drift=0.3"
     status, printed = command(f"{RUN} {LOOSE} {age} --window 1 --set output.mean_interval=6mo")
     assert (status, "The ocean has settled" in printed) == (0, True), printed
     record, means = (
