@@ -72,6 +72,7 @@ class Model:
     restoring: Restoring
     tides: Any
     eddies: Any
+    convection: Any
     tracers: Mapping[str, Tracer]
 
     def __init__(

@@ -10,7 +10,7 @@ from stuhne.operators.transport import conductance
 from stuhne.roles import TracerTendency
 from stuhne_base.arrays import Floats
 
-#: The diffusivity of an interface while it is unstable, in m²/s.
+#: The diffusivity of an interface while convection mixes it, in m²/s.
 _CONVECTING = 1.0
 #: Every tracer is taken to decay this fast at least, in 1/s, so that the matrix has an inverse.
 _LEAST_DECAY = 1e-12
@@ -36,8 +36,10 @@ class MeanTransport:
         for process in model.assembly.playing(TracerTendency, "lateral_fluxes"):
             for flux in process.lateral_fluxes().values():
                 self._flow += 0 if flux.volume is None else flux.volume / sides
-        unstable = model.buoyancy.stratification(model.state.tracers) <= 0
-        self._diffusivity += diffusivity + _CONVECTING * unstable
+        self._diffusivity += diffusivity
+        if model.convection:
+            mixed = model.buoyancy.stratification(model.state.tracers) <= 0
+            self._diffusivity += _CONVECTING * mixed
         self._count += 1
 
     def inverse(self, decay: float, at_surface: Floats) -> "Inverse":

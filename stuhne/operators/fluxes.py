@@ -272,7 +272,9 @@ def _limited(
     one = _allowed(first, shares, 0, c, k, other, other_k)
     another = _allowed(second, shares, 2, c, k, other, other_k)
     if jointly:
-        one = another = smaller(one, another)
+        # A flux of zero has no giver, and its two prisms would not agree on its share.
+        one = choose(0.0, larger(first, 0.0 - first), one, 1.0)
+        one = another = smaller(one, choose(0.0, larger(second, 0.0 - second), another, 1.0))
     return one * first, another * second, one
 
 

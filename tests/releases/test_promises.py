@@ -74,7 +74,9 @@ def test_a_released_folder_plots_exports_and_resumes_as_its_release_would(folder
             assert found[name] < value, name
         elif not name.endswith("_iterations"):
             work = abs(found.get("kinetic_energy", 0)) * name.startswith("work_")
-            assert found[name] == pytest.approx(value, rel=1e-7, abs=1e-9 * work or 1e-12), name
+            content = found.get(name.removesuffix("_through_surface"), 0)  # for its round-off
+            margin = 1e-9 * work or max(1e-16 * abs(content), 1e-12)
+            assert found[name] == pytest.approx(value, rel=1e-7, abs=margin), name
     for name in "state.nc", "diagnostics.nc":
         with netCDF4.Dataset(folder / name) as old, netCDF4.Dataset(f"run/{name}") as new:
             for key, variable in old.variables.items():

@@ -246,7 +246,7 @@ def test_flux_corrected_transport_makes_no_new_extreme_at_any_step(grid, rng):
         grid,
         equation_of_state=NO_BUOYANCY,
         rotation=None,
-        tracer_advection=FluxCorrectedTransport(order=int(rng.integers(2, 4))),
+        tracer_advection=FluxCorrectedTransport(order=2 + grid.levels % 2),
     )
     model.state.tracers[:] = (random_cells(grid, rng, 2) > 0) + 1.0 * grid.wet
     model.state.velocity[:] = random_flow(grid, rng, under_lid=True)
