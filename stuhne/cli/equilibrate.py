@@ -6,7 +6,15 @@ from typing import Any
 import click
 
 from forcing.calendar import YEAR
-from stuhne.cli.run import changes_option, default_folder, draw, read_any, say
+from stuhne.cli.run import (
+    changes_option,
+    default_folder,
+    draw,
+    out_option,
+    pictures_option,
+    read_any,
+    say,
+)
 from stuhne.equilibrium.drift import Verdict
 from stuhne.equilibrium.stages import SPIN_UP, Criteria, Equilibration, OutOfTime, read_record
 from stuhne.output.branching import refuse_own_folder
@@ -21,7 +29,7 @@ _POSITIVE = click.FloatRange(0, 1e9, min_open=True)
 @click.command()
 @click.argument("name", metavar="RUN")
 @changes_option
-@click.option("--out", type=click.Path(path_type=Path), help="The folder. Default: results/RUN.")
+@out_option
 @click.option("--resume", is_flag=True, help="Go on from where the folder has got to.")
 @click.option("--overwrite", is_flag=True, help="Replace what is in the folder.")
 @click.option(
@@ -53,7 +61,7 @@ _POSITIVE = click.FloatRange(0, 1e9, min_open=True)
     metavar="YEARS",
     help=f"The most years of long steps. Default: a time.duration from --set, or {_LONGEST:,}.",
 )
-@click.option("--pictures/--no-pictures", default=True, help="Whether to draw at the end.")
+@pictures_option
 def equilibrate(
     name: str,
     changes: tuple[str, ...],

@@ -23,12 +23,18 @@ _TIME_IS_UP = "time.wall_time is up. Go on with --resume."
 changes_option = click.option(
     "--set", "changes", multiple=True, metavar="NAME=VALUE", help="Change a setting; repeatable."
 )
+out_option = click.option(
+    "--out", type=click.Path(path_type=Path), help="The folder. Default: results/RUN."
+)
+pictures_option = click.option(
+    "--pictures/--no-pictures", default=True, help="Whether to draw at the end."
+)
 
 
 @click.command()
 @click.argument("name", metavar="RUN")
 @changes_option
-@click.option("--out", type=click.Path(path_type=Path), help="The folder. Default: results/RUN.")
+@out_option
 @click.option("--resume", is_flag=True, help="Go on from the folder's restart to time.duration.")
 @click.option("--overwrite", is_flag=True, help="Replace the run that is in the folder.")
 @click.option(
@@ -39,7 +45,7 @@ changes_option = click.option(
     help="Start from the last state of the run in FOLDER, on any mesh. With --resume, only if "
     "there is no restart yet.",
 )
-@click.option("--pictures/--no-pictures", default=True, help="Whether to draw at the end.")
+@pictures_option
 def run(
     name: str,
     changes: tuple[str, ...],

@@ -22,6 +22,7 @@ from stuhne.output.folder import MEANS, RESTART, Folder
 from stuhne.output.restart import read_arrays, read_header, write_restart
 from stuhne.parallel.launch import world
 from stuhne.settings import Settings
+from stuhne.settings.resuming import notices_held
 from stuhne.simulation import Simulation
 from stuhne_base.errors import InputError
 from stuhne_base.files import FORMAT_VERSION, write_text
@@ -91,7 +92,7 @@ class Equilibration:
             self._say("The spin-up has gone further, so its plain years are run again.")
         passive = self._passive_tracers(resume) if self._settings.tracers and not goes_on else {}
         where = {"resume": True} if goes_on else {"overwrite": True, "start_from": folder / SPIN_UP}
-        plain = self._own_steps().simulation(folder=folder, **where)
+        plain = _quietly(self._own_steps(), folder=folder, **where)
         if passive:
             plain.model.set(**passive)
         self._say(f"Plain years, in {plain.plan}.")
@@ -191,7 +192,7 @@ class Equilibration:
     def _passive_tracers(self, resume: bool) -> dict[str, Any]:
         """Their equilibrium in a year of the spin-up's last state, as ``Model.set`` takes them."""
         settings, path = self._long_steps(tracers=self._settings.tracers), self._folder / SPIN_UP
-        simulation = settings.simulation(start_from=path)
+        simulation = _quietly(settings, start_from=path)
         model, grid, path = simulation.model, simulation.model.grid, path / PASSIVE
         spin_up, names, years = PassiveSpinUp(simulation), list(model.tracer_names), 0
         fields = {"tracers": (model.state.tracers, ("tracer", "face", "depth"))}
@@ -225,6 +226,14 @@ class Equilibration:
     def _write_record(self) -> None:
         text = json.dumps({**self._record, "format_version": FORMAT_VERSION}, indent=2) + "\n"
         world().on_first(lambda: write_text(self._folder / RECORD, text))
+
+
+def _quietly(settings: Settings, **where: Any) -> Simulation:
+    """A later stage. The first has given its notices, and its tracers are about to be set."""
+    with notices_held() as held:
+        simulation = settings.simulation(**where)
+        held[:] = [each for each in held if each.getMessage().startswith("tracers.")]
+    return simulation
 
 
 def read_record(folder: Path) -> dict[str, Any]:

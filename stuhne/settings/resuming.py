@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 def on_its_own_floor(settings: Any, resume: Callable[[Any], Result]) -> Result:
     """Call ``resume`` with the settings, or else with those that give the first release's floor."""
-    with _notices_held() as held:
+    with notices_held() as held:
         try:
             return resume(settings)
         except InputError as error:  # the wrong floor may fail before the restart is compared
@@ -61,7 +61,7 @@ def _as_first_released(settings: Any, error: InputError) -> tuple[str, str, Any,
 
 
 @contextmanager
-def _notices_held() -> Iterator[list[logging.LogRecord]]:
+def notices_held() -> Iterator[list[logging.LogRecord]]:
     """Hold notices back until the block ends. Those that it takes off the list are never given."""
     logger = logging.getLogger("stuhne")
     held: list[logging.LogRecord] = []

@@ -89,7 +89,8 @@ class Plan:
     damped_steps: int
 
     def __str__(self) -> str:
-        parts = [f"steps of {format_duration(self.step)}"]
+        in_days = self.step > DAY and self.step % 3600
+        parts = [f"steps of {f'{self.step / DAY:.4g}d' if in_days else format_duration(self.step)}"]
         if self.wave_speed:
             parts.append(f"long-step term at {self.wave_speed:.2g} m/s")
         if self.damped_steps:

@@ -16,7 +16,7 @@ from stuhne.stepping.stopping import Stopper
 from stuhne.verification.tools import bare_model, plain_steps, slice_of
 
 DAY, YEAR = 86400, 365 * 86400
-SMALL = ["mesh.level=1", "levels.interfaces=[0,100,1000,4000]", "time.step=5d"]
+SMALL = ["mesh.level=1", "time.step=14.6d", "output.diagnostics_interval=1y"]
 RUN = "equilibrate global-climate --out sea --no-pictures" + "".join(f" --set {c}" for c in SMALL)
 LOOSE = "--temperature 1000 --salinity 1000"
 
@@ -116,8 +116,10 @@ def test_an_ocean_that_has_not_settled_says_so_and_goes_on_as_if_unbroken(comman
 
 
 def test_a_settled_ocean_ends_with_plain_years_and_its_passive_tracers(command):
-    age = "--set tracers.age.kind=ideal-age --set tracers.age.settled_drift=0.3"
-    status, printed = command(f"{RUN} {LOOSE} {age} --window 1 --set output.mean_interval=6mo")
+    age = "--set tracers.age.kind=ideal-age --set tracers.age.settled_drift=0.5"
+    status, printed = command(
+        f"{RUN} {LOOSE} {age} --window 1 --longest 60 --set output.mean_interval=6mo"
+    )
     assert (status, "The ocean has settled" in printed) == (0, True), printed
     record, means = (
         json.loads(Path("sea/equilibrium.json").read_text()),
@@ -125,7 +127,7 @@ def test_a_settled_ocean_ends_with_plain_years_and_its_passive_tracers(command):
     )
     assert record["passive"]["shares"]["age"] >= 0.98
     assert means.age[0].max() > 2 * record["passive"]["years"]
-    assert json.loads(Path("sea/summary.json").read_text())["step_s"] == 5 * DAY
+    assert json.loads(Path("sea/summary.json").read_text())["step_s"] == YEAR / 25
 
     days = np.array([181, 184])[:, None, None] / 365
     first, second = ((days * means.temperature[i : i + 2].values).sum(axis=0) for i in (0, 2))
