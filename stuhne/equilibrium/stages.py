@@ -33,6 +33,9 @@ _ACTIVE = "temperature", "salinity"
 _PLAIN_MEANS, _PASSIVE_YEARS = 4, 1000
 #: The years between the spin-up's restarts, and between those of the passive tracers.
 _KEPT_EVERY = 10
+#: The steps between the spin-up's transports. It shares no factor with the steps of a year, so in
+#: a long mean each of those has its turn.
+_MEASURE_EVERY = 7
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,7 @@ class Equilibration:
             **intervals,
             state_interval=self._window,
             restart_interval=Span.of_months(12 * _KEPT_EVERY),
+            measure_every=_MEASURE_EVERY,
             variables=None,
             climatology_years=0,
             compression=0,

@@ -1,5 +1,6 @@
 """Means over time: of the state, and of what is measured after each step."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +14,12 @@ from stuhne_base.arrays import Floats
 class TimeMeans:
     """Running means from the time ``start`` to the time ``end``.
 
-    The values at the end of each step stand for the whole of that step.
+    The values at the end of each step stand for the whole of that step. The measurements are taken
+    in an interval's first step and then at each step whose number ``every`` divides.
     """
 
-    def __init__(self, model: Model):
-        self._model, state = model, model.state
+    def __init__(self, model: Model, every: int = 1):
+        self._model, self._every, state = model, every, model.state
         self._state = state
         self.velocity = model.grid.edge_field()
         self.tracers = model.grid.cell_field(len(state.tracers))
@@ -45,7 +47,7 @@ class TimeMeans:
             mean[:] = self._state.variables[name]
         self.measured = {name: _with(each, np.nan * each.array) for name, each in sample.items()}
 
-    def add(self, until: int, sample: Record) -> None:
+    def add(self, until: int, sample: Callable[[], Record]) -> None:
         """Take in the state and a sample of the measurements, for the time up to ``until``."""
         state, share = self._state, (until - self.end) / (until - self.start)
         for mean, latest in (self.velocity, state.velocity), (self.tracers, state.tracers):
@@ -53,8 +55,11 @@ class TimeMeans:
         self.sea_level[:] = (1 - share) * self.sea_level + share * state.sea_level
         for name, mean in self.variables.items():
             mean[:] = (1 - share) * mean + share * state.variables[name]
-        before, self.measured, self.end = self.measured, {}, until
-        for name, entry in sample.items():
+        self.end = until
+        if share < 1 and state.steps % self._every:
+            return
+        before, self.measured, share = self.measured, {}, min(self._every * share, 1.0)
+        for name, entry in sample().items():
             earlier = 0.0 if share == 1 else before[name].array if name in before else np.nan
             self.measured[name] = _with(entry, (1 - share) * earlier + share * entry.array)
 

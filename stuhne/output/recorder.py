@@ -65,13 +65,17 @@ class Recorder:
         if output.mean_interval != "off":
             file = self._file(MEANS, contents.describe_means)
             record = partial(self._means_record, output.variables)
-            self._means["mean_"] = Means(model, file, record, output.mean_interval)
+            self._means["mean_"] = Means(
+                model, file, record, output.mean_interval, output.measure_every
+            )
         if any(process.is_seasonal for process in model.assembly.processes.values()):
             file, record = (
                 self._file(ANNUAL, contents.describe_means),
                 partial(self._means_record, None),
             )
-            self._means["annual_"] = LastYear(model, file, record, Span.of_months(12))
+            self._means["annual_"] = LastYear(
+                model, file, record, Span.of_months(12), output.measure_every
+            )
 
     def _file(self, name: str, describe: Callable[..., None]) -> RecordFile:
         described = partial(describe, transports=self._transports)

@@ -63,9 +63,14 @@ class Means(Series):
     """
 
     def __init__(
-        self, model: Model, file: RecordFile, record: Callable[[TimeMeans], Record], interval: int
+        self,
+        model: Model,
+        file: RecordFile,
+        record: Callable[[TimeMeans], Record],
+        interval: int,
+        every: int = 1,
     ):
-        self.means, self._interval = TimeMeans(model), interval
+        self.means, self._interval = TimeMeans(model, every), interval
         super().__init__(model, file, lambda: record(self.means))
 
     def lasts_until(self, step: int) -> int:
@@ -75,7 +80,7 @@ class Means(Series):
         means, now = self.means, self._model.state.time
         while means.end < now:
             boundary = self._next_boundary()
-            means.add(min(boundary, now), sample())
+            means.add(min(boundary, now), sample)
             if boundary <= now:
                 self._finish_interval()
                 means.start = boundary

@@ -19,6 +19,12 @@ class Output(Options):
     mean_interval: Duration | Literal["off"] = option(
         "off", "The length of the means in means.nc, or off. 1mo and 1y are the calendar's."
     )
+    measure_every: int = option(
+        1,
+        "The steps between the measurements of transports and surface fluxes for their means. At 1 "
+        "the means are exact; more is faster.",
+        ge=1,
+    )
     diagnostics_interval: Duration = option("5d", "The time between the records in diagnostics.nc.")
     restart_interval: Duration = option("90d", "The time between the rewrites of restart.nc.")
     climatology_years: int = option(

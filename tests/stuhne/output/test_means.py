@@ -141,3 +141,12 @@ def test_a_tracer_may_have_the_name_of_the_transports_axis(tmp_path):
     means = stuhne.open(tmp_path, "means")
     assert means.latitude.values == pytest.approx(3)
     assert means.heat_transport_global.dims == ("time", "transport_latitude")
+
+
+def test_means_of_every_other_step_weigh_those_steps_alike(tmp_path):
+    output = stuhne.Output(mean_interval="6d", diagnostics_interval="1d", measure_every=2)
+    model = stuhne.Model(stuhne.Grid(stuhne.icosahedral_mesh(2)))
+    stuhne.Simulation(model, duration="6d", step="1d", output=output, folder=tmp_path).run(False)
+    daily = stuhne.open(tmp_path / "diagnostics.nc").transport_drake.values
+    mean = stuhne.open(tmp_path / "means.nc").transport_drake.item()
+    assert mean == pytest.approx(daily[[2, 4, 6]].mean(), rel=1e-12)
