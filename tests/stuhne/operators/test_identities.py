@@ -254,7 +254,11 @@ def test_flux_corrected_transport_makes_no_new_extreme_at_any_step(grid, rng):
         grid.integral(model.state.tracers[0]),
         model.assembly.playing(TracerAdvection),
     )
-    step = SurfaceForcing(model).step(0, rng.choice([1e4, 3e5]))
+    # No prism takes in more than this share of itself each second, so the step is never refused.
+    rising = abs(flow.upward(grid, model.state.velocity)).max(axis=1, keepdims=True)
+    sideways = 2 * abs(grid.stencil.outflow).sum(axis=1).max() * abs(model.state.velocity).max()
+    fastest = sideways + 2 * (rising / np.where(grid.wet, grid.prisms.heights(), np.inf)).max()
+    step = SurfaceForcing(model).step(0, rng.choice([3, 60]) / fastest)
     advection.advect(model.state.tracers, model.state.velocity, 0.0, step)
     assert np.nanmax(0.5 - abs(model.temperature - 1.5)) > 0.01
     assert np.nanmax(abs(model.temperature - 1.5)) < 0.5 + 1e-12
