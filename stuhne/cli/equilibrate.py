@@ -7,6 +7,7 @@ import click
 
 from forcing.calendar import YEAR
 from stuhne.cli.run import (
+    TIME_IS_UP,
     changes_option,
     default_folder,
     draw,
@@ -94,7 +95,7 @@ def equilibrate(
     try:
         record = Equilibration(settings, chosen, folder, say).run(resume, overwrite, parent)
     except OutOfTime:
-        say("time.wall_time is up. Go on with --resume.")
+        say(TIME_IS_UP)
         return
     if pictures and world().first:
         draw(folder)
@@ -134,12 +135,13 @@ def _conclude(record: dict[str, Any]) -> None:
         f"after {long['years']:,} years of long steps and {plain['years']:,} plain ones, "
         f"its rms change is {drift} a century."
     )
-    if Verdict.OSCILLATES in (long["verdict"], plain["verdict"]) and plain["verdict"] != "settled":
+    is_settled = plain["verdict"] == Verdict.SETTLED
+    if not is_settled and Verdict.OSCILLATES in (long["verdict"], plain["verdict"]):
         raise RunError(
             f"The ocean oscillates, and more years will not settle it: {found} Start again from it "
             "with a --window longer than the period, or accept its means."
         )
-    if plain["verdict"] != Verdict.SETTLED:
+    if not is_settled:
         remedy = (
             "It had settled at the long step, so go on at its own: stuhne run with --from."
             if long["verdict"] == Verdict.SETTLED

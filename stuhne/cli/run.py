@@ -18,7 +18,7 @@ from stuhne_base.errors import InputError
 from stuhne_base.toml import read_toml
 
 _HEADLINES = {"drake_sv": "Drake Passage", "amoc_26n_sv": "Atlantic overturning"}
-_TIME_IS_UP = "time.wall_time is up. Go on with --resume."
+TIME_IS_UP = "time.wall_time is up. Go on with --resume."
 
 changes_option = click.option(
     "--set", "changes", multiple=True, metavar="NAME=VALUE", help="Change a setting; repeatable."
@@ -104,7 +104,7 @@ def _execute_companion(settings: Any, folder: Path, resume: bool, overwrite: boo
     say(running)
     say("{steps:,} steps: top speed {max_speed:.3g} m/s.".format(**running.run()))
     if not running.is_finished:
-        say(_TIME_IS_UP)
+        say(TIME_IS_UP)
 
 
 def say(text: object) -> None:
@@ -153,7 +153,7 @@ def execute(
         "and {salt_budget_residual:.0e} (salt). {sypd:,.0f} years a day."
     )
     if state.time < simulation.end:
-        lines.append(_TIME_IS_UP)
+        lines.append(TIME_IS_UP)
     say("\n".join(lines).format(**summary))
     return state.time >= simulation.end
 
