@@ -81,4 +81,18 @@ FRESH_WATER = Quantity(
     rare_names=("water_flux_out_of_sea_water", "surface_upward_water_flux", *UPWARD_NAMES),
     is_flux=True,
 )
+GEOTHERMAL_HEAT = Quantity(
+    title="geothermal heat",
+    names=("upward_geothermal_heat_flux_at_sea_floor", "hfgeou", "geothermal", "heatflow"),
+    units="W m-2",
+    limits=(0, 100),
+    table="forcing.geothermal",
+)
+TIDAL_ENERGY = Quantity(
+    title="energy flux out of the tide",
+    names=("tidal_energy_flux", "wave_dissipation", "tidal_dissipation"),
+    units="W m-2",
+    limits=(0, 100),
+    table="physics.deep_mixing.energy",
+)
 SURFACE_QUANTITIES = SURFACE_TEMPERATURE, SURFACE_SALINITY, HEAT_FLUX, FRESH_WATER

@@ -43,4 +43,5 @@ class Restoring(Options):
     def target(self, tracer: str) -> SurfaceField | None:
         """The field to which a tracer's top level is restored; None for the hydrography."""
         own: SurfaceField | None = getattr(self, tracer)
-        return None if own and own.given and set(own.given) <= set(RATES) else own
+        of_salt = ["remove_mean"] * (tracer == "salinity")
+        return None if own and own.given and set(own.given) <= {*RATES, *of_salt} else own

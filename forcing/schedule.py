@@ -1,5 +1,6 @@
 """The place of a file's records on the run's clock."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -45,6 +46,19 @@ class Schedule:
     def between(self, time: float, clock: Clock = Clock()) -> tuple[int, int, float]:
         """The records before and after a time, and the weight of the second, from 0 to 1."""
         return _placed(self, clock).between(time) if self.varies else (0, 0, 0.0)
+
+    def weights(self, start: float, end: float, clock: Clock = Clock()) -> dict[int, float]:
+        """The weight of each record in the mean between two times, which may be the same."""
+        weights: defaultdict[int, float] = defaultdict(float)
+        time = start
+        while not weights or time < end:
+            until = min(time + _placed(self, clock).to_next(time), end) if self.varies else end
+            before, after, way = self.between((time + until) / 2, clock)
+            share = (until - time) / (end - start) if end > start else 1.0
+            weights[before] += share * (1 - way)
+            weights[after] += share * way
+            time = until
+        return weights
 
     def check_reaches(self, time: float, clock: Clock = Clock()) -> None:
         """Refuse a run that starts before the records do, or ends after them."""
@@ -195,16 +209,27 @@ class _Placed:
             )
         return seconds, np.arange(float(seconds.size)), records
 
-    def between(self, time: float) -> tuple[int, int, float]:
-        number = 0
+    def _in_cycle(self, time: float) -> tuple[float, int]:
+        """A time as its own pass through the file has it, and the number of that pass."""
         if self.months:
-            number = self._pass_at(time)
-        elif self._repeats:
+            return time, self._pass_at(time)
+        if self._repeats:
             first = self._cycle(0)[0][0]
-            time = (time - first) % (self.end - self.begin) + first
+            return (time - first) % (self.end - self.begin) + first, 0
+        return time, 0
+
+    def between(self, time: float) -> tuple[int, int, float]:
+        time, number = self._in_cycle(time)
         seconds, positions, records = self._cycle(number)
         position = float(np.interp(time, seconds, positions))
         return int(records[int(position)]), int(records[int(np.ceil(position))]), position % 1
+
+    def to_next(self, time: float) -> float:
+        """The seconds to the next record: at least a millisecond, and infinite after the last."""
+        time, number = self._in_cycle(time)
+        seconds = self._cycle(number)[0]
+        following = np.searchsorted(seconds, time, "right")
+        return max(float(seconds[following] - time), 1e-3) if following < seconds.size else np.inf
 
     def _pass_at(self, time: float) -> int:
         number = self._last_pass

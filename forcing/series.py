@@ -18,6 +18,7 @@ from stuhne_base.options import option
 
 #: A schedule, and what reads a record with its gaps filled.
 Records = tuple[Schedule, Callable[[int], Floats]]
+_MOST_CHECKED = 100
 
 
 class Series(OceanData):
@@ -47,12 +48,17 @@ class Series(OceanData):
         times: Times,
         sample: Callable[[int], Floats],
         fill: Callable[[Floats], Floats],
+        lazily: bool = False,
     ) -> Records:
         """The schedule and the reader of the records, or of their mean unless ``varies``.
 
-        Every record is read once here, so that a bad one is found before the first step.
+        Every record is read once here, so that a bad one is found before the first step. If
+        ``lazily``, of a long series only the first and the last are.
         """
         schedule = self._schedule(source, times)
+        if lazily and schedule.varies and times.count > _MOST_CHECKED:
+            fill(sample(0)), fill(sample(times.count - 1))
+            return schedule, lambda record: fill(sample(record))
         total, count = 0.0 * np.isnan(first := sample(0)), np.zeros(first.shape)
         for record, weight in enumerate(times.weights):
             values = sample(record) if record else first

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, model_validator
 from forcing.calendar import Duration
 from forcing.discharge import sole_runoff
 from forcing.meaning import open_field
-from forcing.quantities import FRESH_WATER, HEAT_FLUX, SURFACE_TEMPERATURE
+from forcing.quantities import FRESH_WATER, HEAT_FLUX, SURFACE_SALINITY, SURFACE_TEMPERATURE
 from forcing.remapping import Remapping
 from forcing.sampling import OnMesh
 from forcing.schedule import Schedule
@@ -94,7 +94,7 @@ class SurfaceField(Series):
     remove_mean: bool = option(
         False,
         "For fresh water: whether to take away at every step the mean over the sea of this flux "
-        "and any runoff together.",
+        "and any runoff together. For salinity: the same for its restoring in the top level.",
     )
 
     @model_validator(mode="after")
@@ -106,6 +106,11 @@ class SurfaceField(Series):
     def given(self) -> list[str]:
         """The names of the settings that differ from their defaults."""
         return [name for name, value in self if value != type(self).model_fields[name].default]
+
+    def or_value(self, value: float) -> Self:
+        """Itself, with a value if it has neither that nor a file."""
+        is_empty = self.file is None and self.value is None and self.units is None
+        return self.model_copy(update={"value": value}) if is_empty else self
 
     @model_validator(mode="before")
     @classmethod
@@ -147,14 +152,15 @@ class SurfaceField(Series):
     def _check_suits(self, quantity: Quantity) -> None:
         """Refuse the settings that belong to another quantity."""
         for name in self.given:
-            if name in RATES and quantity.is_flux:
+            if name in RATES and quantity not in (SURFACE_TEMPERATURE, SURFACE_SALINITY):
                 raise InputError(
                     f"{quantity.setting(name)}: a flux has no rate of restoring. Remove it, or "
                     "give it in forcing.restoring.temperature or forcing.restoring.salinity."
                 )
-            if name == "remove_mean" and quantity is not FRESH_WATER:
+            if name == "remove_mean" and quantity not in (FRESH_WATER, SURFACE_SALINITY):
                 raise InputError(
-                    f"{quantity.setting(name)}: only {FRESH_WATER.table} has this. Remove it."
+                    f"{quantity.setting(name)}: only {FRESH_WATER.table} and "
+                    f"{SURFACE_SALINITY.table} have this. Remove it."
                 )
 
     def _checked_value(self, quantity: Quantity) -> float:

@@ -81,7 +81,8 @@ class WindStress(Series):
     file: InputFiles | None = option(
         None,
         "A netCDF or Zarr file of wind stress or of wind, or a list or pattern of files that "
-        "follow in time. The default is the embedded COADS stress.",
+        "follow in time. The default is that of forcing.atmosphere, or else the embedded COADS "
+        "stress.",
     )
     north_file: InputFiles | None = option(
         None,
@@ -129,7 +130,7 @@ class WindStress(Series):
         ).records(mesh)[1](0)
         return east, north
 
-    def records(self, mesh: Mesh) -> Records:
+    def records(self, mesh: Mesh, lazily: bool = False) -> Records:
         """The schedule, and a reader of each record's ``[east or north, triangle]`` in N/m²."""
         path = self.file or EMBEDDED_WIND
         north_path = second_files(path, self.north_file, EASTWARD, NORTHWARD)
@@ -169,7 +170,7 @@ class WindStress(Series):
         def fill(stress: Floats) -> Floats:
             return np.array([on.filled(part) for on, part in zip(on_mesh, stress, strict=True)])
 
-        return self._records(east.source, east.times, sample, fill)
+        return self._records(east.source, east.times, sample, fill, lazily)
 
     def _drag(self, speed: Floats) -> Floats | float:
         return self.drag_coefficient or drag_coefficient(speed)

@@ -24,7 +24,7 @@ from meshgen.front import front_mesh
 from meshgen.quadtree import quadtree_mesh
 from meshgen.quality import import_mesh
 from meshgen.sizes import InBox, InPolygon, NearCoast, OnSlopes, RossbyRadius, Sizes
-from stuhne.components import BudgetLine, Component, Variable
+from stuhne.components import BudgetLine, Component, Total, Variable
 from stuhne.fields.labelled import open_run as open
 from stuhne.grid import Grid
 from stuhne.grid.levels import PartialCells
@@ -38,6 +38,7 @@ from stuhne.physics.density.equation_of_state import LinearEquationOfState
 from stuhne.physics.density.teos10 import Teos10EquationOfState
 from stuhne.physics.density.unesco import UnescoEquationOfState
 from stuhne.physics.ice.freezing import FreezingLimit
+from stuhne.physics.ice.sea_ice import SeaIce
 from stuhne.physics.lateral.biharmonic import BiharmonicViscosity
 from stuhne.physics.lateral.divergence_damping import DivergenceDamping
 from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
@@ -45,6 +46,7 @@ from stuhne.physics.lateral.mixing import ConstantHorizontalMixing, GridMixing
 from stuhne.physics.lateral.smagorinsky import SmagorinskyViscosity
 from stuhne.physics.rotation import BetaPlane, Rotation
 from stuhne.physics.sponges import Sponge
+from stuhne.physics.surface.atmosphere import Atmosphere
 from stuhne.physics.surface.free_surface import LinearFreeSurface, RigidLid, ZStarFreeSurface
 from stuhne.physics.surface.hosing import Hosing
 from stuhne.physics.surface.tides import Tides
@@ -52,6 +54,7 @@ from stuhne.physics.tracers import IdealAge, Radiocarbon, Tracer
 from stuhne.physics.vertical.bottom_drag import LinearDrag, QuadraticDrag
 from stuhne.physics.vertical.constant import ConstantVerticalMixing
 from stuhne.physics.vertical.convection import ConvectiveAdjustment
+from stuhne.physics.vertical.deep_mixing import BryanLewisMixing, TidalMixing
 from stuhne.physics.vertical.pacanowski_philander import PacanowskiPhilander
 from stuhne.physics.vertical.tke import TurbulentKineticEnergy
 from stuhne.pictures import plot
@@ -62,10 +65,12 @@ from stuhne.solvers.settings import Solver
 from stuhne_base.errors import InputError, RunError
 
 __all__ = [
+    "Atmosphere",
     "AveragedTransport",
     "Bathymetry",
     "BetaPlane",
     "BiharmonicViscosity",
+    "BryanLewisMixing",
     "BudgetLine",
     "CentredTransport",
     "ColumnAdjustment",
@@ -109,6 +114,7 @@ __all__ = [
     "Rotation",
     "RunError",
     "Runoff",
+    "SeaIce",
     "Simulation",
     "Sizes",
     "SmagorinskyViscosity",
@@ -118,7 +124,9 @@ __all__ = [
     "SurfaceFlux",
     "Teos10EquationOfState",
     "Thermocline",
+    "TidalMixing",
     "Tides",
+    "Total",
     "Tracer",
     "TracerTendency",
     "TurbulentKineticEnergy",

@@ -13,6 +13,7 @@ from stuhne.components import (
     Component,
     Ocean,
     Process,
+    Total,
     Variable,
     through_surface,
 )
@@ -144,6 +145,11 @@ class Assembly:
                 amounts = on_triangles(self._model.grid, f"the {kind} that {label} stores", values)
                 held[_STORES[kind]] = held.get(_STORES[kind], 0.0) + amounts
         return held
+
+    def totals(self) -> list[Total]:
+        """What the components measure."""
+        given = ((label, each.totals(self._model)) for label, each in self.components.items())
+        return [total for label, each in given for total in _declared(label, each, Total)]
 
     def begin(self) -> None:
         """Start every process's working copies from the state."""

@@ -110,6 +110,19 @@ class BudgetLine:
         return prefixes.get(self.budget, f"{self.budget}_") + self.term
 
 
+@dataclass(frozen=True)
+class Total:
+    """An integral over the sea surface, for ``diagnostics.nc`` and ``summary.json``.
+
+    ``per_area`` is its amount in each triangle, in its ``units`` per m².
+    """
+
+    name: str
+    units: str
+    meaning: str
+    per_area: Floats
+
+
 def through_surface(budget: str) -> BudgetLine:
     """The line of a budget for what crosses the sea surface."""
     return BudgetLine(budget, THROUGH_SURFACE, "fluxes through the surface")
@@ -166,6 +179,10 @@ class Component(Options):
         The keys are any of ``heat`` (J/m²), ``salt`` (kg/m²) and ``water`` (m).
         """
         return {}
+
+    def totals(self, model: Ocean) -> Sequence[Total]:
+        """What it measures of the present state."""
+        return ()
 
     def longest_step(self, model: Ocean) -> float:
         """The longest stable step on this rank's triangles, in seconds. A longer one is refused."""

@@ -309,6 +309,7 @@ class Simulation:
             "drake_sv": None,
             **{f"{name}_sv": now[f"transport_{name}"] for name in self._transports.sections},
             "amoc_26n_sv": now.get("amoc_26n"),
+            **{f"{each.name}_{each.units}": now[each.name] for each in self._assembly.totals()},
             **{name: value for name, value in now.items() if name.endswith("_residual")},
             "energy_budget_j": self.energy_budget(),
             "iterations_per_step": now["momentum_iterations"] / max(state.steps, 1),

@@ -112,6 +112,9 @@ class SurfaceFluxes:
         self.from_stores: dict[str, Floats] = {}
         #: The part of the water that adds up to nothing over the sea, and so must take no salt.
         self.balanced: Floats | None = None
+        #: The state of the air during the step, once an atmosphere has acted.
+        self.air: Any = None
+        self._already_balanced: Floats | float = 0.0
 
     def add(
         self,
@@ -142,7 +145,24 @@ class SurfaceFluxes:
         total, area = grid.ranks.sum([grid.cell_area @ water, grid.cell_area @ where])
         taken = total / area * where
         self.add(water=-taken)
-        self.balanced = water - taken + (0.0 if self.balanced is None else self.balanced)
+        self._already_balanced += water - taken
+        self._count_as_balanced(water - taken)
+
+    def balance_rest(self) -> None:
+        """Balance all the water from outside that is not balanced yet. Every rank must call it."""
+        self.balance(self.from_outside["water"] - self._already_balanced)
+
+    def keep_salt(self, water: Floats) -> None:
+        """Let water that moves between the sea and a store take salt only by its global total.
+
+        Under a rigid lid, freezing in salty places and melting in fresh ones would else make salt.
+        """
+        area = self._grid.cell_area
+        total, whole = self._grid.ranks.sum([area @ water, area.sum()])
+        self._count_as_balanced(water - total / whole)
+
+    def _count_as_balanced(self, water: Floats) -> None:
+        self.balanced = water + (0.0 if self.balanced is None else self.balanced)
 
     def _add(self, sums: dict[str, Floats], **fluxes: ArrayLike | None) -> None:
         for kind, flux in fluxes.items():

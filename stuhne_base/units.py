@@ -32,6 +32,8 @@ def _registry() -> Any:
 @cache
 def _parse(units: str) -> Any:
     """Read a unit, also in the UDUNITS form ``N m-2``, or raise ValueError."""
+    if units.strip() == "1":
+        return _registry().dimensionless
     text = re.sub(r" of water( equivalent)?", "", units).replace("−", "-")
     text = re.sub(r"(?<=[A-Za-z\d])\.(?=[A-Za-z])", " ", text)  # as in kg.m-2.s-1
     text = re.sub(r"(?<=[A-Za-z])(-?\d)\b", r"**\1", text)
@@ -57,7 +59,8 @@ def convert(values: Floats, units: str, target: str) -> Floats:
     fresh water of 1000 kg/m³.
     """
     for pattern, name in _SPELLINGS.items():
-        if re.fullmatch(pattern, units.strip(), re.IGNORECASE):
+        is_fraction = units.strip() == "1" and target in ("kg kg-1", "percent")  # not a salinity
+        if re.fullmatch(pattern, units.strip(), re.IGNORECASE) and not is_fraction:
             units = name
     if target == "m s-1" and has_dimension_of(units, "kg m-2 s-1"):
         return np.asarray(_convert(values, units, "kg m-2 s-1")) / 1000  # of fresh water

@@ -42,6 +42,7 @@ PARTS = [
     "settings",
     "equilibrium",
     "pictures",
+    "score",
     "study",
 ]
 PARTS = ["shadowing", *PARTS, "", "companions", "verification", "cli", "__main__"]

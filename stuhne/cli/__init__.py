@@ -15,6 +15,7 @@ from stuhne.cli.files import export, inspect
 from stuhne.cli.mesh import mesh
 from stuhne.cli.petsc_options import pass_to_petsc
 from stuhne.cli.run import draw, run
+from stuhne.cli.score import score
 from stuhne.cli.study import study
 from stuhne.cli.verify import verify
 from stuhne.parallel.environment import HOW_TO_SEPARATE, check_override, launched
@@ -28,7 +29,7 @@ _PARALLEL = ("run", "equilibrate", "study")
 
 
 @click.group(
-    commands=[run, equilibrate, mesh, verify, study, compare, inspect, export],
+    commands=[run, equilibrate, score, mesh, verify, study, compare, inspect, export],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="stuhne")

@@ -13,7 +13,7 @@ SECTIONS: dict[str, Track] = {
 }
 
 #: Longitude and latitude of a ring that keeps to the land round the Atlantic and Arctic.
-_ATLANTIC: Track = [
+ATLANTIC: Track = [
     *[(-66, -34), (-70, -10), (-75, 5), (-77.5, 8), (-79.4, 9.3), (-81.5, 8.5), (-84, 10)],
     *[(-85.5, 13), (-90, 15.2), (-95, 17), (-100, 20), (-110, 45), (-125, 66), (-181, 66)],
     *[(-181, 91), (181, 91), (181, 66), (60, 66), (45, 40), (37, 31), (29, 28.5), (22, -34)],
@@ -31,5 +31,5 @@ def basins_of(grid: Grid) -> dict[str, Flags]:
         return {}
     basins = {"global": grid.cell_levels > 0}
     if "atlantic" in grid.geography.landmarks:
-        basins["atlantic"] = in_polygon(_ATLANTIC, *grid.mesh.lonlat)
+        basins["atlantic"] = in_polygon(ATLANTIC, *grid.mesh.lonlat)
     return basins

@@ -5,7 +5,7 @@ stretches them all, so two factors on the nominal thickness describe a whole col
 Peltier (2006), eq. (21), dz is always the nominal one: the distance between two interfaces.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,11 +67,19 @@ class Columns(NamedTuple):
             return np.full(self.levels.size, self.thickness[0])
         return self.thickness[0] * np.where(self.levels > 1, *self.factors.T)
 
-    def heights(self) -> Floats:
-        """The thickness as ``[column, level]``, zero where dry."""
-        level, deepest = np.arange(self.thickness.size), self.levels[:, None] - 1
-        factors = np.where(level < deepest, *self.factors.T[..., None]) if self.factors.size else 1
-        return np.asarray(self.thickness * factors * (level <= deepest))
+    def bottom(self) -> Floats:
+        """The thickness of each column's deepest level."""
+        nominal = self.thickness[self.levels - 1]
+        return nominal * self.factors[:, 1] if self.factors.size else nominal
+
+    def heights(self, levels: int | None = None, columns: Any = slice(None)) -> Floats:
+        """The thickness as ``[column, level]``, zero where dry: of all, or of some of either."""
+        thickness, deepest = self.thickness[:levels], self.levels[columns, None] - 1
+        level = np.arange(thickness.size)
+        factors: Any = 1
+        if self.factors.size:
+            factors = np.where(level < deepest, *self.factors[columns].T[..., None])
+        return np.asarray(thickness * factors * (level <= deepest))
 
 
 @inline

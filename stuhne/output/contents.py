@@ -20,10 +20,11 @@ from stuhne.fields.on_mesh import (
     surface_record,
 )
 from stuhne.grid import Grid
-from stuhne.grid.values import check_function
+from stuhne.grid.values import check_function, on_triangles
 from stuhne.model import Model
 from stuhne.operators.flow import top_speed
 from stuhne.output.means import TimeMeans
+from stuhne.output.months import field_of, finish_months, sample_months
 from stuhne.output.transport_entries import CLASSES, SVERDRUPS, transport_entries
 from stuhne.stepping.timing import Plan
 from stuhne_base.arrays import Floats
@@ -86,9 +87,10 @@ def _streamfunction(grid: Grid, u: Floats, transports: Transports) -> Record:
     return {"barotropic_streamfunction": Entry(values, SVERDRUPS, title, ("node",), attributes)}
 
 
-def measured_record(model: Model, transports: Transports) -> Record:
+def measured_record(model: Model, transports: Transports, months: Sequence[int]) -> Record:
     """What is not linear in the state, and so is measured after every step for its means."""
     record = dict(surface_record(model))
+    record |= sample_months(model, record, months)
     for name, entry in transport_entries(transports).items():
         axes = tuple(
             each.replace("latitude", _latitude_in_means(model)) for each in entry.dimensions
@@ -109,9 +111,10 @@ def state_record(model: Model, sea_level: Floats, transports: Transports) -> Rec
 
 def means_record(model: Model, means: TimeMeans, transports: Transports) -> Record:
     psi = _streamfunction(model.grid, means.velocity, transports)
+    measured = finish_months(means.measured)
     return {
         name: replace(entry, attributes={**entry.attributes, "cell_methods": "time: mean"})
-        for name, entry in {**fields_record(model, means), **psi, **means.measured}.items()
+        for name, entry in {**fields_record(model, means), **psi, **measured}.items()
     } | {"time_bounds": Entry([means.start, means.end], "", "", ("bound",))}
 
 
@@ -120,7 +123,9 @@ def select(record: Record, chosen: Sequence[str] | None) -> Record:
     return {
         name: entry
         for name, entry in record.items()
-        if chosen is None or name in chosen or "location" not in entry.attributes
+        if chosen is None
+        or {name, field_of(name)} & {*chosen}
+        or "location" not in entry.attributes
     }
 
 
@@ -168,10 +173,14 @@ def diagnostics_record(
     for name, entry in transport_entries(transports).items():
         if transports.classes_are_chosen or CLASSES not in entry.dimensions:  # those are large
             record[name] = entry
-    for name, (measure, its_units) in own.items():
+    grid, more = model.grid, [(n, Entry(float(f(model)), u, n)) for n, (f, u) in own.items()]
+    for each in model.assembly.totals():
+        amount = grid.ranks.sum(grid.cell_area @ on_triangles(grid, each.name, each.per_area))
+        more.append((each.name, Entry(float(amount), each.units, each.meaning)))
+    for name, entry in more:
         if name in {*record, *_AXES} or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
             raise InputError(
                 f"The diagnostic {name} has a name that is taken or odd. Choose another."
             )
-        record[name] = Entry(float(measure(model)), its_units, name)
+        record[name] = entry
     return record

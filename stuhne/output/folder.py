@@ -14,7 +14,7 @@ from stuhne_base.files import FORMAT_VERSION, write_text
 
 STATE, MEANS, DIAGNOSTICS, RESTART = "state.nc", "means.nc", "diagnostics.nc", "restart.nc"
 BLOW_UP, SUMMARY, SETTINGS, REPORT = "blow-up.nc", "summary.json", "run.toml", "report.html"
-ANNUAL, CLIMATOLOGY = "annual.nc", "climatology.nc"
+ANNUAL, CLIMATOLOGY, SCORE = "annual.nc", "climatology.nc", "score.html"
 PICTURES = (
     "currents",
     "streamfunction",
@@ -25,6 +25,8 @@ PICTURES = (
     "meridian",
     "overturning",
     "budgets",
+    "ice",
+    *("drift", "errors", "sections", "seasons", "heat-transport"),  # the score's
 )
 _RESULTS = (RESTART, STATE, MEANS, ANNUAL, CLIMATOLOGY, DIAGNOSTICS, BLOW_UP, SUMMARY)
 
@@ -50,7 +52,7 @@ class Folder:
 
     def clear(self) -> None:
         """The restart goes first, so that it never stands without its records."""
-        stale = [*_RESULTS, REPORT, *(f"{name}.png" for name in PICTURES)]
+        stale = [*_RESULTS, REPORT, SCORE, *(f"{name}.png" for name in PICTURES)]
         for name in stale:
             self.remove(name)
 

@@ -82,7 +82,7 @@ class Recorder:
         return RecordFile(self.folder.path / name, described, self._model.grid, self._model.clock)
 
     def _sample(self) -> Record:
-        return contents.measured_record(self._model, self._transports)
+        return contents.measured_record(self._model, self._transports, self._output.months)
 
     def _means_record(self, chosen: Sequence[str] | None, means: TimeMeans) -> Record:
         if not means.measured:

@@ -27,6 +27,11 @@ class Output(Options):
     )
     diagnostics_interval: Duration = option("5d", "The time between the records in diagnostics.nc.")
     restart_interval: Duration = option("90d", "The time between the rewrites of restart.nc.")
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = option(
+        (),
+        "Months of the year, from 1 to 12, for which the means also hold the mixed layer and the "
+        "ice by themselves, as mixed_layer_depth_in_march.",
+    )
     climatology_years: int = option(
         0,
         "How many last years of monthly means make the cycle in climatology.nc; 0 for none.",

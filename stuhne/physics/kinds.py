@@ -25,7 +25,9 @@ from stuhne.physics.advection.momentum import FluxFormAdvection, VectorInvariant
 from stuhne.physics.density.equation_of_state import LinearEquationOfState
 from stuhne.physics.density.teos10 import Teos10EquationOfState
 from stuhne.physics.density.unesco import UnescoEquationOfState
+from stuhne.physics.geothermal import GeothermalHeat
 from stuhne.physics.ice.freezing import FreezingLimit
+from stuhne.physics.ice.sea_ice import SeaIce
 from stuhne.physics.lateral.biharmonic import BiharmonicViscosity
 from stuhne.physics.lateral.divergence_damping import DivergenceDamping
 from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
@@ -33,6 +35,7 @@ from stuhne.physics.lateral.mixing import ConstantHorizontalMixing, GridMixing
 from stuhne.physics.lateral.smagorinsky import SmagorinskyViscosity
 from stuhne.physics.rotation import BetaPlane, Rotation
 from stuhne.physics.sponges import NamedSponge, Sponge
+from stuhne.physics.surface.atmosphere import Atmosphere
 from stuhne.physics.surface.fluxes import FreshwaterFlux, HeatFlux
 from stuhne.physics.surface.free_surface import LinearFreeSurface, RigidLid, ZStarFreeSurface
 from stuhne.physics.surface.hosing import Hosing
@@ -43,6 +46,7 @@ from stuhne.physics.surface.wind import Wind
 from stuhne.physics.vertical.bottom_drag import LinearDrag, QuadraticDrag
 from stuhne.physics.vertical.constant import ConstantVerticalMixing
 from stuhne.physics.vertical.convection import ConvectiveAdjustment
+from stuhne.physics.vertical.deep_mixing import BryanLewisMixing, TidalMixing
 from stuhne.physics.vertical.pacanowski_philander import PacanowskiPhilander
 from stuhne.physics.vertical.tke import TurbulentKineticEnergy
 from stuhne.roles import VerticalMixing
@@ -128,9 +132,11 @@ PHYSICS = {
         off=ConstantVerticalMixing(viscosity=0, diffusivity=0),
         role=VerticalMixing,
     ),
+    "deep_mixing": Slot((BryanLewisMixing, TidalMixing)),
     "convection": Slot((ConvectiveAdjustment,)),
     "divergence_damping": Slot((DivergenceDamping,), True, off=DivergenceDamping(velocity=0)),
     "bottom_drag": Slot((LinearDrag, QuadraticDrag), True, off=LinearDrag(velocity=0)),
+    "sea_ice": Slot((SeaIce,)),
 }
 FORCING = {
     "wind": Slot(
@@ -146,8 +152,10 @@ FORCING = {
         wrap=lambda restoring: Relaxation(restoring=restoring),
     ),
     "heat_flux": Slot((SurfaceField,), wrap=lambda field: HeatFlux(field=field)),
-    # These three act in this order, so that a mean is removed from the first two alone.
+    "geothermal": Slot((SurfaceField,), wrap=lambda field: GeothermalHeat(field=field)),
+    # These four act in this order, so that a mean is removed only from those before.
     "runoff": Slot((Runoff,), wrap=lambda runoff: Rivers(runoff=runoff)),
+    "atmosphere": Slot((Atmosphere,)),
     "freshwater_flux": Slot((SurfaceField,), wrap=lambda field: FreshwaterFlux(field=field)),
     "hosing": Slot((Hosing,)),
     "sponges": Slot((Sponge,), wrap_named=lambda name, each: NamedSponge(name=name, sponge=each)),

@@ -79,6 +79,11 @@ class Map(ABC):
         """Draw thin contours of an image."""
         axes.contour(self._x, self._y, image, levels, colors="0.15", linewidths=0.35)
 
+    def outline(self, axes: Axes, image: Floats, level: float, colour: str) -> None:
+        """Draw one contour of an image boldly, if it has that."""
+        if np.nanmin(image) < level < np.nanmax(image):
+            axes.contour(self._x, self._y, image, [level], colors=colour, linewidths=1.1)
+
     def ring(self, axes: Axes, first: Floats, second: Floats) -> None:
         """Draw rings round places, which are given by the mesh's two coordinates."""
         axes.plot(*self._project(first, second), "o", color="tab:blue", fillstyle="none", mew=0.6)

@@ -11,7 +11,7 @@ from jinja2 import Environment, StrictUndefined
 from forcing.calendar import YEAR, Clock
 from lonlat.netcdf import open_own
 from stuhne.output.contents import ADDED_BY
-from stuhne.output.folder import DIAGNOSTICS, REPORT, SETTINGS
+from stuhne.output.folder import DIAGNOSTICS, REPORT, SCORE, SETTINGS
 from stuhne.pictures.snapshot import Variables
 from stuhne_base.files import FORMAT_VERSION, write_text
 
@@ -24,14 +24,22 @@ _OBSERVED = {
     "transport_indonesian": ("indonesian", "Indonesian throughflow", "15", "7.8–18.1"),
     "transport_bering": ("bering", "Bering Strait", "about 1", ""),
 }
+#: By page: its link to the other.
+_LINKS = {
+    REPORT: f'<p><a href="{SCORE}">Its score against observations</a></p>',
+    SCORE: f'<p><a href="{REPORT}">Its report</a></p>',
+}
 _CHAPTERS = {
-    "Maps": ("currents", "streamfunction", "fields", "poles"),
+    "Maps": ("currents", "streamfunction", "fields", "poles", "ice"),
     "Sections": ("equator", "atlantic", "meridian", "overturning"),
-    "Through time": ("budgets",),
+    "Errors": ("errors", "sections", "seasons", "heat-transport"),
+    "Through time": ("budgets", "drift"),
 }
 
 
-def write_page(folder: Path, headline: str, pictures: Sequence[Path], **tables: Any) -> Path:
+def write_page(
+    folder: Path, headline: str, pictures: Sequence[Path], page: str = REPORT, **tables: Any
+) -> Path:
     images = {path.stem: b64encode(path.read_bytes()).decode() for path in pictures}
     settings, template = folder / SETTINGS, _TEMPLATE.read_text(encoding="utf-8")
     text = (
@@ -48,11 +56,20 @@ def write_page(folder: Path, headline: str, pictures: Sequence[Path], **tables: 
             settings=settings.read_text(encoding="utf-8", errors="replace")
             if settings.exists()
             else "",
-            **{"now": None, "transports": None} | tables,
+            **{"now": None, "transports": None, "scores": None} | tables,
+            link=_LINKS[page] if (folder / {REPORT: SCORE, SCORE: REPORT}[page]).exists() else "",
         )
     )
-    write_text(folder / REPORT, text)
-    return folder / REPORT
+    write_text(folder / page, text)
+    return folder / page
+
+
+def link_to_score(folder: Path) -> None:
+    """Give a report that was drawn before the score its link to that."""
+    if (path := folder / REPORT).exists():
+        text = path.read_text(encoding="utf-8", errors="replace")
+        if _LINKS[REPORT] not in text:
+            write_text(path, text.replace("</h1>\n", f"</h1>\n{_LINKS[REPORT]}\n", 1))
 
 
 def write_report(

@@ -121,6 +121,8 @@ def draw_run(folder: Path) -> list[Path]:
             ),
             "overturning": (set(), partial(series.overturning, *transports)),
         }
+        if {"ice_thickness", "ice_concentration"} <= state.keys():
+            drawings["ice"] = set(), partial(snapshot.ice, mesh, state, when)
     paths = []
     for name, (needed, draw) in drawings.items():
         if needed <= state.keys():

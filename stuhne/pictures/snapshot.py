@@ -1,5 +1,9 @@
 """Pictures of the fields of one record: a snapshot, or a mean."""
 
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from stuhne.pictures.maps import colour_bar
+from stuhne.physics.ice.sea_ice import EDGE
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -66,6 +70,18 @@ def poles(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
     with picture(path, 10, 6.2) as figure:
         for axes, latitude in zip(figure.subplots(1, 2), (90, -90), strict=True):
             _speed(SphereMap.around(mesh, 0, latitude, 50, 600), axes, state, when, 45)
+
+
+def ice(mesh: Mesh, state: Variables, when: str, path: Path) -> None:
+    """Draw the volume of sea ice per area round each pole, with the edge of the pack."""
+    scale = ScalarMappable(Normalize(0, 4), cm.ice)
+    with picture(path, 10, 6.2) as figure:
+        panels = figure.subplots(1, 2)
+        for axes, latitude in zip(panels, (90, -90), strict=True):
+            view = SphereMap.around(mesh, 0, latitude, 45, 600)
+            view.paint(axes, view.pixels.flat(state["ice_thickness"]), f"Sea ice {when}", scale)
+            view.outline(axes, view.pixels.smooth(state["ice_concentration"]), EDGE, "tab:orange")
+        colour_bar(panels, scale, "volume per area (m), and the line of 15% cover")
 
 
 def streamfunction_levels(values: Floats) -> Floats:

@@ -19,6 +19,8 @@ _REPLACES = {
     "spacing": ("file", "euler_angles", "rectangle"),
     "file": ("generator", "refine", "outline", "rectangle"),
 }
+#: The same for the two ways of giving a rate of restoring.
+_OTHER_RATE = {"timescale": "piston_velocity", "piston_velocity": "timescale"}
 
 _PACKAGE = Path(__file__).parents[1]
 #: Installed, the run files are inside the package. In a checkout they are beside it.
@@ -75,6 +77,8 @@ def _apply(model: type[BaseModel], change: str, tables: dict[str, Any]) -> None:
     if parents == ["mesh"]:
         for stale in _REPLACES.get(key, ()):
             table.pop(stale, None)
+    if parents[:2] == ["forcing", "restoring"]:
+        table.pop(_OTHER_RATE.get(key, ""), None)
     table[key] = value
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial, reduce
 from operator import or_
 from time import monotonic
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import (
     AfterValidator,
@@ -43,13 +43,21 @@ class Levels(Options):
     partial_cells: PartialCells | None = None
 
 
+_SWITCHES: dict[str, Any] = {"on": {}, "true": {}, "off": None, "false": None, "none": None}
+
+
 class _Choices(Options):
-    """Tables that may leave out their ``kind`` if it is the default's."""
+    """Tables that may leave out their ``kind`` if it is the first, or be just "on" or "off"."""
+
+    first_kinds: ClassVar[dict[str, str]] = {}
 
     @field_validator("*", mode="before")
     @classmethod
     def _add_kind(cls, table: Any, info: ValidationInfo) -> Any:
-        kind = getattr(cls.model_fields[str(info.field_name)].default, "kind", None)
+        name = str(info.field_name)
+        if cls.model_fields[name].default is None and isinstance(table, bool | str):
+            table = _SWITCHES.get(str(table).strip().lower(), table)
+        kind = cls.first_kinds.get(name)
         return {"kind": kind, **table} if kind and isinstance(table, dict) else table
 
 
@@ -68,7 +76,12 @@ def _tables(name: str, meaning: str, slots: Mapping[str, Slot]) -> Any:
         fields[key] = kinds if slot.on_by_default else kinds | None, field
         if slot.wrap_named:
             fields[key] = dict[str, Annotated[kinds, BeforeValidator(_named)]], Field({})
-    return create_model(name, __base__=_Choices, __doc__=meaning, __module__=__name__, **fields)
+    tables: Any = create_model(
+        name, __base__=_Choices, __doc__=meaning, __module__=__name__, **fields
+    )
+    firsts = {key: slot.kinds[0].model_fields.get("kind") for key, slot in slots.items()}
+    tables.first_kinds = {key: kind.default for key, kind in firsts.items() if kind}
+    return tables
 
 
 Physics = _tables("Physics", "The equations and their closures.", PHYSICS)

@@ -1,1 +1,1 @@
-"""Freezing."""
+"""Sea ice, and a limit at the freezing point that stands in for it."""

@@ -9,6 +9,7 @@ from stuhne.physics.density.unesco import UnescoEquationOfState
 from stuhne.roles import ColumnAdjustment
 from stuhne.step import Step
 from stuhne_base.arrays import Floats
+from stuhne_base.notices import notify
 
 
 class FreezingLimit(Component):
@@ -27,6 +28,13 @@ class FreezingLimit(Component):
 
 
 class _Freezing(ColumnAdjustment):
+    def __init__(self, settings: FreezingLimit, model: Ocean):
+        super().__init__(settings, model)
+        if getattr(model, "sea_ice", None):
+            self.order = 3  # or no ice would ever form
+            if self.grid.ranks.first:
+                notify("forcing.freezing has nothing to do beside physics.sea_ice. Turn one off.")
+
     def adjust(self, tracers: Floats, step: Step) -> None:
         temperature, salinity = tracers[:2, :, 0]
         limited = np.maximum(temperature, self.model.equation_of_state.freezing_point(salinity))

@@ -11,7 +11,7 @@ For density g + s v is zero in each triad, so Redi moves none, and GM moves it o
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from numba import prange
@@ -37,6 +37,7 @@ from stuhne.kernels.lanes import (
 from stuhne.operators.differences import side_share
 from stuhne.operators.fluxes import Fluxes
 from stuhne.operators.vertical import interfaces_below, jump, jump_below
+from stuhne.physics.lateral.eddy_diffusivity import ThicknessDiffusivity, share_by_size
 from stuhne.roles import LateralFlux, TracerTendency
 from stuhne.step import Step, Tendencies
 from stuhne_base.arrays import Floats
@@ -68,6 +69,20 @@ class GentMcWilliamsRedi(Component):
         "share one factor on each boundary, so Redi still moves no density.",
     )
 
+    follows: Literal["nothing", "stratification", "growth-rate"] = option(
+        "nothing",
+        "What GM's κ follows, below thickness_diffusivity: N² over its largest value in the "
+        "column, or Eady's rate of growth.",
+    )
+    least_share: float = option(
+        0.2, "The least share of thickness_diffusivity that is left by following.", ge=0, le=1
+    )
+    full_at: Length | None = option(
+        None,
+        "Where the triangles' sides are shorter than this, both diffusivities fall in proportion.",
+        gt=0,
+    )
+
     when_unstable: ClassVar[str] = (
         "the eddies are unstable here with steps over {step}. "
         "Shorten it, set it to auto, or lower the diffusivities in physics.eddies."
@@ -79,7 +94,8 @@ class GentMcWilliamsRedi(Component):
     def longest_step(self, model: Ocean) -> float:
         """That of explicit diffusion along the levels."""
         grid, diffusivity = model.grid, max(self.thickness_diffusivity, self.isopycnal_diffusivity)
-        rate = diffusivity * float(grid.laplacian_bound[grid.cells.own].max())
+        bound = share_by_size(grid.mesh, self.full_at) * grid.laplacian_bound
+        rate = diffusivity * float(bound[grid.cells.own].max())
         return 2 / rate if rate else math.inf
 
     def on(self, model: Ocean) -> Process:
@@ -90,7 +106,11 @@ class _EddyFluxes(TracerTendency):
     def __init__(self, settings: GentMcWilliamsRedi, model: Ocean):
         super().__init__(settings, model)
         grid = self.grid
-        self._diffusivities = settings.isopycnal_diffusivity, settings.thickness_diffusivity
+        by_size = share_by_size(grid.mesh, settings.full_at)
+        self._redi = settings.isopycnal_diffusivity * by_size
+        self._gm = ThicknessDiffusivity(
+            model, settings.thickness_diffusivity * by_size, settings.follows, settings.least_share
+        )
         spacing, depths = np.append(grid.spacing, 1), np.append(0, np.cumsum(grid.prisms.thickness))
         per_limit = np.maximum(1 / settings.steepest, settings.eddy_radius / np.maximum(depths, 1))
         self._of_interfaces = np.array([1 / spacing, per_limit])
@@ -104,9 +124,9 @@ class _EddyFluxes(TracerTendency):
         That keeps the step stable, and still leaves density as it was.
         """
         grid, fluxes, bounded = self.grid, self._fluxes, self.settings.bounded
-        redi, gm = (tendencies.half_step * each for each in self._diffusivities)
+        gm = self._gm.of(step.tracers, lambda: step.stratification)
         geometry = grid.stencil, grid.prisms, grid.mesh.area, self._of_interfaces
-        active = redi, gm, tracers, step.density_derivatives
+        active = tendencies.half_step, self._redi, gm, tracers, step.density_derivatives
         results = fluxes.on_sides, fluxes.on_interfaces, self._stiff, self._release
         per_area, everything = 1 / grid.mesh.area, self._kept[:0]
         for first in range(0, len(tracers), 2):
@@ -126,16 +146,13 @@ class _EddyFluxes(TracerTendency):
 
     def lateral_fluxes(self) -> dict[str, LateralFlux]:
         """GM's skew flux, with the eddy-induced flow that is equal to it, and Redi's diffusion."""
-        grid, tracers, (redi, gm) = self.grid, self.model.state.tracers, self._diffusivities
-        derivatives = self.model.buoyancy.density_derivatives(tracers)
+        grid, tracers, buoyancy = self.grid, self.model.state.tracers, self.model.buoyancy
+        gm = self._gm.of(tracers, lambda: buoyancy.stratification(tracers))
+        derivatives = buoyancy.density_derivatives(tracers)
         sums, volume = np.empty((2, 2, grid.edge_levels.size)), grid.edge_field()
         geometry = grid.stencil, grid.sides, grid.mesh.edge_length, self._of_interfaces
-        _through_edges(*geometry, gm, tracers, derivatives, sums, volume)
-        tilted, level = sums
-        return {
-            "gm": LateralFlux(-gm * tilted, volume),
-            "redi": LateralFlux(redi * (tilted - level)),
-        }
+        _through_edges(*geometry, self._redi, gm, tracers, derivatives, sums, volume)
+        return {"gm": LateralFlux(sums[0], volume), "redi": LateralFlux(sums[1])}
 
 
 @inline
@@ -155,8 +172,9 @@ def _triads(
     prisms: Columns,
     area: Floats,
     of_interfaces: Floats,
-    redi: float,
-    gm: float,
+    half_step: float,
+    of_redi: Floats,
+    of_gm: Floats,
     active: Floats,
     density_derivatives: Floats,
     pair: Floats,
@@ -179,6 +197,7 @@ def _triads(
                 load(density_derivatives, 1, c, k),
             )
             per_up, per_down = load(of_interfaces, 0, k), load(of_interfaces, 0, k + 1)
+            redi, gm = half_step * of_redi[c], half_step * load(of_gm, c, k)
             # These are gradients downwards, so −v.
             stable_up = (by_heat * jump(heat, c, k) + by_salt * jump(salt, c, k)) * per_up
             stable_down = (
@@ -223,14 +242,18 @@ def _triads(
                 power_up, power_down = power_up + up[1] * denser, power_down + down[1] * denser
                 distance = 1 / per_distance
                 stiff_up, stiff_down = stiff_up + distance * up[2], stiff_down + distance * down[2]
-            skew = -(redi + gm) * per_up
+            both = redi + gm
+            rise_first, sink_first = both * rise_first, both * sink_first
+            rise_second, sink_second = both * rise_second, both * sink_second
+            power_up, power_down = gm * power_up, gm * power_down
+            skew = 0.0 - per_up
             if kept.size:
                 skew = skew * load(kept, c, k)
             store(skew * (rise_first + above(over_first, sink_first)), on_interfaces, 0, c, k)
             store(skew * (rise_second + above(over_second, sink_second)), on_interfaces, 1, c, k)
             steep = (stiff_up + above(over_stiff, stiff_down)) * per_up * per_up
             store(redi / area[c] * steep, stiff, c, k)
-            store(gm / area[c] * (power_up + above(over_power, power_down)), release, c, k)
+            store((power_up + above(over_power, power_down)) / area[c], release, c, k)
             over_first, over_second = sink_first, sink_second
             over_stiff, over_power = stiff_down, power_down
 
@@ -283,13 +306,14 @@ def _through_edges(
     sides: Columns,
     length: Floats,
     of_interfaces: Floats,
-    gm: float,
+    of_redi: Floats,
+    of_gm: Floats,
     active: Floats,
     density_derivatives: Floats,
     sums: Floats,
     volume: Floats,
 ) -> None:
-    """The sums of −s v and of g over each edge's triads, for T and S; and GM's flow.
+    """The fluxes of T and S by GM and by Redi, summed over each edge's triads; and GM's flow.
 
     That flow is the change with depth of the streamfunction κ_GM s, which is zero on the sill.
     """
@@ -300,7 +324,7 @@ def _through_edges(
             stencil.edge_cells[e, 0],
             stencil.edge_cells[e, 1],
         )
-        tilted_heat = tilted_salt = level_heat = level_salt = shallower = uniform(0.0)
+        gm_heat = gm_salt = redi_heat = redi_salt = shallower = uniform(0.0)
         for k in range(0, levels, LANES):
             quarter = if_wet(k, levels, 0.25 * length[e] * height(sides, e, k), 0.0)
             per_up, per_down = load(of_interfaces, 0, k), load(of_interfaces, 0, k + 1)
@@ -321,16 +345,18 @@ def _through_edges(
                 across = by_heat * of_heat + by_salt * of_salt
                 up = _tapered(across, stable_up, load(of_interfaces, 1, k), quarter)
                 down = _tapered(across, stable_down, load(of_interfaces, 1, k + 1), quarter)
-                tilted_heat = tilted_heat + up[1] * heat_up + down[1] * heat_down
-                tilted_salt = tilted_salt + up[1] * salt_up + down[1] * salt_down
-                level_heat = level_heat + (up[0] + down[0]) * of_heat
-                level_salt = level_salt + (up[0] + down[0]) * of_salt
-                upper, lower = upper + up[1], lower + down[1]
-            streamfunction = gm * per_up * (upper + above(shallower, lower))
+                redi, gm, level = of_redi[c], load(of_gm, c, k), up[0] + down[0]
+                tilted_heat = up[1] * heat_up + down[1] * heat_down
+                tilted_salt = up[1] * salt_up + down[1] * salt_down
+                gm_heat, gm_salt = gm_heat - gm * tilted_heat, gm_salt - gm * tilted_salt
+                redi_heat = redi_heat + redi * (tilted_heat - level * of_heat)
+                redi_salt = redi_salt + redi * (tilted_salt - level * of_salt)
+                upper, lower = upper + gm * up[1], lower + gm * down[1]
+            streamfunction = per_up * (upper + above(shallower, lower))
             store(if_wet(k, levels, streamfunction, 0.0), volume, e, k)
             shallower = lower
         for k in range(0, levels, LANES):
             deeper = if_wet(k, levels - 1, interfaces_below(volume, e, k), 0.0)
             store(deeper - load(volume, e, k), volume, e, k)
-        sums[0, 0, e], sums[0, 1, e] = total(tilted_heat), total(tilted_salt)
-        sums[1, 0, e], sums[1, 1, e] = total(level_heat), total(level_salt)
+        sums[0, 0, e], sums[0, 1, e] = total(gm_heat), total(gm_salt)
+        sums[1, 0, e], sums[1, 1, e] = total(redi_heat), total(redi_salt)

@@ -38,7 +38,9 @@ class FreshwaterFlux(Component):
 
     def on(self, model: Ocean) -> Process:
         field = self.field
-        if field.given == ["remove_mean"] and getattr(model, "runoff", None):
+        if field.given == ["remove_mean"] and any(
+            getattr(model, name, None) for name in ("runoff", "atmosphere")
+        ):
             field = field.model_copy(update={"value": 0.0})
         kind = _Balanced if field.remove_mean else Prescribed
         return kind(self, model, "water", partial(field.records, quantity=FRESH_WATER))
@@ -66,4 +68,4 @@ class _Balanced(Prescribed):
 
     def add_fluxes(self, fluxes: SurfaceFluxes, step: Step) -> None:
         super().add_fluxes(fluxes, step)
-        fluxes.balance(fluxes.from_outside["water"])
+        fluxes.balance_rest()

@@ -1,7 +1,8 @@
 """A forcing field on this rank's triangles, interpolated in time."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import add
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -26,7 +27,7 @@ class FieldInTime:
         whole: Any = grid.whole
         records: Any = grid.ranks.on_first(lambda: make(whole))
         self._schedule: Schedule = grid.ranks.from_first(records and records[0])
-        self._record = lru_cache(12)(lambda index: grid.from_whole(lambda _: records[1](index)))
+        self._record = lru_cache(32)(lambda index: grid.from_whole(lambda _: records[1](index)))
 
     def check_reaches(self, time: float) -> None:
         """Refuse a run that the records do not cover, or that shifts them against other files."""
@@ -65,3 +66,9 @@ class FieldInTime:
         clock, offset = self._placing()
         before, after, way = self._schedule.between(time + offset, clock)
         return self._record(before) + way * (self._record(after) - self._record(before))
+
+    def mean(self, start: float, end: float) -> Floats:
+        """Its mean between two times."""
+        clock, offset = self._placing()
+        weights = self._schedule.weights(start + offset, end + offset, clock).items()
+        return reduce(add, (weight * self._record(record) for record, weight in weights))

@@ -15,7 +15,7 @@ from stuhne.grid import Grid
 from stuhne.grid.columns import Columns, height
 from stuhne.kernels.lanes import LANES, kernel, load, store, total, uniform
 from stuhne.physics.surface.records import FieldInTime
-from stuhne.roles import TracerTendency
+from stuhne.roles import ColumnAdjustment, TracerTendency
 from stuhne.step import Step, Tendencies, budget_of, index_of
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.errors import InputError
@@ -36,7 +36,8 @@ class Relaxation(Component):
         return [BudgetLine(budget, "restored", "restoring") for budget in ("heat", "salt")]
 
     def on(self, model: Ocean) -> Process:
-        return _Relaxation(self, model)
+        salinity = self.restoring.salinity
+        return (_KeepingSalt if salinity and salinity.remove_mean else _Relaxation)(self, model)
 
 
 class TopRestoring:
@@ -166,6 +167,22 @@ class _Relaxation(TracerTendency):
             for which, converted in enumerate(equation.from_practical(*given)):
                 if self._surface[which]:
                     target[which, :, 0] = converted
+
+
+class _KeepingSalt(_Relaxation, ColumnAdjustment):
+    """Restoring whose mean flux of salt into the top level is taken out of it again, evenly."""
+
+    def book_implicit(self, middle: Floats, step: Step) -> None:
+        before, area = step.at_surface["salt"] + 0.0, self.grid.cell_area
+        super().book_implicit(middle, step)
+        added = np.sum(area * (step.at_surface["salt"] - before))
+        total, whole = self.grid.ranks.sum([added, area.sum()])
+        self._excess = total / whole / budget_of("salinity")[1]
+
+    def adjust(self, tracers: Floats, step: Step) -> None:
+        change = -self._excess / self.grid.top_thickness
+        tracers[1, :, 0] += change
+        step.book_change("salinity", "restored", change)
 
 
 def has_hydrography(model: Any) -> bool:

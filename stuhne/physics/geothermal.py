@@ -1,0 +1,46 @@
+"""Geothermal heat."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from forcing import SurfaceField
+from forcing.quantities import GEOTHERMAL_HEAT
+from stuhne.components import BudgetLine, Component, Ocean, Process
+from stuhne.constants import JOULES_PER_DEGREE
+from stuhne.physics.surface.records import FieldInTime
+from stuhne.roles import TracerTendency
+from stuhne.step import Step, Tendencies
+from stuhne_base.arrays import Floats
+
+#: The mean over the sea floor in W/m², as Emile-Geay and Madec (2009) take it.
+_MEAN = 0.0864
+
+
+class GeothermalHeat(Component):
+    """Heat from the sea floor into each column's deepest prism, in W/m²."""
+
+    field: SurfaceField
+
+    def budget_lines(self) -> Sequence[BudgetLine]:
+        return [BudgetLine("heat", "geothermal", "geothermal heat")]
+
+    def on(self, model: Ocean) -> Process:
+        return _Geothermal(self, model)
+
+
+class _Geothermal(TracerTendency):
+    def __init__(self, settings: GeothermalHeat, model: Ocean):
+        super().__init__(settings, model)
+        field = settings.field.or_value(_MEAN)
+        self._flux = FieldInTime(model, partial(field.records, quantity=GEOTHERMAL_HEAT))
+        self._deepest = np.arange(len(self.grid.mesh)), self.grid.cell_levels - 1
+
+    def check_reaches(self, time: float) -> None:
+        self._flux.check_reaches(time)
+
+    def add_tendencies(self, tendencies: Tendencies, tracers: Floats, step: Step) -> None:
+        flux, capacity = self._flux(step.time), JOULES_PER_DEGREE * self.grid.prisms.bottom()
+        tendencies.loss[0][self._deepest] -= tendencies.half_step * flux / capacity
+        step.book("heat", "geothermal", step.duration * flux)

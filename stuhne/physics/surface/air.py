@@ -1,0 +1,82 @@
+"""An atmosphere's fields on this rank's triangles, as means over a step."""
+
+from typing import Any
+
+import numpy as np
+
+from forcing import WindStress
+from forcing.air_quantities import DEW_POINT, FIELDS, RAIN, RELATIVE_HUMIDITY, TABLE
+from forcing.atmosphere import AirReader, AtmosphereData
+from stuhne.components import Ocean
+from stuhne.physics.surface.bulk import KELVIN, LAPSE_RATE, Air, specific_humidity, vapour_pressure
+from stuhne.physics.surface.records import FieldInTime
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+
+_STANDARD_PRESSURE = 101325.0
+#: Where a file has no snow, what falls is all snow at the first of these and none at the second.
+_SLEET = -1.0, 1.0
+
+
+class AirInTime:
+    """Every field of an atmosphere. The first rank reads them."""
+
+    def __init__(self, data: AtmosphereData, model: Ocean):
+        self._model, self._reader = model, AirReader(data)
+        self.fields: dict[str, FieldInTime] = {}
+        self._given_as: dict[str, str] = {}
+        #: That of the temperature and the humidity, in metres.
+        self.height = 10.0
+        for name in FIELDS:
+            as_it_is = self._given_as.get("humidity") == FIELDS["humidity"][0].title
+            if name != "pressure" or not as_it_is:
+                self._read(name, data)
+            elif data.pressure:
+                raise InputError(
+                    f"{TABLE}.pressure only turns a dew point or a relative humidity into a "
+                    "specific one, and that is given. Remove it."
+                )
+
+    def _read(self, name: str, data: AtmosphereData) -> None:
+        grid: Any = self._model.grid
+        needed = name not in ("pressure", "snow")
+        found = grid.ranks.on_first(lambda: self._reader.field(name, grid.whole, needed))
+        if about := grid.ranks.from_first(found and (found.quantity.title, found.height)):
+            self.fields[name] = FieldInTime(self._model, lambda _: found.records)
+            self._given_as[name] = about[0]
+            if name == "temperature":
+                self.height = data.height or about[1]
+
+    def read_stress(self, wind: WindStress) -> bool:
+        """Add the field ``stress``, if there is any. Return whether it is made from a wind."""
+        grid: Any = self._model.grid
+        found = grid.ranks.on_first(lambda: self._reader.stress(wind, grid.whole))
+        is_wind = grid.ranks.from_first(found and found[1])
+        if is_wind is not None:
+            self.fields["stress"] = FieldInTime(self._model, lambda _: found[0])
+        return bool(is_wind)
+
+    def mean(self, start: float, end: float) -> Air:
+        """The air between two times of the run."""
+
+        def of(name: str) -> Floats:
+            return self.fields[name].mean(start, end)
+
+        celsius, humidity, given_as = of("temperature"), of("humidity"), self._given_as["humidity"]
+        if given_as in (DEW_POINT.title, RELATIVE_HUMIDITY.title):
+            pressure = of("pressure") if "pressure" in self.fields else _STANDARD_PRESSURE
+            if given_as == DEW_POINT.title:
+                humidity = specific_humidity(vapour_pressure(humidity), pressure)
+            else:
+                humidity = specific_humidity(vapour_pressure(celsius) * humidity / 100, pressure)
+        falling = of("precipitation")
+        if "snow" not in self.fields:
+            snow = falling * np.interp(celsius, _SLEET, (1, 0))
+        elif self._given_as["precipitation"] == RAIN.title:
+            falling = falling + (snow := of("snow"))
+        else:
+            snow = np.minimum(of("snow"), falling)
+        theta = celsius + KELVIN + LAPSE_RATE * self.height
+        radiation = of("shortwave"), of("longwave")
+        # Packed files hold zero as a tiny number of either sign.
+        return Air(theta, humidity, of("wind_speed"), *radiation, falling, np.maximum(snow, 0))

@@ -1,0 +1,123 @@
+"""The bulk formulas of Large and Yeager (2004), with the neutral drag of their paper of 2009.
+
+The turbulent fluxes into the sea are ρ C_D |U| U for momentum, ρ c C_H |U| (θ − T) for sensible
+heat and ρ C_E |U| (q − q_sat) for water. Monin–Obukhov similarity moves each coefficient from its
+neutral value, and the air's θ and q from their own height to the wind's 10 m.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from forcing.wind import AIR_DENSITY
+from forcing.wind_height import VON_KARMAN
+from stuhne.constants import GRAVITY
+from stuhne.kernels.lanes import inline, kernel
+from stuhne_base.arrays import Floats
+
+KELVIN, STEFAN_BOLTZMANN = 273.15, 5.670374e-8
+#: In J/(kg K), J/kg and J/kg.
+AIR_HEAT_CAPACITY, VAPORISATION, FUSION = 1000.5, 2.5e6, 3.337e5
+#: The density by which a volume of fresh water is counted, in kg/m³.
+FRESH_DENSITY = 1000.0
+#: The dry lapse rate, in K/m.
+LAPSE_RATE = 0.0098
+_CALMEST, _ROUNDS = 0.5, 4
+
+
+class Air(NamedTuple):
+    """The air over each triangle, in the mean of a step."""
+
+    temperature: Floats  # potential, in K
+    humidity: Floats  # specific, in kg/kg
+    speed: Floats  # at 10 m, in m/s
+    shortwave: Floats  # downward, in W/m²
+    longwave: Floats
+    precipitation: Floats  # with the snow, in m/s of water
+    snow: Floats
+
+
+class Exchange(NamedTuple):
+    """What turbulence gives to open water."""
+
+    sensible: Floats  # W/m²
+    water: Floats  # kg/m²/s: minus the evaporation
+    #: How fast sensible and latent heat fall as the sea warms, in W/m²/K.
+    feedback: Floats
+    #: C_D over its neutral value at the same wind.
+    drag_ratio: Floats
+
+
+def exchange(air: Air, height: float, sea: Floats) -> Exchange:
+    """The fluxes into a sea whose temperature is in K, under air whose θ and q are at a height."""
+    result = np.empty((4, sea.size))
+    _exchange(air.temperature, air.humidity, air.speed, float(height), sea, result)
+    return Exchange(*result)
+
+
+def vapour_pressure(celsius: Floats) -> Floats:
+    """That of saturation over water, in Pa: Tetens's formula with the constants of ECMWF."""
+    return np.asarray(611.21 * np.exp(17.502 * celsius / (celsius + 240.97)))
+
+
+def specific_humidity(vapour: Floats, pressure: Floats | float) -> Floats:
+    """In kg/kg, from the pressures of the vapour and of the air."""
+    return 0.622 * vapour / (pressure - 0.378 * vapour)
+
+
+@inline
+def _root_of_neutral_drag(speed: float) -> float:
+    """√C of :func:`forcing.wind.drag_coefficient`."""
+    speed = max(speed, _CALMEST)
+    fitted = 2.7e-3 / speed + 1.42e-4 + 7.64e-5 * speed - 3.14807e-13 * speed**6
+    return math.sqrt(fitted if speed < 33 else 2.34e-3)
+
+
+@inline
+def _profile_of_wind(zeta: float) -> float:
+    """ψ_m, at a height over the Obukhov length."""
+    if zeta >= 0:
+        return -5 * zeta
+    squared = math.sqrt(1 - 16 * zeta)
+    x = math.sqrt(squared)
+    return math.log((1 + x) ** 2 * (1 + squared) / 8) - 2 * math.atan(x) + math.pi / 2
+
+
+@inline
+def _profile_of_heat(zeta: float) -> float:
+    """ψ_h, which also serves for humidity."""
+    return -5 * zeta if zeta >= 0 else 2 * math.log((1 + math.sqrt(1 - 16 * zeta)) / 2)
+
+
+@kernel
+def _exchange(
+    theta: Floats, humidity: Floats, speed: Floats, height: float, sea: Floats, result: Floats
+) -> None:
+    """It iterates on √C_D, and on C_H and C_E over √C_D, which give the scales u*, t* and q*."""
+    lift = math.log(height / 10)
+    for c in prange(sea.size):
+        wind = max(speed[c], _CALMEST)
+        saturated = 0.98 * 640380 / AIR_DENSITY * math.exp(-5107.4 / sea[c])
+        warmer, moister = theta[c] - sea[c], humidity[c] - saturated
+        neutral = root = at_first = _root_of_neutral_drag(wind)
+        of_heat, of_water = 0.018 if warmer > 0 else 0.0327, 0.0346
+        virtual = theta[c] * (1 + 0.608 * humidity[c])
+        for _ in range(_ROUNDS):
+            buoyancy = of_heat * warmer / virtual + of_water * moister / (humidity[c] + 1 / 0.608)
+            zeta = min(max(10 * VON_KARMAN * GRAVITY * buoyancy / (root * wind) ** 2, -10.0), 10.0)
+            for_wind, for_heat = _profile_of_wind(zeta), _profile_of_heat(zeta)
+            neutral = _root_of_neutral_drag(wind / (1 - neutral * for_wind / VON_KARMAN))
+            root = neutral / (1 - neutral * for_wind / VON_KARMAN)
+            if lift:
+                for_heat = _profile_of_heat(zeta * height / 10)
+            resistance = (lift - for_heat) / VON_KARMAN
+            of_heat = 1 / (1 / (0.018 if zeta > 0 else 0.0327) + resistance)
+            of_water = 1 / (1 / 0.0346 + resistance)
+        mass = AIR_DENSITY * root * wind
+        result[0, c] = mass * of_heat * AIR_HEAT_CAPACITY * warmer
+        result[1, c] = mass * of_water * moister
+        slope = saturated * 5107.4 / sea[c] ** 2
+        result[2, c] = mass * (of_heat * AIR_HEAT_CAPACITY + of_water * VAPORISATION * slope)
+        result[3, c] = (root / at_first) ** 2

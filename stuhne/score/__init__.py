@@ -1,0 +1,1 @@
+"""Setting a run of the real ocean against observations, and against other models."""

@@ -1,0 +1,180 @@
+"""Observations on a run's mesh: the embedded ones, and those that are recognised in a folder."""
+
+import csv
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+
+from forcing import Hydrography
+from forcing.hydrography import EMBEDDED_HYDROGRAPHY
+from forcing.meaning import open_field
+from forcing.quantities import SALINITY, SURFACE_SALINITY, SURFACE_TEMPERATURE, TEMPERATURE
+from forcing.sampling import OnMesh
+from lonlat.axes import kind_of_axis
+from lonlat.dates import to_months
+from lonlat.quantity import Quantity
+from lonlat.reader import Variable, candidates, gridded_variables
+from stuhne.score.published import MEASURES, Measure
+from stuhne.score.run import Run
+from stuhne_base.arrays import Floats
+from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
+
+_OPTION = "--observations"
+_ICE_NAMES = "sea_ice_area_fraction", "siconc", "sic", "icec", "aice", "ice_concentration"
+_LAYER_NAMES = (
+    "ocean_mixed_layer_thickness_defined_by_sigma_theta",
+    "ocean_mixed_layer_thickness_defined_by_sigma_t",
+    *("mlotst", "mld", "mld_02", "mld_dr003", "mixed_layer_depth"),
+)
+#: By kind: the quantity, and whether it has levels.
+_FIELDS = {
+    "temperature": (TEMPERATURE, True),
+    "salinity": (SALINITY, True),
+    "surface temperature": (SURFACE_TEMPERATURE, False),
+    "surface salinity": (SURFACE_SALINITY, False),
+    "ice": (Quantity("ice concentration", _ICE_NAMES, "percent", (0, 101), _OPTION), False),
+    "mixed layer": (Quantity("mixed layer depth", _LAYER_NAMES, "m", (0, 1e4), _OPTION), False),
+}
+
+
+class Observations:
+    """What a run is set against. A file in ``folder`` takes the place of the embedded atlas."""
+
+    def __init__(self, run: Run, folder: Path | None):
+        self._run, self._names = run, dict[str, str]()
+        #: By kind: the file that it is read from.
+        self.files: dict[str, Path] = {}
+        self.measures = dict(MEASURES)
+        #: By basin: latitudes, and the northward heat transport there in PW.
+        self.heat_transport: dict[str, tuple[Floats, Floats]] = {}
+        if folder:
+            self._read(folder)
+        for kind in "temperature", "salinity":
+            self.files.setdefault(kind, EMBEDDED_HYDROGRAPHY)
+
+    def _read(self, folder: Path) -> None:
+        unused = []
+        for path in sorted(folder.iterdir()):
+            if path.suffix.lower() in (".nc", ".nc4", ".cdf", ".zarr", ".csv"):
+                kinds = [*self._table(path)] if path.suffix == ".csv" else [*self._recognise(path)]
+                for kind in kinds:
+                    if (other := self.files.setdefault(kind, path)) != path:
+                        raise InputError(
+                            f"{folder}: both {other.name} and {path.name} hold {kind}. Give a "
+                            "folder with one of them."
+                        )
+                unused += [path.name] * (not kinds)
+        if not self.files:
+            raise InputError(
+                f"{folder}: holds no netCDF file of temperature, salinity, sea ice, the mixed layer "
+                f"or heat transport. Give such a folder, or leave out {_OPTION}."
+            )
+        if unused:
+            notify(f"These files hold nothing that is scored: {', '.join(unused)}.")
+
+    def _recognise(self, path: Path) -> Iterator[str]:
+        variables = gridded_variables(path)
+        for kind, (quantity, is_deep) in _FIELDS.items():
+            pool = {name: each for name, each in variables.items() if _has_levels(each) == is_deep}
+            if found := candidates(pool, quantity):
+                self._names[kind] = found[0].full_name
+                yield kind
+        with xarray.open_dataset(path, decode_times=False) as dataset:
+            yield from self._series(dataset)
+
+    def _series(self, dataset: xarray.Dataset) -> Iterator[str]:
+        """Twelve months of the ice's extent, and heat transports by latitude."""
+        found = {}
+        for name, each in dataset.data_vars.items():
+            kind, name = each.attrs.get("standard_name"), str(name).lower()
+            if kind == "sea_ice_extent" and each.shape == (12,):
+                side = "north" if "north" in name or "nh" in name else "south"
+                millions = each.to_numpy() / 1e6 ** np.round(np.log10(each.max().item() / 10) / 6)
+                for month, value in ("march", millions[2]), ("september", millions[8]):
+                    self._revise(f"ice_extent_{side}_{month}", observed=float(value))
+                found[f"ice extent in the {side}"] = True
+            basin = next((b for b in ("global", "atlantic") if b in name), None)
+            is_by_latitude = each.ndim == 1 and each.dims[0] in dataset.coords
+            if kind == "northward_ocean_heat_transport" and basin and is_by_latitude:
+                petawatts = each.to_numpy() / (1e15 if each.attrs.get("units") == "W" else 1)
+                self.heat_transport.setdefault(basin, (each[each.dims[0]].to_numpy(), petawatts))
+                found[f"{basin} heat transport"] = True
+        if "atlantic heat transport" in found:
+            latitudes, heat = self.heat_transport["atlantic"]
+            order = np.argsort(latitudes)
+            there = float(np.interp(26.5, latitudes[order], heat[order]))
+            self._revise("heat_transport_26n", observed=there)
+        yield from found
+
+    def _table(self, path: Path) -> Iterator[str]:
+        """A table of other models, of which only the first protocol's are taken."""
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            rows = [*csv.DictReader(file)]
+        rows = [row for row in rows if row.get("protocol") == rows[0].get("protocol")]
+        held = {
+            key: each.column for key, each in MEASURES.items() if rows and each.column in rows[0]
+        }
+        for key, column in held.items():
+            try:
+                values = [abs(float(row[column])) for row in rows if row[column]]
+            except ValueError as error:
+                raise InputError(f"{path}: column {column}: {error}. Mend it.") from None
+            if values:
+                self._revise(key, models=tuple(np.percentile(values, [0, 50, 100]).tolist()))
+        yield from ["other models"] * bool(held)
+
+    def _revise(self, key: str, **changes: Any) -> None:
+        self.measures[key] = Measure(**self.measures[key]._asdict() | changes)
+
+    @cached_property
+    def water(self) -> Floats:
+        """Potential temperature and practical salinity, as ``[which, level, triangle]``."""
+        run, files, names = self._run, self.files, self._names
+        atlas = Hydrography(
+            file=files["temperature"],
+            salinity_file=files["salinity"],
+            temperature_variable=names.get("temperature"),
+            salinity_variable=names.get("salinity"),
+        )
+        layers = atlas(run.mesh, run.depths, (run.volume > 0).sum(axis=0))
+        return np.where(run.volume > 0, np.swapaxes([*layers], 0, 1), np.nan)
+
+    @cached_property
+    def surface(self) -> Floats:
+        """The same in the top level, or from files of the surface alone."""
+        surface = self.water[:, 0].copy()
+        for which, kind in enumerate(["surface temperature", "surface salinity"]):
+            if variable := self._open(kind):
+                on_mesh = OnMesh(variable, self._run.mesh, 0.25)
+                surface[which] = on_mesh.filled(on_mesh.sample(variable.mean()))
+        return surface
+
+    def in_month(self, kind: str, month: int) -> Floats | None:
+        """The mean of a field in one month of the year, with NaN in its gaps; None without any."""
+        variable = self._open(kind)
+        if variable is None or variable.times.count < 12:
+            return None
+        times = variable.times
+        months = (
+            np.arange(12) if times.centres is None else to_months(times.centres, times.calendar)
+        )
+        records = np.flatnonzero(np.floor(months) % 12 == month - 1)
+        sample = OnMesh(variable, self._run.mesh, 1).sample
+        return np.asarray(np.mean([sample(variable.read(int(each))) for each in records], axis=0))
+
+    def _open(self, kind: str) -> Variable | None:
+        if kind not in self.files:
+            return None
+        quantity = replace(_FIELDS[kind][0], table=_OPTION)
+        return open_field(self.files[kind], [quantity], self._names[kind])
+
+
+def _has_levels(array: Any) -> bool:
+    sizes, neighbours = array.sizes, array.neighbours()
+    return any(sizes[name] > 1 and kind_of_axis(neighbours, name) == "depth" for name in sizes)

@@ -1,0 +1,175 @@
+"""The figures by which a run is scored."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lonlat.sphere import Track, in_box, in_polygon
+from stuhne.diagnostics.geography import ATLANTIC
+from stuhne.diagnostics.transports import LATITUDES, RAPID_LATITUDE
+from stuhne.output.months import MONTHS
+from stuhne.physics.ice.sea_ice import EDGE
+from stuhne.score.observations import Observations
+from stuhne.score.run import Run
+from stuhne_base.arrays import Flags, Floats
+from stuhne_base.files import FORMAT_VERSION
+
+TRACERS, SEASONS = ("temperature", "salinity"), (3, 9)
+#: The Indian Ocean, north of the Southern, which is left out of the Pacific.
+_INDIAN: Track = [
+    (20, -34),
+    (20, 31),
+    (99, 31),
+    (99, 9),
+    (102, -1),
+    (114, -8),
+    (133, -15),
+    (140, -34),
+]
+_MEDITERRANEAN = (-5.5, 45, 30, 42), (2, 45, 30, 48)
+#: The mixed layer is scored between these latitudes, outside the ice and the deepest convection.
+_OPEN_SEA = 10, 60
+
+
+def rms(errors: Floats, weights: Floats) -> float:
+    """Over the values that are there."""
+    known = np.isfinite(errors) & (weights > 0)
+    return float(np.sqrt(np.average(errors[known] ** 2, weights=weights[known])))
+
+
+class Score:
+    """A run less the observations."""
+
+    def __init__(self, run: Run, observations: Observations):
+        self.run, self.observations = run, observations
+        water = run.water()
+        #: ``[temperature or salinity, level, triangle]``, and the same without the levels.
+        self.errors, self.at_surface = (
+            water - observations.water,
+            water[:, 0] - observations.surface,
+        )
+        side = np.degrees(np.median(run.mesh.side_length) / run.mesh.radius)
+        #: The limits of the bands of latitude, which are about as wide as the triangles.
+        self.bands = np.linspace(-90, 90, 1 + round(180 / max(side, 2)))
+
+    @cached_property
+    def basins(self) -> dict[str, Flags]:
+        """North of 34°S. The Atlantic has the Arctic, and not the Mediterranean."""
+        place = self.run.mesh.lonlat
+        atlantic, indian = (in_polygon(each, *place) for each in (ATLANTIC, _INDIAN))
+        inland = np.any([in_box(each, *place) for each in _MEDITERRANEAN], axis=0)
+        return {"atlantic": atlantic & ~inland, "pacific": ~atlantic & ~indian & (place[1] > -34)}
+
+    def zonal_errors(self, where: Flags) -> Floats:
+        """Their means over some triangles, as ``[which, level, band]``; NaN where there is land."""
+        bands = np.digitize(self.run.mesh.lonlat[1], self.bands[1:-1])
+        members = (bands[:, None] == np.arange(self.bands.size - 1)) * where[:, None] * 1.0
+        volume = self.run.volume
+        sums, whole = np.where(volume > 0, self.errors * volume, 0) @ members, volume @ members
+        return np.asarray(sums / np.where(whole > 0, whole, np.nan))
+
+    def bias(self, errors: Floats, axis: Any = None) -> Floats:
+        """The mean of one tracer's errors over the volume, or with an axis on each level."""
+        volume = self.run.volume
+        whole = volume.sum(axis)
+        return np.asarray(np.nansum(errors * volume, axis) / np.where(whole > 0, whole, np.nan))
+
+    def _transports(self) -> Iterator[tuple[str, Any]]:
+        yield "amoc_26n", self.run.mean("amoc_26n")
+        if (heat := self.run.mean("heat_transport_atlantic")) is not None:
+            yield "heat_transport_26n", np.interp(RAPID_LATITUDE, LATITUDES, heat)
+        for name in "drake", "indonesian", "bering":
+            yield name, self.run.mean(f"transport_{name}")
+
+    def _ice(self) -> Iterator[tuple[str, Any]]:
+        """An extent is the mean of those at single times, or failing that the mean cover's."""
+        run, area, misfits = self.run, self.run.mesh.area, []
+        for month in SEASONS:
+            cover = run.field_in("ice_concentration", month)
+            for side, sign in ("north", 1), ("south", -1):
+                extent = run.number_in(f"ice_extent_{side}", month)
+                if extent is None and cover is not None:
+                    extent = 1e-6 * area @ ((cover >= EDGE) & (sign * run.mesh.lonlat[1] > 0))
+                yield f"ice_extent_{side}_{MONTHS[month - 1]}", extent and extent / 1e6
+            if cover is not None and (seen := self.observations.in_month("ice", month)) is not None:
+                misfits.append(
+                    np.where(np.maximum(cover, seen / 100) >= EDGE, cover - seen / 100, np.nan)
+                )
+        if np.isfinite(misfits).any():
+            yield "ice_concentration_rms", rms(np.array(misfits), np.array(len(misfits) * [area]))
+
+    def _water(self) -> Iterator[tuple[str, Any]]:
+        run = self.run
+        for name, errors, at_surface in zip(TRACERS, self.errors, self.at_surface, strict=True):
+            yield f"surface_{name}_rms", rms(at_surface, run.mesh.area)
+            yield f"{name}_rms", rms(errors, run.volume)
+            yield f"{name}_bias", self.bias(errors)
+        thickness = np.diff(run.interfaces)[:, None] * np.ones(self.bands.size - 1)
+        for basin, where in self.basins.items():
+            for name, section in zip(TRACERS, self.zonal_errors(where), strict=True):
+                yield f"{basin}_{name}_rms", rms(section, thickness) if where.any() else None
+
+    def _mixed_layer(self) -> Iterator[tuple[str, Any]]:
+        pairs = [
+            (
+                self.run.field_in("mixed_layer_depth", m),
+                self.observations.in_month("mixed layer", m),
+            )
+            for m in SEASONS
+        ]
+        errors = [ours - seen for ours, seen in pairs if ours is not None and seen is not None]
+        latitude = self.run.mesh.lonlat[1]
+        area = self.run.mesh.area * (np.digitize(abs(latitude), _OPEN_SEA) == 1)
+        if len(errors) == 2 and area.any():
+            yield "mixed_layer_winter_rms", rms(np.where(latitude > 0, *errors), area)
+            yield "mixed_layer_summer_rms", rms(np.where(latitude < 0, *errors), area)
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """Each measure that the run's files allow, in the order of the table."""
+        series = self.run.series
+        found = dict([*self._transports(), *self._ice(), *self._water(), *self._mixed_layer()])
+        found |= {str(n): series[n].max() for n in series if str(n).endswith("_budget_residual")}
+        known = (key for key in self.observations.measures if found.get(key) is not None)
+        return {key: float(found[key]) for key in known}
+
+    def standing(self, key: str) -> str:
+        """Where a value stands among the other models, by its distance from what is observed."""
+        measure, value = self.observations.measures[key], self.values[key]
+        if measure.models is None or measure.observed is None:
+            return ""
+        least, median, most = measure.models
+        if abs(value - measure.observed) < abs(median - measure.observed):
+            return "nearer than their median"
+        return "in their range" if least <= value <= most else "outside their range"
+
+    def table(self) -> list[list[str]]:
+        """Its rows as text, under their headings."""
+        rows = [["quantity", "this run", "observed", "OMIP-1: least, median, most", ""]]
+        for key, value in self.values.items():
+            each = self.observations.measures[key]
+            title = each.title + f" ({each.units.replace('1e6 km2', '10⁶ km²')})" * bool(each.units)
+            models = ", ".join(f"{number:.3g}" for number in each.models or ())
+            observed = f"{each.observed:.3g}" if each.observed else ""
+            rows.append([title, f"{value:.3g}", observed, models, self.standing(key)])
+        return rows
+
+    def as_json(self) -> dict[str, Any]:
+        scores = {}
+        for key, value in self.values.items():
+            each = self.observations.measures[key]
+            models = each.models and dict(
+                zip(("least", "median", "most"), each.models, strict=True)
+            )
+            about = {"title": each.title, "units": each.units, "observed": each.observed}
+            scores[key] = {
+                "value": value,
+                **about,
+                "models": models,
+                "standing": self.standing(key),
+            }
+        sources = {kind: path.name for kind, path in self.observations.files.items()}
+        span = {"span": self.run.span, "observations": sources}
+        return {"format_version": FORMAT_VERSION, **span, "scores": scores}
