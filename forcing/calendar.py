@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Annotated, Any
 
 import cftime
@@ -131,7 +131,7 @@ class Clock:
         """The length of its calendar's usual year, in seconds."""
         return {"360_day": 360 * DAY, "all_leap": 366 * DAY}.get(self.calendar, YEAR)
 
-    @property
+    @cached_property
     def unshifted(self) -> "Clock":
         """The clock of the first run in its line."""
         return Clock(self.start, self.calendar) if self.offset else self

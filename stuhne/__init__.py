@@ -41,6 +41,7 @@ from stuhne.physics.ice.freezing import FreezingLimit
 from stuhne.physics.ice.sea_ice import SeaIce
 from stuhne.physics.lateral.biharmonic import BiharmonicViscosity
 from stuhne.physics.lateral.divergence_damping import DivergenceDamping
+from stuhne.physics.lateral.downslope import DownslopeFlow
 from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
 from stuhne.physics.lateral.mixing import ConstantHorizontalMixing, GridMixing
 from stuhne.physics.lateral.smagorinsky import SmagorinskyViscosity
@@ -57,6 +58,7 @@ from stuhne.physics.vertical.convection import ConvectiveAdjustment
 from stuhne.physics.vertical.deep_mixing import BryanLewisMixing, TidalMixing
 from stuhne.physics.vertical.pacanowski_philander import PacanowskiPhilander
 from stuhne.physics.vertical.tke import TurbulentKineticEnergy
+from stuhne.physics.vertical.wind_mixing import WindMixing
 from stuhne.pictures import plot
 from stuhne.roles import ColumnAdjustment, MomentumTerm, SurfaceFlux, TracerTendency, VerticalMixing
 from stuhne.shallow import shallow_water
@@ -79,6 +81,7 @@ __all__ = [
     "ConstantVerticalMixing",
     "ConvectiveAdjustment",
     "DivergenceDamping",
+    "DownslopeFlow",
     "FluxCorrectedTransport",
     "FluxFormAdvection",
     "FreezingLimit",
@@ -134,6 +137,7 @@ __all__ = [
     "Variable",
     "VectorInvariantAdvection",
     "VerticalMixing",
+    "WindMixing",
     "WindStress",
     "ZStarFreeSurface",
     "delaunay_mesh",

@@ -98,3 +98,13 @@ def per_height(columns: Columns, column: int, k: int) -> Block:
     if not factors.size:
         return nominal
     return nominal * if_wet(k, columns.levels[column] - 1, factors[column, 0], factors[column, 1])
+
+
+@inline
+def thickness_at(columns: Columns, column: int, k: int) -> float:
+    """The thickness dz of one level in one column, in m."""
+    if not columns.factors.size:
+        return float(columns.thickness[k])
+    return float(
+        columns.thickness[k] * columns.factors[column, int(k == columns.levels[column] - 1)]
+    )

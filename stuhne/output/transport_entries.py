@@ -19,6 +19,7 @@ _PARTS = {
     "diffusion": "horizontal diffusion",
     "gm": "Gent-McWilliams eddies",
     "redi": "Redi diffusion",
+    "downslope": "the flow down slopes",
 }
 
 

@@ -30,6 +30,7 @@ from stuhne.physics.ice.freezing import FreezingLimit
 from stuhne.physics.ice.sea_ice import SeaIce
 from stuhne.physics.lateral.biharmonic import BiharmonicViscosity
 from stuhne.physics.lateral.divergence_damping import DivergenceDamping
+from stuhne.physics.lateral.downslope import DownslopeFlow
 from stuhne.physics.lateral.eddies import GentMcWilliamsRedi
 from stuhne.physics.lateral.mixing import ConstantHorizontalMixing, GridMixing
 from stuhne.physics.lateral.smagorinsky import SmagorinskyViscosity
@@ -49,6 +50,7 @@ from stuhne.physics.vertical.convection import ConvectiveAdjustment
 from stuhne.physics.vertical.deep_mixing import BryanLewisMixing, TidalMixing
 from stuhne.physics.vertical.pacanowski_philander import PacanowskiPhilander
 from stuhne.physics.vertical.tke import TurbulentKineticEnergy
+from stuhne.physics.vertical.wind_mixing import WindMixing
 from stuhne.roles import VerticalMixing
 from stuhne_base.errors import InputError
 from stuhne_base.options import Options
@@ -126,12 +128,14 @@ PHYSICS = {
     "biharmonic": Slot((BiharmonicViscosity,)),
     "smagorinsky": Slot((SmagorinskyViscosity,)),
     "eddies": Slot((GentMcWilliamsRedi,)),
+    "downslope": Slot((DownslopeFlow,)),
     "vertical_mixing": Slot(
         (PacanowskiPhilander, ConstantVerticalMixing, TurbulentKineticEnergy),
         True,
         off=ConstantVerticalMixing(viscosity=0, diffusivity=0),
         role=VerticalMixing,
     ),
+    "wind_mixing": Slot((WindMixing,)),
     "deep_mixing": Slot((BryanLewisMixing, TidalMixing)),
     "convection": Slot((ConvectiveAdjustment,)),
     "divergence_damping": Slot((DivergenceDamping,), True, off=DivergenceDamping(velocity=0)),

@@ -1,22 +1,20 @@
 """Pictures of the fields of one record: a snapshot, or a mean."""
 
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from stuhne.pictures.maps import colour_bar
-from stuhne.physics.ice.sea_ice import EDGE
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 from cmocean import cm
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Normalize, PowerNorm
 
 from lonlat.sphere import to_xyz
 from meshgen import Mesh
 from meshgen.locate import Located
 from stuhne.diagnostics.checkerboard import DEPTH, interface_near
-from stuhne.pictures.maps import Map, SphereMap
+from stuhne.physics.ice.sea_ice import EDGE
+from stuhne.pictures.maps import Map, SphereMap, colour_bar
 from stuhne.pictures.style import LAND, degrees, picture, round_levels
 from stuhne_base.arrays import Floats
 

@@ -21,7 +21,7 @@ from lonlat.sphere import dot, east_and_north
 from meshgen import Mesh, PlanarMesh
 from stuhne.constants import REFERENCE_DENSITY
 from stuhne_base.arrays import Floats, Integers
-from stuhne_base.options import Options, Unit, option
+from stuhne_base.options import Options, Speed, Unit, option
 
 #: Ice moves where it covers more than this share of the sea round a node.
 _SPARSEST = 1e-4
@@ -45,6 +45,12 @@ class Dynamics(Options):
     )
     water_drag: float = option(5.5e-3, "The drag coefficient C between ice and water.", gt=0)
     wind_factor: float = option(1.0, "The wind's stress on ice over that on open water.", ge=0)
+    spreading: Speed = option(
+        2e-3,
+        "The speed at which neighbouring triangles exchange their ice. It empties bays and straits "
+        "that have no node off the coast, where snow would else pile up for ever.",
+        ge=0,
+    )
     iterations: int = option(
         2,
         "The linear solves in a step, each with the last one's viscosity and drag.",

@@ -171,7 +171,8 @@ class _SeaIce(SurfaceFlux, ColumnAdjustment, MomentumTerm):
         fluxes.add_from_store(heat=(heat.to_sea - heat.from_air) / duration, water=water, salt=salt)
         fluxes.keep_salt(water)
 
-        carry(self.grid, self._across, duration, (share, ice, snow))
+        spreading = own.spreading * (own.motion != "none")
+        carry(self.grid, self._across, spreading, duration, (share, ice, snow))
         np.minimum(share, 1, share)  # ice that has converged is ridged, and keeps its volume
 
     def adjust(self, tracers: Floats, step: Step) -> None:

@@ -16,10 +16,16 @@ from stuhne_base.errors import RunError
 _COURANT, _MOST = 0.9, 1000
 
 
-def carry(grid: Grid, across: Floats, duration: float, fields: Sequence[Floats]) -> None:
-    """Move amounts per area in place, given the speed across each edge. Their halos are filled."""
+def carry(
+    grid: Grid, across: Floats, spreading: float, duration: float, fields: Sequence[Floats]
+) -> None:
+    """Move amounts per area in place, given the speed across each edge. Their halos are filled.
+
+    Neighbours also exchange them at the speed ``spreading``.
+    """
     stencil = grid.stencil
     leaving = np.maximum(stencil.outflow * across[stencil.side_edge], 0).sum(axis=1)
+    leaving += spreading * abs(stencil.outflow).sum(axis=1)
     needed = duration * grid.ranks.max(leaving[grid.cells.own].max()) / _COURANT
     if needed > _MOST:
         raise RunError(
@@ -29,16 +35,19 @@ def carry(grid: Grid, across: Floats, duration: float, fields: Sequence[Floats])
     substeps, old = math.ceil(needed), np.empty_like(leaving)
     for field in substeps * [*fields]:
         old[:] = field
-        _upwind(stencil, across, duration / substeps, old, field)
+        _upwind(stencil, across, spreading, duration / substeps, old, field)
         grid.cells.exchange(field)
 
 
 @kernel
-def _upwind(stencil: Stencil, across: Floats, duration: float, old: Floats, new: Floats) -> None:
+def _upwind(
+    stencil: Stencil, across: Floats, spreading: float, duration: float, old: Floats, new: Floats
+) -> None:
     for c in prange(old.size):
         kept, gained = 1.0, 0.0
         for side in range(3):
             out = duration * stencil.outflow[c, side] * across[stencil.side_edge[c, side]]
-            kept -= max(out, 0.0)
-            gained -= min(out, 0.0) * old[stencil.side_neighbour[c, side]]
+            swapped = duration * abs(stencil.outflow[c, side]) * spreading
+            kept -= swapped + max(out, 0.0)
+            gained += (swapped - min(out, 0.0)) * old[stencil.side_neighbour[c, side]]
         new[c] = kept * old[c] + gained

@@ -7,9 +7,10 @@ import numpy as np
 
 from forcing import WindStress
 from forcing.atmosphere import AtmosphereData
+from forcing.wind import AIR_DENSITY, drag_coefficient
 from meshgen import PlanarMesh
 from stuhne.components import BudgetLine, Component, Ocean, Process, through_surface
-from stuhne.constants import JOULES_PER_DEGREE
+from stuhne.constants import JOULES_PER_DEGREE, REFERENCE_DENSITY
 from stuhne.physics.surface.air import AirInTime
 from stuhne.physics.surface.bulk import (
     FRESH_DENSITY,
@@ -116,6 +117,9 @@ class _BulkFluxes(SurfaceFlux, TracerTendency):
         self._sunlight = share * (1 - self.settings.albedo) * air.shortwave
         other = air.longwave - emitted + turbulent.sensible + VAPORISATION * turbulent.water
         self._feedback = share * (turbulent.feedback + 4 * emitted / sea) / JOULES_PER_DEGREE
+        squared = AIR_DENSITY / REFERENCE_DENSITY * drag_coefficient(air.speed) * air.speed**2
+        #: u*³ in the water, in the mean over each triangle.
+        self.stirring = share * squared * np.sqrt(squared)
         fluxes.add(
             heat=self._sunlight + share * other - FUSION * FRESH_DENSITY * air.snow,
             water=air.precipitation + share * turbulent.water / FRESH_DENSITY,

@@ -7,7 +7,7 @@ from numba import prange
 
 from stuhne.components import POTENTIAL_ENERGY, BudgetLine, Component, Ocean, Process
 from stuhne.constants import GRAVITY
-from stuhne.grid.columns import Columns
+from stuhne.grid.columns import Columns, thickness_at
 from stuhne.kernels.lanes import BATCHES, batch_of, inline, kernel
 from stuhne.roles import ColumnAdjustment
 from stuhne.step import Step
@@ -36,13 +36,6 @@ class _Convection(ColumnAdjustment):
 
 
 @inline
-def _thickness(prisms: Columns, c: int, k: int) -> float:
-    if not prisms.factors.size:
-        return float(prisms.thickness[k])
-    return float(prisms.thickness[k] * prisms.factors[c, int(k == prisms.levels[c] - 1)])
-
-
-@inline
 def _overturns(derivatives: Floats, c: int, interface: int, warmer: float, saltier: float) -> bool:
     """Whether water above an interface is denser, given its excess of T and of S."""
     by_warmth = (derivatives[0, c, interface - 1] + derivatives[0, c, interface]) * warmer
@@ -66,7 +59,7 @@ def _adjust(
         for c in batch_of(batch, lowered.size):
             count, levels = 0, np.int64(prisms.levels[c])
             for k in range(levels):
-                top, size, t, s = k, _thickness(prisms, c, k), tracers[0, c, k], tracers[1, c, k]
+                top, size, t, s = k, thickness_at(prisms, c, k), tracers[0, c, k], tracers[1, c, k]
                 while count and _overturns(
                     derivatives,
                     c,
@@ -90,12 +83,12 @@ def _adjust(
                 for which in range(tracers.shape[0] if end > top + 1 else 0):
                     excess = 0.0
                     for k in range(top, end):
-                        excess += _thickness(prisms, c, k) * (
+                        excess += thickness_at(prisms, c, k) * (
                             tracers[which, c, k] - tracers[which, c, top]
                         )
                     mean = tracers[which, c, top] + excess / blocks[batch, block, 0]
                     for k in range(top, end):
                         if which < 2:
-                            added = _thickness(prisms, c, k) * (mean - tracers[which, c, k])
+                            added = thickness_at(prisms, c, k) * (mean - tracers[which, c, k])
                             lowered[c] += depths[k] * derivatives[which, c, top] * added
                         tracers[which, c, k] = mean

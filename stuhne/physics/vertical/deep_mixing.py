@@ -4,17 +4,16 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from numba import prange
 
 from forcing import SurfaceField
 from forcing.quantities import TIDAL_ENERGY
 from stuhne.components import Component, Ocean, Process
 from stuhne.constants import REFERENCE_DENSITY
-from stuhne.kernels.lanes import LANES, kernel, larger, load, store, uniform
 from stuhne.physics.surface.records import FieldInTime
+from stuhne.physics.vertical.osborn import diffusivity_from_power
 from stuhne.roles import TrustedMixing
 from stuhne.step import Step
-from stuhne_base.arrays import Floats, Integers
+from stuhne_base.arrays import Floats
 from stuhne_base.options import Diffusivity, Length, option
 
 
@@ -89,16 +88,6 @@ class _ByTides(TrustedMixing):
     def coefficients(self, step: Step) -> tuple[Floats, Floats]:
         own, levels = self.settings, self.grid.stencil.cell_levels
         power = own.efficiency / REFERENCE_DENSITY * self._energy(step.time)
-        _osborn(levels, power, self._shape, step.stratification, own.largest, self._diffusivity)
+        squared = step.stratification
+        diffusivity_from_power(levels, power, self._shape, squared, own.largest, self._diffusivity)
         return self._viscosity, self._diffusivity
-
-
-@kernel
-def _osborn(
-    levels: Integers, power: Floats, shape: Floats, squared: Floats, largest: float, result: Floats
-) -> None:
-    for c in prange(levels.size):
-        for k in range(0, levels[c], LANES):
-            spent = power[c] * load(shape, c, k)
-            least = larger(spent / largest, uniform(1e-30))
-            store(spent / larger(load(squared, c, k), least), result, c, k)

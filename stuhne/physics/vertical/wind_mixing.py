@@ -1,0 +1,48 @@
+"""Stirring of the surface layer by the wind."""
+
+import numpy as np
+
+from stuhne.components import Component, Ocean, Process
+from stuhne.constants import REFERENCE_DENSITY
+from stuhne.physics.vertical.osborn import diffusivity_from_power
+from stuhne.roles import TrustedMixing
+from stuhne.step import Step
+from stuhne_base.arrays import Floats
+from stuhne_base.options import Diffusivity, Length, option
+
+
+class WindMixing(Component):
+    """A diffusivity that spends the wind's power m u*³ against the stratification, as in Kraus and
+    Turner (1967): κ N² = m u*³ exp(−z/h)/h.
+
+    Under an atmosphere u* is from the mean speed of the wind over open water, so it has the storms
+    that a monthly mean stress lacks. It adds no viscosity, and so costs no iterations.
+    """
+
+    efficiency: float = option(1.0, "The factor m.", ge=0)
+    depth: Length = option(30.0, "The depth h over which the stirring fades by e.", gt=0)
+    largest: Diffusivity = option(1e-2, "The limit of κ, where the water is well mixed.", gt=0)
+
+    def on(self, model: Ocean) -> Process:
+        return _Stirring(self, model)
+
+
+class _Stirring(TrustedMixing):
+    def __init__(self, settings: WindMixing, model: Ocean):
+        super().__init__(settings, model)
+        grid = self.grid
+        self._shape, self._viscosity, self._diffusivity = grid.cell_field(3)
+        fading = np.exp(-grid.interfaces[:-1] / settings.depth) / settings.depth
+        self._shape[:, 1:] = (grid.pad(fading) * grid.wet)[:, 1:]
+
+    def coefficients(self, step: Step) -> tuple[Floats, Floats]:
+        own, levels = self.settings, self.grid.stencil.cell_levels
+        atmosphere = self.model.assembly.processes.get("forcing.atmosphere")
+        cubed = (
+            atmosphere.stirring
+            if atmosphere
+            else (np.hypot(*step.stress) / REFERENCE_DENSITY) ** 1.5
+        )
+        power, squared = own.efficiency * cubed, step.stratification
+        diffusivity_from_power(levels, power, self._shape, squared, own.largest, self._diffusivity)
+        return self._viscosity, self._diffusivity
