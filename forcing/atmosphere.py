@@ -76,6 +76,12 @@ class AtmosphereData(Series):
         ge=1,
         le=200,
     )
+    monthly_wind_factor: float = option(
+        1.0,
+        "A factor on the wind's speed if its records are months or it is steady, for the exchange "
+        "in storms that such means lack. It leaves the stress alone.",
+        gt=0,
+    )
     temperature: AirField | None = None
     humidity: AirField | None = None
     wind_speed: AirField | None = None
@@ -160,7 +166,9 @@ class AirReader:
             return AirRecords(SurfaceField(**table).records(mesh, quantities[0]), quantities[0])
         shelf = _Shelf(expand(own.file)) if own.file else self._common
         if found := shelf.find(quantities, own.variable):
-            variable = open_field(found.files, quantities, found.name, own.units, data)
+            variable = open_field(
+                found.files, (found.quantity, *quantities), found.name, own.units, data
+            )
             height, on_mesh = _height(variable), OnMesh(variable, mesh, data.largest_gap)
 
             def sample(record: int) -> Floats:

@@ -1,5 +1,7 @@
 """Runoff from a grid or from points, brought to the nearest sea with its total kept."""
 
+from pathlib import Path
+
 import numpy as np
 
 from forcing.discharge import RUNOFF, Discharge
@@ -13,6 +15,8 @@ from stuhne_base.errors import InputError
 from stuhne_base.notices import notify
 from stuhne_base.options import Length, option
 
+EMBEDDED_RUNOFF = Path(__file__).parent / "data" / "rivers.nc"
+
 
 class Runoff(Series):
     """Fresh water from rivers and ice sheets. It enters the nearest sea, and keeps its total."""
@@ -20,7 +24,8 @@ class Runoff(Series):
     file: InputFiles | None = option(
         None,
         "A netCDF or Zarr file of runoff on a grid or at points, or a list or pattern of files "
-        "that follow in time. It must be given.",
+        "that follow in time. The default is thirty large rivers, which bring half of the "
+        "world's 1.2 Sv.",
     )
     variable: str | None = option(
         None, "The name of the variable in the file. By default it is recognised."
@@ -43,9 +48,7 @@ class Runoff(Series):
 
     def records(self, mesh: Mesh) -> Records:
         """The schedule of the runoff, and a reader of each record on the triangles, in m/s."""
-        if self.file is None:
-            raise InputError(f"{RUNOFF.table} has no file. Give one in {RUNOFF.setting('file')}.")
-        discharge = Discharge(self.file, self.variable, self.units, self, mesh)
+        discharge = Discharge(self.file or EMBEDDED_RUNOFF, self.variable, self.units, self, mesh)
         source, outlets = discharge.variable.source, Outlets(discharge.cells, mesh, self.radius)
         mean: Floats | None = None
 

@@ -72,8 +72,8 @@ class Observations:
                 unused += [path.name] * (not kinds)
         if not self.files:
             raise InputError(
-                f"{folder}: holds no netCDF file of temperature, salinity, sea ice, the mixed layer "
-                f"or heat transport. Give such a folder, or leave out {_OPTION}."
+                f"{folder}: holds no netCDF file of temperature, salinity, sea ice, the mixed "
+                f"layer or heat transport. Give such a folder, or leave out {_OPTION}."
             )
         if unused:
             notify(f"These files hold nothing that is scored: {', '.join(unused)}.")

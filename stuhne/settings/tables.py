@@ -16,7 +16,6 @@ from pydantic import (
 )
 
 from bathymetry import Bathymetry
-from forcing import Hydrography, WindStress
 from meshgen.recipe import Recipe
 from stuhne.grid import Grid
 from stuhne.grid.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces
@@ -164,12 +163,16 @@ class Settings(Options):
 
 def _note_todays_data(forcing: Any) -> None:
     """Say which of the embedded climatologies are laid on a geography that is not today's."""
+    air = forcing.atmosphere
+    parts = {
+        name: getattr(forcing, name) for name in ("wind", "hydrography", "atmosphere", "runoff")
+    }
     names = [
         f"forcing.{name}"
-        for name, part in (("wind", forcing.wind), ("hydrography", forcing.hydrography))
-        if isinstance(part, WindStress | Hydrography)
-        and part.file is None
+        for name, part in parts.items()
+        if getattr(part, "file", "idealised") is None
         and getattr(part, "scale", None) != 0
+        and not (name == "wind" and air and air.file)
     ]
     if names:
         notify(

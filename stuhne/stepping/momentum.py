@@ -87,7 +87,9 @@ class MomentumEquation:
         self._viscous_share = turning**-0.5
         self._stiff = False
         self.krylov = solver.krylov("momentum", self._multiply, self._work.shape)
-        if rounds > 2:  # a step this long takes more iterations
+        #: Whether internal waves cross several triangles in a step, which takes more iterations.
+        self.is_long = rounds > 2
+        if self.is_long:
             self.krylov.first_basis *= 2
 
     def begin(self, step: Step, stresses: Mapping[str, Floats], rain: Floats | float) -> None:

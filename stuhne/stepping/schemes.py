@@ -84,6 +84,8 @@ class Stepper:
         combine(1, state.velocity, step / 2, state.velocity_tendency, self._middle)
         lagging = self._scheme == "first-order"
         scale(1, state.velocity if lagging else self._middle, self._advecting)
+        if self._momentum.is_long:  # short waves flip every step, and extrapolation doubles them
+            scale(1, state.velocity, self._middle)
 
         if self._scheme == "total-energy":
             self._iterate(of_tracers)

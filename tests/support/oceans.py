@@ -109,6 +109,24 @@ def icy_model(**physics):
     return stuhne.Model(rough_grid(), **defaults | physics)
 
 
+def frozen_model(**physics):
+    """The real sea at 16°, with sea ice under the embedded atmosphere, and the interior's parts."""
+    defaults = {
+        "atmosphere": stuhne.Atmosphere(),
+        "wind": stuhne.WindStress(varies=True),
+        "sea_ice": stuhne.SeaIce(),
+        "restoring": None,
+        "convection": stuhne.ConvectiveAdjustment(),
+        "wind_mixing": stuhne.WindMixing(),
+        "deep_mixing": stuhne.TidalMixing(),
+        "downslope": stuhne.DownslopeFlow(),
+        "eddies": stuhne.GentMcWilliamsRedi(follows="growth-rate"),
+        "geothermal": stuhne.SurfaceField(),
+        "horizontal_mixing": stuhne.GridMixing(tracer_velocity=0.002),
+    }
+    return stuhne.Model(stuhne.Grid(stuhne.icosahedral_mesh(2), UNEVEN), **defaults | physics)
+
+
 def icy_run(folder, duration, model=None, **settings):
     output = stuhne.Output(mean_interval="3d", state_interval="1d", diagnostics_interval="1d")
     settings = {"step": "6h", "solver": stuhne.Solver(tolerance=1e-11), **settings}

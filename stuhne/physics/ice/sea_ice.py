@@ -173,7 +173,7 @@ class _SeaIce(SurfaceFlux, ColumnAdjustment, MomentumTerm):
 
         spreading = own.spreading * (own.motion != "none")
         carry(self.grid, self._across, spreading, duration, (share, ice, snow))
-        np.minimum(share, 1, share)  # ice that has converged is ridged, and keeps its volume
+        np.minimum(share, 1, out=share)  # ice that has converged is ridged, and keeps its volume
 
     def adjust(self, tracers: Floats, step: Step) -> None:
         """Supercooled water freezes. Its water and salt are taken with the next step's fluxes."""

@@ -7,11 +7,12 @@ import numpy as np
 from forcing import WindStress
 from forcing.air_quantities import DEW_POINT, FIELDS, RAIN, RELATIVE_HUMIDITY, TABLE
 from forcing.atmosphere import AirReader, AtmosphereData
-from stuhne.components import Ocean
+from forcing.calendar import DAY
 from stuhne.physics.surface.bulk import KELVIN, LAPSE_RATE, Air, specific_humidity, vapour_pressure
 from stuhne.physics.surface.records import FieldInTime
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
+from stuhne_base.notices import notify
 
 _STANDARD_PRESSURE = 101325.0
 #: Where a file has no snow, what falls is all snow at the first of these and none at the second.
@@ -21,7 +22,7 @@ _SLEET = -1.0, 1.0
 class AirInTime:
     """Every field of an atmosphere. The first rank reads them."""
 
-    def __init__(self, data: AtmosphereData, model: Ocean):
+    def __init__(self, data: AtmosphereData, model: Any):
         self._model, self._reader = model, AirReader(data)
         self.fields: dict[str, FieldInTime] = {}
         self._given_as: dict[str, str] = {}
@@ -36,6 +37,9 @@ class AirInTime:
                     f"{TABLE}.pressure only turns a dew point or a relative humidity into a "
                     "specific one, and that is given. Remove it."
                 )
+
+        is_monthly = self.fields["wind_speed"].spacing > 27 * DAY
+        self._wind_factor = data.monthly_wind_factor if is_monthly else 1.0
 
     def _read(self, name: str, data: AtmosphereData) -> None:
         grid: Any = self._model.grid
@@ -54,6 +58,8 @@ class AirInTime:
         is_wind = grid.ranks.from_first(found and found[1])
         if is_wind is not None:
             self.fields["stress"] = FieldInTime(self._model, lambda _: found[0])
+        elif grid.ranks.first and self._model.wind:
+            notify(f"{TABLE} has no stress and no wind vector, so the embedded COADS stress acts.")
         return bool(is_wind)
 
     def mean(self, start: float, end: float) -> Air:
@@ -78,5 +84,5 @@ class AirInTime:
             snow = np.minimum(of("snow"), falling)
         theta = celsius + KELVIN + LAPSE_RATE * self.height
         radiation = of("shortwave"), of("longwave")
-        # Packed files hold zero as a tiny number of either sign.
-        return Air(theta, humidity, of("wind_speed"), *radiation, falling, np.maximum(snow, 0))
+        snow = np.maximum(snow, 0)  # packed files hold zero as a tiny number of either sign
+        return Air(theta, humidity, self._wind_factor * of("wind_speed"), *radiation, falling, snow)

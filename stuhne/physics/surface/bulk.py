@@ -24,7 +24,9 @@ AIR_HEAT_CAPACITY, VAPORISATION, FUSION = 1000.5, 2.5e6, 3.337e5
 FRESH_DENSITY = 1000.0
 #: The dry lapse rate, in K/m.
 LAPSE_RATE = 0.0098
-_CALMEST, _ROUNDS = 0.5, 4
+_CALMEST = 0.5
+#: The iteration ends once a round changes the height over the Obukhov length by less than this.
+_SETTLED, _ROUNDS = 0.01, 30
 
 
 class Air(NamedTuple):
@@ -104,7 +106,9 @@ def _exchange(
         neutral = root = at_first = _root_of_neutral_drag(wind)
         of_heat, of_water = 0.018 if warmer > 0 else 0.0327, 0.0346
         virtual = theta[c] * (1 + 0.608 * humidity[c])
+        zeta = 0.0
         for _ in range(_ROUNDS):
+            before = zeta
             buoyancy = of_heat * warmer / virtual + of_water * moister / (humidity[c] + 1 / 0.608)
             zeta = min(max(10 * VON_KARMAN * GRAVITY * buoyancy / (root * wind) ** 2, -10.0), 10.0)
             for_wind, for_heat = _profile_of_wind(zeta), _profile_of_heat(zeta)
@@ -115,6 +119,8 @@ def _exchange(
             resistance = (lift - for_heat) / VON_KARMAN
             of_heat = 1 / (1 / (0.018 if zeta > 0 else 0.0327) + resistance)
             of_water = 1 / (1 / 0.0346 + resistance)
+            if abs(zeta - before) < _SETTLED:
+                break
         mass = AIR_DENSITY * root * wind
         result[0, c] = mass * of_heat * AIR_HEAT_CAPACITY * warmer
         result[1, c] = mass * of_water * moister

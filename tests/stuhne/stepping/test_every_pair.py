@@ -29,12 +29,18 @@ OPTIONS = {
         *(kind() for kind in SLOTS["tracer_advection"].kinds),
         stuhne.FluxCorrectedTransport(order=3),
     ],
-    "eddies": [None, *(stuhne.GentMcWilliamsRedi(bounded=each) for each in (False, True))],
+    "eddies": [
+        None,
+        stuhne.GentMcWilliamsRedi(follows="stratification"),
+        stuhne.GentMcWilliamsRedi(follows="growth-rate", bounded=True),
+    ],
+    "deep_mixing": [None, *(kind() for kind in SLOTS["deep_mixing"].kinds)],
     **{
         name: [None, SLOTS[name].kinds[0]()]
         for name in [
             *("biharmonic", "smagorinsky", "convection", "divergence_damping"),
-            *("freezing", "averaged_transport"),
+            *("freezing", "averaged_transport", "sea_ice", "atmosphere"),
+            *("wind_mixing", "downslope", "geothermal"),
         ]
     },
     "restoring": [
@@ -90,6 +96,8 @@ def test_the_budgets_close(row, tmp_path):
     chosen = {name: each[i] for (name, each), i in zip(OPTIONS.items(), row, strict=True)}
     timing = {name: chosen.pop(name) for name in ("scheme", "damped_steps")}
     chosen["free_surface"], chosen["tides"] = chosen.pop("surface")
+    if chosen["sea_ice"] and chosen["components"]:  # both have an ice_thickness
+        chosen["components"] = ()
     rain = {"runoff": (1e-7, {"units": "m s-1"})}
     rivers = stuhne.Runoff(file=write_gridded(tmp_path / "rivers.nc", COARSE, rain))
     chosen["runoff"] = rivers if chosen["runoff"] else None

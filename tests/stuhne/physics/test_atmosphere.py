@@ -1,0 +1,222 @@
+"""Bulk formulas, and the files that an atmosphere comes in."""
+
+import numpy as np
+import pytest
+from gridded import COARSE, series, steady
+from oceans import UNFORCED, aquaplanet, shared, write_gridded
+
+import stuhne
+from forcing.calendar import DAY
+from forcing.wind import drag_coefficient
+from stuhne.constants import JOULES_PER_DEGREE
+from stuhne.physics.surface import bulk
+from stuhne.physics.surface.air import AirInTime
+from stuhne.stepping.surface_forcing import SurfaceForcing
+
+VALUES = {
+    "temperature": 12.0,
+    "humidity": 0.007,
+    "wind_speed": 8.0,
+    "shortwave": 200.0,
+    "longwave": 320.0,
+    "precipitation": 3e-8,
+}
+CMIP = {
+    "tas": (285.15, {"units": "K"}),
+    "huss": (0.007, {"units": "1"}),
+    "uas": (8.0, {"units": "m s-1"}),
+    "vas": (0.0, {"units": "m s-1"}),
+    "rsds": (200.0, {"units": "W m-2"}),
+    "rlds": (320.0, {"units": "W m-2"}),
+    "pr": (3e-5, {"units": "kg m-2 s-1"}),
+}
+
+
+def uniform(settings=(), **values):
+    tables = {name: {"value": value} for name, value in (VALUES | values).items()}
+    return stuhne.Atmosphere(**tables, **dict(settings))
+
+
+def sea_under(atmosphere, interfaces=(0, 10, 30, 100, 1000), **physics):
+    physics = UNFORCED | {"vertical_mixing": None} | physics
+    model = stuhne.Model(aquaplanet(1, interfaces), atmosphere=atmosphere, **physics)
+    model.set(temperature=15)
+    return model
+
+
+def air_of(file, start=0.0, end=0.0, **settings):
+    atmosphere = stuhne.Atmosphere(file=file, **settings)
+    air = AirInTime(atmosphere, sea_under(None))
+    return bulk.Air(*(each.mean() for each in air.mean(start, end))), air.height
+
+
+@pytest.mark.parametrize("height", [10, 2])
+def test_the_coefficients_are_those_of_an_independent_package(height):
+    """AirSeaFluxCode's NCAR scheme has other constants for air, worth a percent or two."""
+    package = pytest.importorskip("AirSeaFluxCode")
+    grid = np.meshgrid([3.0, 6, 10, 18], [275.0, 288, 301], [-8.0, -2, -0.7, 1.5, 3])
+    speed, sea, warmer = (each.ravel() for each in grid)
+    humidity = 0.75 * bulk.specific_humidity(bulk.vapour_pressure(sea + warmer - 273.15), 101325)
+    theirs = package.AirSeaFluxCode(
+        *(speed, sea + warmer, sea, "bulk", "NCAR"),
+        hum=["q", 1000 * humidity],
+        P=np.full(speed.size, 1013.25),
+        hin=np.array([10, height, height]),
+        tol=["all", 1e-4, 1e-4, 1e-4, 1e-5, 1e-3, 1e-3],
+    )
+    theta, nothing = sea + warmer + bulk.LAPSE_RATE * height, np.zeros((4, speed.size))
+    ours = bulk.exchange(bulk.Air(theta, humidity, speed, *nothing), height, sea)
+    moister = humidity - 0.98 * 640380 / 1.22 * np.exp(-5107.4 / sea)
+    found = {
+        "cd": ours.drag_ratio * drag_coefficient(speed),
+        "ct": ours.sensible / (1.22 * bulk.AIR_HEAT_CAPACITY * speed * (theta - sea)),
+        "cq": ours.water / (1.22 * speed * moister),
+    }
+    assert np.ptp(ours.drag_ratio) > 0.7
+    for name, values in found.items():
+        assert np.isfinite(theirs[name]).mean() > 0.9
+        assert np.nanmax(abs(values / theirs[name].to_numpy() - 1)) < 0.03, name
+
+
+def test_neutral_air_gives_the_fluxes_that_can_be_worked_by_hand():
+    saturated = 0.98 * 640380 / 1.22 * np.exp(-5107.4 / 288.15)
+    air = uniform({"balance_water": False}, temperature=15 - 0.098, humidity=saturated, snow=1e-8)
+    simulation = stuhne.Simulation(sea_under(air), step="1h")
+    simulation.advance()
+    fluxes = simulation.model.state.surface_fluxes
+    heat = 0.934 * 200 + 320 - 5.670374e-8 * 288.15**4 - 3.337e5 * 1e-5
+    assert fluxes["heat"] == pytest.approx(heat, rel=1e-9)
+    assert fluxes["water"] == pytest.approx(3e-8, rel=1e-9)
+
+
+def test_sunlight_fades_by_jerlovs_two_exponentials():
+    warmings = []
+    for sunlight in 0, 200:
+        model = sea_under(uniform({"water_type": "I", "albedo": 0}, shortwave=sunlight))
+        stuhne.Simulation(model, step="1h", scheme="first-order").advance()
+        warmings.append(model.temperature[0] * np.diff(model.grid.interfaces))
+    depths = np.array([0, 10, 30, 100])
+    left = np.append(0.58 * np.exp(-depths / 0.35) + 0.42 * np.exp(-depths / 23), 0)
+    taken = (warmings[1] - warmings[0]) * JOULES_PER_DEGREE / (200 * 3600)
+    assert taken == pytest.approx(-np.diff(left), abs=1e-7)
+
+
+def test_a_thin_top_level_nears_its_balance_at_a_long_step_without_overshooting():
+    model = sea_under(uniform({"water_type": "opaque"}, shortwave=100), (0, 1, 1000))
+    simulation, path = stuhne.Simulation(model, step="10d"), [15.0]
+    for _ in range(6):
+        simulation.advance()
+        path.append(model.temperature[0, 0])
+    assert path[0] - path[-1] > 1
+    assert (np.diff(path) < 1e-3).all()
+    assert abs(model.state.surface_fluxes["heat"]).max() < 0.01
+    assert simulation.summary()["heat_budget_residual"] < 1e-14
+
+
+@pytest.mark.parametrize("surface", [None, stuhne.ZStarFreeSurface()])
+def test_the_water_balance_keeps_salt_and_volume_but_leaves_hosing_alone(surface, coarse_grid):
+    physics = {"atmosphere": stuhne.Atmosphere(), "runoff": stuhne.Runoff(), "restoring": None}
+    for hosing, sverdrups in (None, 0), (stuhne.Hosing(total=1), 1):
+        model = stuhne.Model(coarse_grid, free_surface=surface, hosing=hosing, **physics)
+        simulation = stuhne.Simulation(model, step="1d")
+        salt = simulation.diagnostics()["salt"]
+        simulation.advance(2)
+        water = model.state.surface_fluxes["water"]
+        assert coarse_grid.mesh.area @ abs(water) > 5e6
+        assert coarse_grid.mesh.area @ water == pytest.approx(1e6 * sverdrups, abs=1e-3)
+        assert (abs(simulation.diagnostics()["salt"] / salt - 1) < 1e-14) == bool(
+            surface or not hosing
+        )
+
+
+def test_records_within_a_step_are_averaged_and_the_speed_is_that_of_each(tmp_path):
+    hours, time = np.arange(0, 49, 3.0), {"units": "hours since 1990-01-01"}
+    turning, sun = np.exp(2j * np.pi * hours / 24), np.where(hours % 24 == 12, 800.0, 0)
+    fixed = {name: each for name, each in CMIP.items() if name not in ("uas", "vas", "rsds")}
+    steady(tmp_path / "rest.nc", **fixed)
+    for name, values in {"uas": 9 * turning.real, "vas": 9 * turning.imag, "rsds": sun}.items():
+        series(tmp_path / f"{name}.nc", hours, values, name=name, about=CMIP[name][1], **time)
+    air, _ = air_of(tmp_path / "*.nc", 0, DAY)
+    assert (air.shortwave, air.speed) == pytest.approx((100, 9))
+    assert air_of(tmp_path / "*.nc", 9 * 3600, 10.5 * 3600)[0].shortwave == pytest.approx(200)
+
+    model = sea_under(stuhne.Atmosphere(file=tmp_path / "*.nc"))
+    forcing = SurfaceForcing(model)
+    assert abs(forcing.stress(DAY / 2)).max() < 1e-12  # the middle of a step of a day
+    neutral = 1.22 * drag_coefficient(np.array(9.0)) * 81
+    assert 1.05 < forcing.stress(0)[0].mean() / neutral < 1.2  # the air is 3 K colder than the sea
+    with pytest.raises(stuhne.InputError, match=r"before time\.duration"):
+        stuhne.Simulation(model, duration="5d")
+
+
+def test_core_is_read_with_its_corrections_and_its_rain_apart_from_its_snow(tmp_path):
+    files = {
+        "t_10": {"T_10": (280.0, {"units": "K"}), "T_10_MOD": (285.15, {"units": "K"})},
+        "q_10": {"Q_10_MOD": (0.007, {"units": "kg/kg"})},
+        "u_10": {"U_10": (1.0, {"units": "m/s"}), "U_10_MOD": (3.0, {"units": "m/s"})},
+        "v_10": {"V_10": (1.0, {"units": "m/s"}), "V_10_MOD": (4.0, {"units": "m/s"})},
+        "ncar_rad": {
+            "SWDN_MOD": (200.0, {"units": "W/m^2"}),
+            "LWDN_MOD": (320.0, {"units": "W/m2"}),
+        },
+        "ncar_precip": {"RAIN": (2e-5, {"units": "kg/s/m^2"}), "SNOW": (1e-5, {"units": "mm/s"})},
+    }
+    paths = [steady(tmp_path / f"{name}.nc", **fields) for name, fields in files.items()]
+    assert air_of(paths) == (pytest.approx((285.248, 0.007, 5, 200, 320, 3e-8, 1e-8)), 10)
+    east, north = SurfaceForcing(sea_under(stuhne.Atmosphere(file=paths))).stress(0)
+    assert east / north == pytest.approx(0.75)
+
+
+def test_era5_is_read_from_its_dew_point_and_its_hourly_amounts(tmp_path):
+    time = {"valid_time": (3600.0 * np.arange(30), {"units": "seconds since 1990-01-01"})}
+    given = {
+        "t2m": (285.15, "K"),
+        "d2m": (283.15, "K"),
+        "msl": (1.002e5, "Pa"),
+        "u10": (6.0, "m s**-1"),
+        "v10": (8.0, "m s**-1"),
+        "ssrd": (200.0 * 3600, "J m**-2"),
+        "strd": (320.0 * 3600, "J m**-2"),
+        "tp": (3e-8 * 3600, "m"),
+        "sf": (1e-8 * 3600, "m of water equivalent"),
+    }
+    variables = {name: (value, {"units": units}) for name, (value, units) in given.items()}
+    air, height = air_of(write_gridded(tmp_path / "era5.nc", time | COARSE, variables), 0, DAY)
+    humidity = 0.622 * 1228.1 / (1.002e5 - 0.378 * 1228.1)  # the tables' vapour pressure at 10 °C
+    assert air == pytest.approx((285.17, humidity, 10, 200, 320, 3e-8, 1e-8), rel=2e-3)
+    assert height == 2
+
+
+def test_a_wind_of_its_own_outranks_the_atmospheres_and_a_scale_acts_on_either(tmp_path):
+    stress = {"tauu": (0.2, {"units": "Pa"}), "tauv": (0.0, {"units": "Pa"})}
+    atmosphere = stuhne.Atmosphere(file=steady(tmp_path / "air.nc", **CMIP, **stress))
+    winds = {
+        0.2: stuhne.WindStress(),
+        0.1: stuhne.WindStress(scale=0.5),
+        0.03: lambda mesh: (0.03, 0),
+    }
+    for expected, wind in winds.items():
+        assert SurfaceForcing(sea_under(atmosphere, wind=wind)).stress(0)[0] == pytest.approx(
+            expected
+        )
+
+
+def test_what_is_lacking_or_idle_is_refused_by_name(tmp_path, command):
+    fields = {name: each for name, each in CMIP.items() if name != "rlds"}
+    path = steady(tmp_path / "air.nc", **fields)
+    with pytest.raises(stuhne.InputError, match=r"tas, huss.*atmosphere\.longwave\.value"):
+        air_of(path)
+    assert air_of(path, longwave={"value": "300 W/m2"})[0].longwave == pytest.approx(300)
+    with pytest.raises(stuhne.InputError, match="pressure only turns"):
+        air_of(path, longwave={"value": 300}, pressure={"value": 1e5})
+    status, printed = command("run global-omip --set mesh.level=2 --out sea")
+    assert (status, "forcing.atmosphere.file" in printed) == (2, True)
+    assert not (tmp_path / "sea").exists()
+
+
+def test_the_shared_core_months_give_their_known_means(coarse_grid):
+    model = stuhne.Model(coarse_grid)
+    atmosphere = stuhne.Atmosphere(file=shared("atmosphere/core_monthly_2deg.nc"))
+    air = AirInTime(atmosphere, model).mean(0, 365 * DAY)
+    means = [np.average(each, weights=coarse_grid.mesh.area) for each in air[1:6]]
+    assert means == pytest.approx([0.01096, 7.79, 182.1, 354.2, 3.519e-8], rel=0.04)
