@@ -76,12 +76,6 @@ class AtmosphereData(Series):
         ge=1,
         le=200,
     )
-    monthly_wind_factor: float = option(
-        1.0,
-        "A factor on the wind's speed if its records are months or it is steady, for the exchange "
-        "in storms that such means lack. It leaves the stress alone.",
-        gt=0,
-    )
     temperature: AirField | None = None
     humidity: AirField | None = None
     wind_speed: AirField | None = None

@@ -9,8 +9,17 @@ from typing import Any
 import numpy as np
 
 from bathymetry.relief import RELIEF, counts_down
+from forcing.air_quantities import FIELDS
 from forcing.meaning import give_meaning, kind_of_temperature
-from forcing.quantities import FRESH_WATER, HEAT_FLUX, SALINITY, SURFACE_QUANTITIES, TEMPERATURE
+from forcing.quantities import (
+    FRESH_WATER,
+    GEOTHERMAL_HEAT,
+    HEAT_FLUX,
+    SALINITY,
+    SURFACE_QUANTITIES,
+    TEMPERATURE,
+    TIDAL_ENERGY,
+)
 from forcing.wind import EASTWARD, NORTHWARD
 from forcing.wind_height import height_of
 from lonlat.amounts import has_ecmwf_name
@@ -23,7 +32,10 @@ from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 from stuhne_base.units import has_dimension_of, per_second
 
-_QUANTITIES = (TEMPERATURE, SALINITY, *SURFACE_QUANTITIES, *EASTWARD, *NORTHWARD, RELIEF)
+_QUANTITIES = (
+    *(TEMPERATURE, SALINITY, *SURFACE_QUANTITIES, *EASTWARD, *NORTHWARD, RELIEF),
+    *(GEOTHERMAL_HEAT, TIDAL_ENERGY, *(each for kinds in FIELDS.values() for each in kinds)),
+)
 _WINDS = EASTWARD[1], NORTHWARD[1]
 
 

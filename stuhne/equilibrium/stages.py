@@ -5,7 +5,7 @@ Their drifts are read back from their means, so whatever survives a kill in a ru
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -168,15 +168,11 @@ class Equilibration:
             pace = (monotonic() - began) / (state.time - start) * simulation.clock.whole_year
 
     def _read_means(self, simulation: Simulation, drift: Drift) -> None:
-        for mean in self._means_from(simulation, drift.count):
-            drift.add(mean)
-
-    def _means_from(self, simulation: Simulation, first: int) -> Iterator[dict[str, Any]]:
-        """The means over each whole window from the ``first`` on, out of a run's own means."""
+        """Give the drift the mean over each whole window that it lacks, out of a run's means."""
         assert simulation.folder is not None
         with open_own(simulation.folder / MEANS, "means") as dataset:
             starts, ends = np.reshape(dataset["time_bounds"][:], (-1, 2)).T
-            for count in range(first, ends.size):
+            for count in range(drift.count, ends.size):
                 start, end = (
                     simulation.clock.start_of(each * self._window.months)
                     for each in (count, count + 1)
@@ -185,13 +181,14 @@ class Equilibration:
                 if end > simulation.model.state.time or end not in ends[within]:
                     return
                 spans = (ends - starts)[within]
-                yield {
+                mean: dict[str, Any] = {
                     name: sum(
                         span / spans.sum() * np.ma.filled(dataset[name][each], 0).astype(float)
                         for each, span in zip(within, spans, strict=True)
                     )
                     for name in _ACTIVE
                 }
+                drift.add(mean)
 
     def _passive_tracers(self, resume: bool) -> dict[str, Any]:
         """Their equilibrium in a year of the spin-up's last state, as ``Model.set`` takes them."""

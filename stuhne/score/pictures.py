@@ -130,7 +130,7 @@ def drift(score: Score, path: Path) -> None:
     run, year = score.run, score.run.clock.whole_year
     years = run.series.time.to_numpy() / year
     with picture(path, 13, 6.4) as figure:
-        upper, lower = figure.subfigures(2)
+        upper, lower = np.ravel(np.asarray(figure.subfigures(2)))
         for axes, (name, key) in zip(upper.subplots(1, 3), _THROUGH_TIME.items(), strict=True):
             measure = score.observations.measures[key]
             axes.set(title=f"{measure.title} (Sv)", xlabel="years")

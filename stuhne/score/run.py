@@ -14,7 +14,7 @@ from stuhne.output.folder import ANNUAL, DIAGNOSTICS, MEANS, STATE
 from stuhne.output.months import MONTHS
 from stuhne.physics.density.equation_of_state import from_conservative
 from stuhne.pictures.run import read_clock
-from stuhne_base.arrays import Floats
+from stuhne_base.arrays import Floats, Integers
 from stuhne_base.errors import InputError
 
 #: How many last years are scored, in a run that is at least twice as long; else one is.
@@ -57,6 +57,13 @@ class Run:
         if not self.records.sizes["time"] or not self.series.sizes["time"]:
             raise InputError(f"{folder}: holds no record yet. Let the run go on.")
         self.is_mean = self.records is not state
+        lengths = np.diff(self.records.time_bounds)[:, 0] if self.is_mean else np.ones(1)
+        if (
+            lengths.size > 1
+            and lengths[-1] < 0.9 * lengths[-2]
+            and lengths[-1] % self.clock.whole_year
+        ):
+            self.records = self.records.isel(time=slice(-1))  # it has only some of the seasons
         times = self.records.time.to_numpy()
         bounds = self.records.time_bounds.to_numpy() if self.is_mean else np.c_[times, times]
         self.ends, end = bounds[:, 1], bounds[-1, 1]
@@ -95,7 +102,7 @@ class Run:
         return _mean(values, np.ones(len(values)))
 
     @cached_property
-    def _samples(self) -> Floats:
+    def _samples(self) -> Integers:
         """The diagnostics' records in the span, or else the last."""
         times = self.series.time.to_numpy()
         within = np.flatnonzero((times > self.start) & (times <= self.end))

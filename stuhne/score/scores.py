@@ -91,7 +91,9 @@ class Score:
             for side, sign in ("north", 1), ("south", -1):
                 extent = run.number_in(f"ice_extent_{side}", month)
                 if extent is None and cover is not None:
-                    extent = 1e-6 * area @ ((cover >= EDGE) & (sign * run.mesh.lonlat[1] > 0))
+                    extent = 1e-6 * float(
+                        area @ ((cover >= EDGE) & (sign * run.mesh.lonlat[1] > 0))
+                    )
                 yield f"ice_extent_{side}_{MONTHS[month - 1]}", extent and extent / 1e6
             if cover is not None and (seen := self.observations.in_month("ice", month)) is not None:
                 misfits.append(

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from forcing.calendar import DAY
-from forcing.wind import AIR_DENSITY
 from stuhne import Atmosphere, BetaPlane, Grid, Model, SeaIce
 from stuhne.constants import REFERENCE_DENSITY
 from stuhne.physics.ice.thermodynamics import ICE_DENSITY, ICE_HEAT
-from stuhne.physics.surface.bulk import KELVIN, LAPSE_RATE
+from stuhne.physics.surface.bulk import KELVIN, LAPSE_RATE, air_density
 from stuhne.pictures.style import picture
 from stuhne.verification.checks import Check, near
 from stuhne.verification.tools import NO_BUOYANCY, bare_model, plain_steps, slice_of
@@ -41,9 +40,9 @@ def stefan(full: bool, path: Path) -> Iterator[Check]:
     resistance. Growth is implicit, so the law holds at any step. Under snow of depth s, the ice's
     h gives way to h + s k/k_snow.
     """
-    cold, start, days = KELVIN - 20, 0.3, 360 if full else 90
-    humidity = 11637800 / AIR_DENSITY * np.exp(-5897.8 / cold)
-    values = {"temperature": -20 - 10 * LAPSE_RATE, "humidity": humidity, "wind_speed": 10}
+    cold, start, days = np.array(KELVIN - 20), 0.3, 360 if full else 90
+    humidity = 11637800 / air_density(cold, 0 * cold, 101325) * np.exp(-5897.8 / cold)
+    values = {"temperature": -20 - 10 * LAPSE_RATE, "humidity": float(humidity), "wind_speed": 10}
     values |= {"shortwave": 0, "longwave": 230, "precipitation": 0}
     tables: Any = {name: {"value": value} for name, value in values.items()}
     ice = SeaIce(classes=1, motion="none", air_exchange=10, sea_exchange=0)
@@ -93,7 +92,7 @@ def free_drift(full: bool, path: Path) -> Iterator[Check]:
         "largest error of the angle (radians)", max(abs(np.angle(found) + angles)), high=1e-3
     )
     with picture(path, 8, 3.4) as figure:
-        pairs = (speeds, np.abs(found)), np.degrees([angles, -np.angle(found)])
+        pairs: Any = (speeds, np.abs(found)), np.degrees([angles, -np.angle(found)])
         titles = "Speed of free drift (m/s)", "Its angle to the right of the wind (degrees)"
         for axes, (exact, ours), title in zip(figure.subplots(1, 2), pairs, titles, strict=True):
             axes.plot(thicknesses, exact, color="0.7", linewidth=3, label="exact")

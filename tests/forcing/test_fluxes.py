@@ -314,7 +314,6 @@ def test_gauges_with_months_and_gaps(tmp_path):
         ({"units": "kg m-2 s-1"}, {}, "a point has no area"),
         ({"units": "Sv"}, {}, "runoff lies between 0 and 10"),
         ({"lat": ("n", [0, -999, 60.0], {})}, {}, "point 1, whose longitude or latitude"),
-        ({}, {"file": None}, "has no file"),
         ({}, {"variable": "q"}, "Its variables at points are: discharge"),
         ({}, {"select": {"member": 0}}, "other dimensions are: none"),
         ({"discharge": ("member n", [FLOWS] * 2, {"units": "m3/s"})}, {}, "2 entries along member"),

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from oceans import icy_run, rough_grid
+from oceans import frozen_model, icy_run, rough_grid
 
 import stuhne
 from stuhne.diagnostics.budgets import total_energy
@@ -103,6 +103,7 @@ def with_slab_ice():
     icy_run("whole", "4d")
     icy_run("broken", "42h")
     icy_run("broken", "4d", resume=True)
+    icy_run("frozen", "40d", frozen_model(), step="5d")
 
 
 def branch():

@@ -10,7 +10,6 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numba import prange
 
-from forcing.wind import AIR_DENSITY
 from stuhne.constants import REFERENCE_DENSITY
 from stuhne.kernels.lanes import inline, kernel
 from stuhne.physics.surface.bulk import (
@@ -97,10 +96,10 @@ def grow(
     ``freezing`` is the base's temperature in °C, and ``from_sea`` the heat offered to it in J/m².
     Without ``air`` the ice's top is insulated.
     """
-    exchanges = own.ice_conductivity, own.snow_conductivity, own.air_exchange, own.classes
-    constants = _Constants(*own.ice_albedo, *own.snow_albedo, *exchanges)
+    exchanges = own.ice_conductivity, own.snow_conductivity, own.air_exchange
+    constants = _Constants(*own.ice_albedo, *own.snow_albedo, *exchanges, classes=own.classes)
     heat = np.zeros((2, freezing.size))
-    air = air or Air(*np.zeros((7, 0)))
+    air = air or Air(*np.zeros((len(Air._fields), 0)))
     _grow(constants, *pack, air, freezing + KELVIN, from_sea, float(duration), heat)
     return Heat(*heat)
 
@@ -117,8 +116,8 @@ def _from_air(
     own: _Constants, air: Air, c: int, sunlight: float, top: float
 ) -> tuple[float, float]:
     """The heat into a surface at a temperature in K, and how fast it falls as that rises."""
-    mass = AIR_DENSITY * own.air_exchange * air.speed[c]
-    saturated = 11637800 / AIR_DENSITY * math.exp(-5897.8 / top)
+    mass = air.density[c] * own.air_exchange * air.speed[c]
+    saturated = 11637800 / air.density[c] * math.exp(-5897.8 / top)
     emitted, latent = _EMISSIVITY * STEFAN_BOLTZMANN * top**4, VAPORISATION + FUSION
     sensible = AIR_HEAT_CAPACITY * (air.temperature[c] - top)
     heat = sunlight + _EMISSIVITY * air.longwave[c] - emitted

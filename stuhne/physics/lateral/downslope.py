@@ -1,7 +1,7 @@
 """Dense water that flows down a step of the sea floor, after Campin and Goosse (1999)."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numba import prange
@@ -91,7 +91,8 @@ def _plunge(
     reach: Integers,
 ) -> None:
     for e in prange(flow.size):
-        sill, flow[e] = np.int64(stencil.edge_levels[e]) - 1, 0.0
+        sill: Any = np.int64(stencil.edge_levels[e]) - 1
+        flow[e] = 0.0
         for end in range(2):
             c, n = stencil.edge_cells[e, end], stencil.edge_cells[e, 1 - end]
             excess, k = _excess(tracers, derivatives, c, sill, n, sill), sill
@@ -129,7 +130,7 @@ def _carry(
             leaving = volume[e] * stencil.outflow[c, side]
             if leaving == 0:
                 continue
-            sill = np.int64(stencil.edge_levels[e]) - 1
+            sill: Any = np.int64(stencil.edge_levels[e]) - 1
             last = sill if leaving > 0 else reach[e]
             for k in range(sill, last + 1):
                 for which in range(tracers.shape[0]):

@@ -126,13 +126,20 @@ class _EddyFluxes(TracerTendency):
         grid, fluxes, bounded = self.grid, self._fluxes, self.settings.bounded
         gm = self._gm.of(step.tracers, lambda: step.stratification)
         geometry = grid.stencil, grid.prisms, grid.mesh.area, self._of_interfaces
-        active = tendencies.half_step, self._redi, gm, tracers, step.density_derivatives
+        active = self._redi, gm, tracers, step.density_derivatives
         results = fluxes.on_sides, fluxes.on_interfaces, self._stiff, self._release
         per_area, everything = 1 / grid.mesh.area, self._kept[:0]
         for first in range(0, len(tracers), 2):
             pair, loss = tracers[first : first + 2], tendencies.loss[first : first + 2]
             kept = self._kept if bounded else everything
-            _triads(*geometry, *active, pair, kept if first else everything, *results)
+            _triads(
+                *geometry,
+                tendencies.half_step,
+                *active,
+                pair,
+                kept if first else everything,
+                *results,
+            )
             if bounded:
                 # The loss is that of half a step, and vertical diffusion may use half of the room.
                 fluxes.find_room(pair, pair, 4 * per_area, diagonal=True, slack=_ROUND_OFF)

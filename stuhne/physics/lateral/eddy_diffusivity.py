@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numba import prange
@@ -60,8 +61,8 @@ def _by_stratification(
     levels: Integers, top: int, squared: Floats, largest: Floats, least: float, result: Floats
 ) -> None:
     for c in prange(levels.size):
-        count, reference, below = np.int64(levels[c]), 1e-30, 0.0
-        peak = count
+        count: Any = np.int64(levels[c])
+        peak, reference, below = count, 1e-30, 0.0
         for k in range(top, count):
             if squared[c, k] > reference:
                 peak, reference = k, squared[c, k]
@@ -87,7 +88,8 @@ def _by_growth(
     """|∇b|² is twice the mean square of its parts across the wet sides."""
     for c in prange(largest.size):
         rate, depth = 0.0, 1e-30
-        for k in range(top, min(bottom, np.int64(stencil.cell_levels[c]))):
+        count: Any = np.int64(stencil.cell_levels[c])
+        for k in range(top, min(bottom, count)):
             across, sides = 0.0, 1e-30
             for side in range(3):
                 if k < stencil.side_levels[c, side]:

@@ -7,11 +7,16 @@ import numpy as np
 from forcing import WindStress
 from forcing.air_quantities import DEW_POINT, FIELDS, RAIN, RELATIVE_HUMIDITY, TABLE
 from forcing.atmosphere import AirReader, AtmosphereData
-from forcing.calendar import DAY
-from stuhne.physics.surface.bulk import KELVIN, LAPSE_RATE, Air, specific_humidity, vapour_pressure
+from stuhne.physics.surface.bulk import (
+    KELVIN,
+    LAPSE_RATE,
+    Air,
+    air_density,
+    specific_humidity,
+    vapour_pressure,
+)
 from stuhne.physics.surface.records import FieldInTime
 from stuhne_base.arrays import Floats
-from stuhne_base.errors import InputError
 from stuhne_base.notices import notify
 
 _STANDARD_PRESSURE = 101325.0
@@ -29,17 +34,7 @@ class AirInTime:
         #: That of the temperature and the humidity, in metres.
         self.height = 10.0
         for name in FIELDS:
-            as_it_is = self._given_as.get("humidity") == FIELDS["humidity"][0].title
-            if name != "pressure" or not as_it_is:
-                self._read(name, data)
-            elif data.pressure:
-                raise InputError(
-                    f"{TABLE}.pressure only turns a dew point or a relative humidity into a "
-                    "specific one, and that is given. Remove it."
-                )
-
-        is_monthly = self.fields["wind_speed"].spacing > 27 * DAY
-        self._wind_factor = data.monthly_wind_factor if is_monthly else 1.0
+            self._read(name, data)
 
     def _read(self, name: str, data: AtmosphereData) -> None:
         grid: Any = self._model.grid
@@ -69,20 +64,22 @@ class AirInTime:
             return self.fields[name].mean(start, end)
 
         celsius, humidity, given_as = of("temperature"), of("humidity"), self._given_as["humidity"]
-        if given_as in (DEW_POINT.title, RELATIVE_HUMIDITY.title):
-            pressure = of("pressure") if "pressure" in self.fields else _STANDARD_PRESSURE
-            if given_as == DEW_POINT.title:
-                humidity = specific_humidity(vapour_pressure(humidity), pressure)
-            else:
-                humidity = specific_humidity(vapour_pressure(celsius) * humidity / 100, pressure)
+        pressure = of("pressure") if "pressure" in self.fields else _STANDARD_PRESSURE
+        if given_as == DEW_POINT.title:
+            humidity = specific_humidity(vapour_pressure(humidity), pressure)
+        elif given_as == RELATIVE_HUMIDITY.title:
+            humidity = specific_humidity(vapour_pressure(celsius) * humidity / 100, pressure)
         falling = of("precipitation")
+        snow: Floats
         if "snow" not in self.fields:
             snow = falling * np.interp(celsius, _SLEET, (1, 0))
         elif self._given_as["precipitation"] == RAIN.title:
-            falling = falling + (snow := of("snow"))
+            snow = of("snow")
+            falling = falling + snow
         else:
             snow = np.minimum(of("snow"), falling)
         theta = celsius + KELVIN + LAPSE_RATE * self.height
         radiation = of("shortwave"), of("longwave")
         snow = np.maximum(snow, 0)  # packed files hold zero as a tiny number of either sign
-        return Air(theta, humidity, self._wind_factor * of("wind_speed"), *radiation, falling, snow)
+        density = air_density(celsius + KELVIN, humidity, pressure)
+        return Air(theta, humidity, of("wind_speed"), *radiation, falling, snow, density)

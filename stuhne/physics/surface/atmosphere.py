@@ -107,7 +107,7 @@ class _BulkFluxes(SurfaceFlux, TracerTendency):
             if self._feels_stability:
                 air = self._air.mean(start, 2 * time - start)
                 ratio = exchange(air, self._air.height, self._sea_temperature()).drag_ratio
-                stress *= 1 + self._open_share() * (ratio - 1)
+                stress *= air.density / AIR_DENSITY * (1 + self._open_share() * (ratio - 1))
 
     def add_fluxes(self, fluxes: SurfaceFluxes, step: Step) -> None:
         """All the snow is given to the sea. Any ice then takes what has fallen on it."""
@@ -117,7 +117,7 @@ class _BulkFluxes(SurfaceFlux, TracerTendency):
         self._sunlight = share * (1 - self.settings.albedo) * air.shortwave
         other = air.longwave - emitted + turbulent.sensible + VAPORISATION * turbulent.water
         self._feedback = share * (turbulent.feedback + 4 * emitted / sea) / JOULES_PER_DEGREE
-        squared = AIR_DENSITY / REFERENCE_DENSITY * drag_coefficient(air.speed) * air.speed**2
+        squared = air.density / REFERENCE_DENSITY * drag_coefficient(air.speed) * air.speed**2
         #: u*³ in the water, in the mean over each triangle.
         self.stirring = share * squared * np.sqrt(squared)
         fluxes.add(

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from forcing.wind import AIR_DENSITY
 from forcing.wind_height import VON_KARMAN
 from stuhne.constants import GRAVITY
 from stuhne.kernels.lanes import inline, kernel
@@ -39,6 +38,7 @@ class Air(NamedTuple):
     longwave: Floats
     precipitation: Floats  # with the snow, in m/s of water
     snow: Floats
+    density: Floats  # kg/m³
 
 
 class Exchange(NamedTuple):
@@ -55,7 +55,7 @@ class Exchange(NamedTuple):
 def exchange(air: Air, height: float, sea: Floats) -> Exchange:
     """The fluxes into a sea whose temperature is in K, under air whose θ and q are at a height."""
     result = np.empty((4, sea.size))
-    _exchange(air.temperature, air.humidity, air.speed, float(height), sea, result)
+    _exchange(air, float(height), sea, result)
     return Exchange(*result)
 
 
@@ -67,6 +67,11 @@ def vapour_pressure(celsius: Floats) -> Floats:
 def specific_humidity(vapour: Floats, pressure: Floats | float) -> Floats:
     """In kg/kg, from the pressures of the vapour and of the air."""
     return 0.622 * vapour / (pressure - 0.378 * vapour)
+
+
+def air_density(kelvin: Floats, humidity: Floats, pressure: Floats | float) -> Floats:
+    """That of moist air, in kg/m³. With a fixed one, the tropics would evaporate a tenth less."""
+    return pressure / (287.05 * kelvin * (1 + 0.608 * humidity))
 
 
 @inline
@@ -94,14 +99,12 @@ def _profile_of_heat(zeta: float) -> float:
 
 
 @kernel
-def _exchange(
-    theta: Floats, humidity: Floats, speed: Floats, height: float, sea: Floats, result: Floats
-) -> None:
+def _exchange(air: Air, height: float, sea: Floats, result: Floats) -> None:
     """It iterates on √C_D, and on C_H and C_E over √C_D, which give the scales u*, t* and q*."""
-    lift = math.log(height / 10)
+    lift, theta, humidity = math.log(height / 10), air.temperature, air.humidity
     for c in prange(sea.size):
-        wind = max(speed[c], _CALMEST)
-        saturated = 0.98 * 640380 / AIR_DENSITY * math.exp(-5107.4 / sea[c])
+        wind = max(air.speed[c], _CALMEST)
+        saturated = 0.98 * 640380 / air.density[c] * math.exp(-5107.4 / sea[c])
         warmer, moister = theta[c] - sea[c], humidity[c] - saturated
         neutral = root = at_first = _root_of_neutral_drag(wind)
         of_heat, of_water = 0.018 if warmer > 0 else 0.0327, 0.0346
@@ -121,7 +124,7 @@ def _exchange(
             of_water = 1 / (1 / 0.0346 + resistance)
             if abs(zeta - before) < _SETTLED:
                 break
-        mass = AIR_DENSITY * root * wind
+        mass = air.density[c] * root * wind
         result[0, c] = mass * of_heat * AIR_HEAT_CAPACITY * warmer
         result[1, c] = mass * of_water * moister
         slope = saturated * 5107.4 / sea[c] ** 2

@@ -53,11 +53,6 @@ class FieldInTime:
     def varies(self) -> bool:
         return self._schedule.varies
 
-    @property
-    def spacing(self) -> float:
-        """The least time between two of its records, in seconds; infinite if it is steady."""
-        return float(self._schedule.times.steps.min(initial=float("inf")))
-
     def _placing(self) -> tuple[Clock, int]:
         """The clock that the records are placed on, and the time on it at which this run starts.
 

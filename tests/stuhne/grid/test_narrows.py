@@ -24,7 +24,10 @@ def test_a_strait_has_the_width_and_the_sill_of_the_table(name, width, sill):
     across = crossings(section, *grid.mesh.centres[grid.mesh.edges.links.T]) != 0
     assert grid.mesh.edge_length[across].sum() == pytest.approx(width)
     assert grid.sides.depths()[across] == pytest.approx(sill)
-    assert np.count_nonzero(grid.mesh.edge_length != grid.whole.edge_length) < 6
+    sections = [each.section for each in read_straits(EMBEDDED_STRAITS) if each.width]
+    ends = grid.mesh.centres[grid.mesh.edges.links.T]
+    cut = np.any([crossings(to_xyz(*np.transpose(each)), *ends) for each in sections], axis=0)
+    assert ((grid.mesh.edge_length != grid.whole.edge_length) == cut).all()
 
 
 def test_narrowing_throttles_the_flow_and_the_budgets_still_close():

@@ -10,7 +10,7 @@ import netCDF4
 import numpy as np
 import on_ranks
 import pytest
-from oceans import contents, icy_run, needs_petsc
+from oceans import contents, frozen_model, icy_run, needs_petsc
 
 import stuhne
 from stuhne.cli.petsc_options import pass_to_petsc
@@ -82,6 +82,9 @@ def test_a_users_component_runs_and_restarts_on_two_ranks(tmp_path):
     assert simulation.model.variable("ice_thickness").max() > 0.1
     assert_same_files(tmp_path / "whole", tmp_path / "alone")
     assert contents(tmp_path / "broken") == contents(tmp_path / "whole")
+    simulation, _ = icy_run(tmp_path / "one", "40d", frozen_model(), step="5d")
+    assert abs(simulation.model.variable("ice_u")).max() > 0.01
+    assert_same_files(tmp_path / "frozen", tmp_path / "one")
 
 
 def test_a_branch_and_its_means_are_the_same_on_two_ranks(tmp_path, command):

@@ -50,9 +50,11 @@ def air_of(file, start=0.0, end=0.0, **settings):
     return bulk.Air(*(each.mean() for each in air.mean(start, end))), air.height
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:AirSeaFluxCode")
 @pytest.mark.parametrize("height", [10, 2])
-def test_the_coefficients_are_those_of_an_independent_package(height):
+def test_the_coefficients_are_those_of_an_independent_package(height, tmp_path, monkeypatch):
     """AirSeaFluxCode's NCAR scheme has other constants for air, worth a percent or two."""
+    monkeypatch.chdir(tmp_path)  # it writes a log
     package = pytest.importorskip("AirSeaFluxCode")
     grid = np.meshgrid([3.0, 6, 10, 18], [275.0, 288, 301], [-8.0, -2, -0.7, 1.5, 3])
     speed, sea, warmer = (each.ravel() for each in grid)
@@ -65,12 +67,13 @@ def test_the_coefficients_are_those_of_an_independent_package(height):
         tol=["all", 1e-4, 1e-4, 1e-4, 1e-5, 1e-3, 1e-3],
     )
     theta, nothing = sea + warmer + bulk.LAPSE_RATE * height, np.zeros((4, speed.size))
-    ours = bulk.exchange(bulk.Air(theta, humidity, speed, *nothing), height, sea)
-    moister = humidity - 0.98 * 640380 / 1.22 * np.exp(-5107.4 / sea)
+    density = bulk.air_density(sea + warmer, humidity, 101325)
+    ours = bulk.exchange(bulk.Air(theta, humidity, speed, *nothing, density), height, sea)
+    moister = humidity - 0.98 * 640380 / density * np.exp(-5107.4 / sea)
     found = {
         "cd": ours.drag_ratio * drag_coefficient(speed),
-        "ct": ours.sensible / (1.22 * bulk.AIR_HEAT_CAPACITY * speed * (theta - sea)),
-        "cq": ours.water / (1.22 * speed * moister),
+        "ct": ours.sensible / (density * bulk.AIR_HEAT_CAPACITY * speed * (theta - sea)),
+        "cq": ours.water / (density * speed * moister),
     }
     assert np.ptp(ours.drag_ratio) > 0.7
     for name, values in found.items():
@@ -79,7 +82,8 @@ def test_the_coefficients_are_those_of_an_independent_package(height):
 
 
 def test_neutral_air_gives_the_fluxes_that_can_be_worked_by_hand():
-    saturated = 0.98 * 640380 / 1.22 * np.exp(-5107.4 / 288.15)
+    dry = 0.98 * 640380 * np.exp(-5107.4 / 288.15) * 287.05 * (288.15 - 0.098) / 101325
+    saturated = dry / (1 - 0.608 * dry)
     air = uniform({"balance_water": False}, temperature=15 - 0.098, humidity=saturated, snow=1e-8)
     simulation = stuhne.Simulation(sea_under(air), step="1h")
     simulation.advance()
@@ -162,7 +166,10 @@ def test_core_is_read_with_its_corrections_and_its_rain_apart_from_its_snow(tmp_
         "ncar_precip": {"RAIN": (2e-5, {"units": "kg/s/m^2"}), "SNOW": (1e-5, {"units": "mm/s"})},
     }
     paths = [steady(tmp_path / f"{name}.nc", **fields) for name, fields in files.items()]
-    assert air_of(paths) == (pytest.approx((285.248, 0.007, 5, 200, 320, 3e-8, 1e-8)), 10)
+    assert air_of(paths) == (
+        pytest.approx((285.248, 0.007, 5, 200, 320, 3e-8, 1e-8, 1.23266), 1e-5),
+        10,
+    )
     east, north = SurfaceForcing(sea_under(stuhne.Atmosphere(file=paths))).stress(0)
     assert east / north == pytest.approx(0.75)
 
@@ -183,7 +190,7 @@ def test_era5_is_read_from_its_dew_point_and_its_hourly_amounts(tmp_path):
     variables = {name: (value, {"units": units}) for name, (value, units) in given.items()}
     air, height = air_of(write_gridded(tmp_path / "era5.nc", time | COARSE, variables), 0, DAY)
     humidity = 0.622 * 1228.1 / (1.002e5 - 0.378 * 1228.1)  # the tables' vapour pressure at 10 °C
-    assert air == pytest.approx((285.17, humidity, 10, 200, 320, 3e-8, 1e-8), rel=2e-3)
+    assert air == pytest.approx((285.17, humidity, 10, 200, 320, 3e-8, 1e-8, 1.2185), rel=2e-3)
     assert height == 2
 
 
@@ -207,8 +214,6 @@ def test_what_is_lacking_or_idle_is_refused_by_name(tmp_path, command):
     with pytest.raises(stuhne.InputError, match=r"tas, huss.*atmosphere\.longwave\.value"):
         air_of(path)
     assert air_of(path, longwave={"value": "300 W/m2"})[0].longwave == pytest.approx(300)
-    with pytest.raises(stuhne.InputError, match="pressure only turns"):
-        air_of(path, longwave={"value": 300}, pressure={"value": 1e5})
     status, printed = command("run global-omip --set mesh.level=2 --out sea")
     assert (status, "forcing.atmosphere.file" in printed) == (2, True)
     assert not (tmp_path / "sea").exists()

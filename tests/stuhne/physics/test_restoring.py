@@ -152,7 +152,7 @@ def test_an_unused_target_and_an_overshoot_get_a_notice(caplog):
         (lambda: still(heat_flux=SurfaceField(value=1, timescale="1d")), "heat_flux.timescale"),
         (lambda: still(freshwater_flux=SurfaceField(value=0, interior="off")), "flux.interior"),
         (lambda: still(heat_flux=SurfaceField(value=1, remove_mean=True)), "heat_flux.remove_mean"),
-        (lambda: still(restoring=Restoring(salinity={"remove_mean": True})), "y.remove_mean"),
+        (lambda: still(restoring=Restoring(temperature={"remove_mean": True})), "e.remove_mean"),
         (lambda: still(hydrography=None, restoring=Restoring()), "needs a target for temperature"),
         (
             lambda: still(

@@ -67,7 +67,7 @@ def grown(concentration, ice, snow, air=None, from_sea=0.0, **settings):
 
 
 def test_melting_takes_snow_first_and_opens_leads_and_deep_snow_floods():
-    sun = 273.15, 0.0, 0.0, 400.0, 5.670374e-8 * 273.15**4, 0.0, 0.0
+    sun = 273.15, 0.0, 0.0, 400.0, 5.670374e-8 * 273.15**4, 0.0, 0.0, 1.3
     fixed = {"classes": 1, "snow_albedo": (0.5, 0.5), "ice_albedo": (0.5, 0.5)}
     _, ice, snow = grown(1, 3, 0.3, sun, **fixed)
     conducted = 1.8 / (3 / 2.1 + 0.3 / 0.31)

@@ -41,14 +41,14 @@ def test_the_errors_against_a_uniform_atlas_are_those_of_the_means(folder, comma
     top = means.isel(time=0, depth=0)
     for name, value in ("temperature", 3), ("salinity", 33):
         expected = np.sqrt(((top[name] - value) ** 2).weighted(means.face_area).mean())
-        assert found[f"surface_{name}_rms"] == pytest.approx(expected, rel=1e-6)
+        assert found[f"surface_{name}_rms"] == pytest.approx(expected.item(), rel=1e-6)
     assert found["amoc_26n"] == pytest.approx(means.amoc_26n.item())
     assert found["heat_transport_26n"] == pytest.approx(
         means.heat_transport_atlantic.sel(latitude=26.5).item()
     )
     series = stuhne.open(folder, "diagnostics")
     march = series.ice_extent_north[series.time.dt.month == 3].mean()
-    assert found["ice_extent_north_march"] == pytest.approx(march / 1e6)
+    assert found["ice_extent_north_march"] == pytest.approx(march.item() / 1e6)
     assert found["ice_extent_north_march"] > found["ice_extent_north_september"]
 
 
