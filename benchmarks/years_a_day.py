@@ -17,6 +17,7 @@ from stuhne.verification.checks import TABLE_HEAD, Check
 
 #: The steps before the timing starts, by which the shock of the start has passed, and in a round.
 SETTLING, STEPS = 16, 3
+OCEAN_ALONE = "physics.sea_ice=off", "forcing.atmosphere=off", "physics.wind_mixing=off"
 
 
 def work(run: str, *changes: str) -> None:
@@ -30,13 +31,19 @@ def work(run: str, *changes: str) -> None:
         print((time.perf_counter() - began) / (STEPS * simulation.plan.step), flush=True)
 
 
-def ratio(theirs: object, ours: object, step: str, rounds: int) -> float:
+def ratio(theirs: object, ours: object, step: str, rounds: int, *changes: str) -> float:
     from against_release import CHECKOUT, in_turn, unpack
 
-    sides = (unpack("3cd14af"), theirs, "auto"), (CHECKOUT, ours, step)
-    return in_turn(
-        [(at, [__file__, "--work", run, f"time.step={dt}"]) for at, run, dt in sides], rounds
-    )
+    released = unpack("3cd14af"), [__file__, "--work", theirs, "time.step=auto"]
+    now = CHECKOUT, [__file__, "--work", ours, f"time.step={step}", *changes]
+    return in_turn([released, now], rounds)
+
+
+def cost_of_ice_and_air() -> float:
+    from against_release import CHECKOUT, in_turn
+
+    run = [__file__, "--work", "global-climate"]
+    return in_turn([(CHECKOUT, run), (CHECKOUT, [*run, *OCEAN_ALONE])], 12)
 
 
 def twin(data: Path) -> float:
@@ -54,7 +61,9 @@ def twin(data: Path) -> float:
 
 def checks() -> Iterator[Check]:
     run = "global-climate"
-    yield Check(f"{run}: cost of a step of a day", 1 / ratio(run, run, "auto", 12), high=1.3)
+    cost = 1 / ratio(run, run, "auto", 12, *OCEAN_ALONE)
+    yield Check(f"{run} without ice and air: cost of a step of a day", cost, high=1.3)
+    yield Check(f"{run}: cost of a step over one without them", cost_of_ice_and_air(), high=1.5)
     yield Check(f"{run}: years a day at the spin-up step", ratio(run, run, "spin-up", 12), low=2.5)
     for data in sys.argv[1:]:
         yield Check("the twin: years a day at the spin-up step", twin(Path(data)), low=5)

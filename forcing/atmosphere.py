@@ -27,6 +27,7 @@ from stuhne_base.notices import notify
 from stuhne_base.options import Length, Options, option
 
 EMBEDDED_ATMOSPHERE = Path(__file__).parent / "data" / "atmosphere.nc"
+_STEADY = {"varies": False, "start": None, "repeat": False}
 
 
 class AirField(Options):
@@ -119,6 +120,11 @@ class _Shelf:
     def __str__(self) -> str:
         return ", ".join(self._variables) or "none"
 
+    @property
+    def only(self) -> str | None:
+        """The name of its variable, if it has just one."""
+        return next(iter(self._variables)) if len(self._variables) == 1 else None
+
     def find(self, quantities: Sequence[Quantity], name: str | None = None) -> Found | None:
         """The variable of a name, or else the first of the quantities that is there."""
         pool = {k: v for k, v in self._variables.items() if name in (None, k, v.name)}
@@ -159,7 +165,8 @@ class AirReader:
             table: Any = {"value": own.value, "units": own.units, "scale": own.scale}
             return AirRecords(SurfaceField(**table).records(mesh, quantities[0]), quantities[0])
         shelf = _Shelf(expand(own.file)) if own.file else self._common
-        if found := shelf.find(quantities, own.variable):
+        only = shelf.only if own.file else None
+        if found := shelf.find(quantities, own.variable or only):
             variable = open_field(
                 found.files, (found.quantity, *quantities), found.name, own.units, data
             )
@@ -189,7 +196,8 @@ class AirReader:
         )
 
     def _follow(self, variable: Variable, sample: Callable[[int], Floats], on: OnMesh) -> Records:
-        return self._data._records(variable.source, variable.times, sample, on.filled, lazily=True)
+        data = self._data.model_copy(update={} if variable.times.count > 1 else _STEADY)
+        return data._records(variable.source, variable.times, sample, on.filled, lazily=True)
 
     def _speed_of_vector(self, mesh: Mesh, scale: float) -> Records:
         """The length of each record's wind at 10 m."""

@@ -21,6 +21,7 @@ _REPLACES = {
 }
 #: The same for the two ways of giving a rate of restoring.
 _OTHER_RATE = {"timescale": "piston_velocity", "piston_velocity": "timescale"}
+_AIMS_AT_TEMPERATURE = re.compile(r"\s*forcing\.restoring\.temperature\.(file|value|varies)\s*=")
 
 _PACKAGE = Path(__file__).parents[1]
 #: Installed, the run files are inside the package. In a checkout they are beside it.
@@ -50,6 +51,9 @@ def read_as(model: type[Checked], run: str | Path, changes: Sequence[str] = ()) 
     tables = read_toml(path)
     if not (tables or changes):
         raise InputError(f"{path}: holds no settings. For the defaults, run global-2deg.")
+    if path.parent == RUNS and any(map(_AIMS_AT_TEMPERATURE.match, changes)):
+        # A named run that an atmosphere drives restores temperature once it is given a target.
+        tables.get("forcing", {}).get("restoring", {}).get("temperature", {}).pop("timescale", None)
     for change in changes:
         _apply(model, change, tables)
     source = f"{run} with --set" if changes else str(run)

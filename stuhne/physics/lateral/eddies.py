@@ -132,14 +132,8 @@ class _EddyFluxes(TracerTendency):
         for first in range(0, len(tracers), 2):
             pair, loss = tracers[first : first + 2], tendencies.loss[first : first + 2]
             kept = self._kept if bounded else everything
-            _triads(
-                *geometry,
-                tendencies.half_step,
-                *active,
-                pair,
-                kept if first else everything,
-                *results,
-            )
+            shares = kept if first else everything
+            _triads(*geometry, tendencies.half_step, *active, pair, shares, *results)
             if bounded:
                 # The loss is that of half a step, and vertical diffusion may use half of the room.
                 fluxes.find_room(pair, pair, 4 * per_area, diagonal=True, slack=_ROUND_OFF)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray
 from gridded import COARSE, series, steady
 from oceans import UNFORCED, aquaplanet, shared, write_gridded
 
@@ -53,7 +54,10 @@ def air_of(file, start=0.0, end=0.0, **settings):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:AirSeaFluxCode")
 @pytest.mark.parametrize("height", [10, 2])
 def test_the_coefficients_are_those_of_an_independent_package(height, tmp_path, monkeypatch):
-    """AirSeaFluxCode's NCAR scheme has other constants for air, worth a percent or two."""
+    """AirSeaFluxCode's NCAR scheme has another saturation, so ours gets its difference of humidity.
+
+    Ours is Large and Yeager's, which takes the air's density: 3% for air 8 K colder than the sea.
+    """
     monkeypatch.chdir(tmp_path)  # it writes a log
     package = pytest.importorskip("AirSeaFluxCode")
     grid = np.meshgrid([3.0, 6, 10, 18], [275.0, 288, 301], [-8.0, -2, -0.7, 1.5, 3])
@@ -68,8 +72,12 @@ def test_the_coefficients_are_those_of_an_independent_package(height, tmp_path, 
     )
     theta, nothing = sea + warmer + bulk.LAPSE_RATE * height, np.zeros((4, speed.size))
     density = bulk.air_density(sea + warmer, humidity, 101325)
-    ours = bulk.exchange(bulk.Air(theta, humidity, speed, *nothing, density), height, sea)
-    moister = humidity - 0.98 * 640380 / density * np.exp(-5107.4 / sea)
+    saturated = 0.98 * 640380 / density * np.exp(-5107.4 / sea)
+    moister = humidity - theirs["qsea"].to_numpy() / 1000
+    assert saturated == pytest.approx(humidity - moister, rel=0.035)
+    ours = bulk.exchange(
+        bulk.Air(theta, saturated + moister, speed, *nothing, density), height, sea
+    )
     found = {
         "cd": ours.drag_ratio * drag_coefficient(speed),
         "ct": ours.sensible / (density * bulk.AIR_HEAT_CAPACITY * speed * (theta - sea)),
@@ -206,6 +214,14 @@ def test_a_wind_of_its_own_outranks_the_atmospheres_and_a_scale_acts_on_either(t
         assert SurfaceForcing(sea_under(atmosphere, wind=wind)).stress(0)[0] == pytest.approx(
             expected
         )
+
+
+def test_xarrays_objects_serve_as_the_files(tmp_path):
+    dataset = xarray.load_dataset(steady(tmp_path / "air.nc", **CMIP))
+    glow = dataset.rlds.rename("glow")
+    air, _ = air_of(dataset.drop_vars("rlds"), longwave={"file": glow})
+    assert air == pytest.approx(air_of(tmp_path / "air.nc")[0])
+    assert SurfaceForcing(sea_under(dataset)).stress(0)[0].min() > 0.05
 
 
 def test_what_is_lacking_or_idle_is_refused_by_name(tmp_path, command):
