@@ -66,7 +66,8 @@ class Runoff(Series):
             nonlocal mean
             if mean is None:  # which comes first
                 mean = np.nan_to_num(flows)
-                notify(f"{source} {_describe(mean, outlets, mesh)}")
+                if self.file:
+                    notify(f"{source} {_describe(mean, outlets, mesh)}")
             return outlets.deliver(np.where(np.isnan(flows), mean, flows))
 
         return self._records(source, discharge.variable.times, read, deliver)

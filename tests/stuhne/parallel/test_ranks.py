@@ -38,7 +38,10 @@ def assert_same_files(folder, expected, *more):
                     assert found.max() < 1e-10, key
                 elif not key.endswith("_iterations"):
                     digits = 1e-6 if variable.dtype == "f4" else 1e-8
-                    assert abs(found - wanted).max() <= digits * abs(wanted).max(), key
+                    content = theirs.variables.get(key.partition("_")[0])
+                    is_balanced = key in ("salt_restored", "volume_through_surface")
+                    round_off = 1e-18 * content[-1] if is_balanced and content is not None else 0
+                    assert abs(found - wanted).max() <= digits * abs(wanted).max() + round_off, key
 
 
 def test_any_number_of_ranks_gives_the_same_run(tmp_path):
