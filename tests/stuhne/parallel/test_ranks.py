@@ -18,6 +18,8 @@ from stuhne.parallel import launch
 from stuhne.parallel.partition import partition, shares
 
 pytestmark = needs_petsc
+#: Budget lines that may add up to nothing, and 1e-18 of the ocean's content in their units.
+BALANCED = {"salt_restored": 50.0, "volume_through_surface": 1.0}
 
 
 def mpiexec(ranks, folder, *arguments):
@@ -38,9 +40,7 @@ def assert_same_files(folder, expected, *more):
                     assert found.max() < 1e-10, key
                 elif not key.endswith("_iterations"):
                     digits = 1e-6 if variable.dtype == "f4" else 1e-8
-                    content = theirs.variables.get(key.partition("_")[0])
-                    is_balanced = key in ("salt_restored", "volume_through_surface")
-                    round_off = 1e-18 * content[-1] if is_balanced and content is not None else 0
+                    round_off = BALANCED.get(key, 0)
                     assert abs(found - wanted).max() <= digits * abs(wanted).max() + round_off, key
 
 
