@@ -2,8 +2,9 @@
 
     python benchmarks/age.py    # a quarter of an hour
 
-So that the plain run can reach its equilibrium, its ocean is restored at the surface. It has 12
-levels, monthly steps and a diffusivity of 1e-4 m²/s. It exits with 1 if a target is missed.
+Both repeat one year of the flow, so that they have the same equilibrium. So that the plain years
+can reach it, the ocean has 12 levels, monthly steps and a diffusivity of 1e-4 m²/s. It exits with 1
+if a target is missed.
 """
 
 import sys
@@ -11,7 +12,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stuhne import Simulation
 from stuhne.equilibrium.passive import PassiveSpinUp
 from stuhne.settings import read_settings
 from stuhne.verification.checks import TABLE_HEAD, Check
@@ -26,46 +26,37 @@ OCEAN = [
     "physics.eddies={bounded=true}",
     "forcing.restoring={surface='60d', interior='off', temperature={varies=true}}",
 ]
-#: The plain run ends once a century changes its age by less than this share, rms.
-AT_REST, STEPS_A_CENTURY = 1e-4, 1200
+#: The plain years end once a century changes the age by less than this share, rms.
+AT_REST = 2e-4
 
 
-def distance(simulation: Simulation, age: Floats, other: Floats) -> float:
-    """The rms difference of two ages, over the rms of the second."""
-    integral = simulation.model.grid.integral
-    return float(np.sqrt(integral((age - other) ** 2) / integral(other**2)))
+def checks() -> Iterator[Check]:
+    simulation = read_settings("global-climate", OCEAN).simulation()
+    simulation.advance(12 * 50)
+    model, spin_up = simulation.model, PassiveSpinUp(simulation)
+    age, integral = model.state.tracers[2], model.grid.integral
 
+    def distance(one: Floats, other: Floats) -> float:
+        return float(np.sqrt(integral((one - other) ** 2) / integral(other**2)))
 
-def plain_centuries(simulation: Simulation) -> Iterator[Floats]:
-    """The tracers at the end of each."""
-    tracers = simulation.model.state.tracers
-    for _ in range(100):
-        before = tracers[2].copy()
-        simulation.advance(STEPS_A_CENTURY)
-        yield tracers.copy()
-        if distance(simulation, before, tracers[2]) < AT_REST:
-            return
-
-
-def checks(simulation: Simulation, ages: list[Floats]) -> Iterator[Check]:
-    """The acceleration starts from no age, in the plain run's last flow."""
-    errors = [distance(simulation, each, ages[-1]) for each in ages]
-    yield Check("years of the plain run", 100 * len(ages))
-    yield Check("change of age in its last century", errors[-2], high=AT_REST)
-    plain = 100 * (1 + next(i for i, error in enumerate(errors) if error < 0.01))
-    yield Check("years in which it came within 1% of its end", plain)
-    simulation.model.set(age=0)
-    spin_up, years = PassiveSpinUp(simulation), 0
-    while not spin_up.is_settled and years < plain:
+    age[:], years = 0, 0
+    while not spin_up.is_settled and years < 1000:
         spin_up.advance()
         years += 1
-    yield Check("stored years until the age has settled", years, high=plain / 10)
-    error = distance(simulation, simulation.model.state.tracers[2], ages[-1])
-    yield Check("its rms difference from the plain run's ÷ the rms age", error, high=0.01)
+    accelerated, age[:] = age.copy(), 0
+    centuries = [age.copy()]
+    while len(centuries) < 2 or distance(*centuries[-2:]) > AT_REST:
+        for _ in range(100):
+            spin_up.advance(accelerate=False)
+        centuries.append(age.copy())
+    plain = 100 * next(i for i, each in enumerate(centuries) if distance(each, age) < 0.01)
+    yield Check("plain years until the age is at rest", 100 * (len(centuries) - 1))
+    yield Check("plain years until it is within 1% of that", plain)
+    yield Check("accelerated years until it has settled", years, high=plain / 10)
+    yield Check("rms difference of the two ÷ the rms age", distance(accelerated, age), high=0.01)
 
 
 if __name__ == "__main__":
-    ocean = read_settings("global-climate", OCEAN).simulation()
-    found = list(checks(ocean, [tracers[2] for tracers in plain_centuries(ocean)]))
+    found = list(checks())
     print(TABLE_HEAD, *found, sep="\n")
     sys.exit(any(check.verdict == "MISS" for check in found))
