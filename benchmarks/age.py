@@ -26,8 +26,8 @@ OCEAN = [
     "physics.eddies={bounded=true}",
     "forcing.restoring={surface='60d', interior='off', temperature={varies=true}}",
 ]
-#: The plain years end once a century changes the age by less than this share, rms.
-AT_REST = 2e-4
+#: The plain age nears its rest by e in about 800 years, so this many leave under 0.1%.
+CENTURIES = 60
 
 
 def checks() -> Iterator[Check]:
@@ -44,16 +44,15 @@ def checks() -> Iterator[Check]:
         spin_up.advance()
         years += 1
     accelerated, age[:] = age.copy(), 0
-    centuries = [age.copy()]
-    while len(centuries) < 2 or distance(*centuries[-2:]) > AT_REST:
+    misfits = []
+    for _ in range(CENTURIES):
         for _ in range(100):
             spin_up.advance(accelerate=False)
-        centuries.append(age.copy())
-    plain = 100 * next(i for i, each in enumerate(centuries) if distance(each, age) < 0.01)
-    yield Check("plain years until the age is at rest", 100 * (len(centuries) - 1))
-    yield Check("plain years until it is within 1% of that", plain)
+        misfits.append(distance(accelerated, age))
+    plain = 100 * (1 + sum(each >= 0.01 for each in misfits))
+    yield Check("plain years until the two are within 1%", plain)
     yield Check("accelerated years until it has settled", years, high=plain / 10)
-    yield Check("rms difference of the two ÷ the rms age", distance(accelerated, age), high=0.01)
+    yield Check("their rms difference at the end ÷ the rms age", misfits[-1], high=0.01)
 
 
 if __name__ == "__main__":
