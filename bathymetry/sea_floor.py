@@ -54,6 +54,11 @@ class Bathymetry(DataFile):
         "Whether the straits that have a width in the table get that width and their sill, even "
         "where a triangle is wider.",
     )
+    inland_seas: bool = option(
+        False,
+        "Whether to open the mouths of the inland seas in the table, such as Hudson Bay, which a "
+        "coarse mesh cuts off and so leaves out.",
+    )
     depth: Length | None = option(
         None,
         "The depth of a flat floor that replaces the relief and the straits, as on an aquaplanet.",
@@ -89,15 +94,18 @@ class Bathymetry(DataFile):
         """The straits that are left out, because the coast of the :meth:`chart` is not today's."""
         if chart is None or not self.judges_straits:
             return ()
-        return tuple(each for each in read_straits(EMBEDDED_STRAITS) if not each.suits(chart))
+        return tuple(each for each in self._table() if not each.suits(chart))
 
     def passages(self, relief: Field | None = None) -> tuple[Strait, ...]:
         """The straits to open or shut in the relief, which is read if need be."""
         if not self.edit_straits:
             return ()
         changed = self.changed_straits(self.chart(relief)) if self.judges_straits else ()
+        return tuple(each for each in self._table() if each not in changed)
+
+    def _table(self) -> list[Strait]:
         table = read_straits(self.straits or EMBEDDED_STRAITS)
-        return tuple(each for each in table if each not in changed)
+        return [each for each in table if self.inland_seas or not each.inland_sea]
 
     def __call__(self, corners: Floats, least: float | None = None) -> Floats:
         """The depth in metres of each triangle of unit vectors; zero or less is land.

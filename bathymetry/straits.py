@@ -32,6 +32,9 @@ class Strait(Options):
     section: tuple[Place, ...] | None = option(
         None, "A line across the channel there, from well inland to well inland.", min_length=2
     )
+    inland_sea: bool = option(
+        False, "Whether it is the mouth of an inland sea, edited only with bathymetry.inland_seas."
+    )
 
     @model_validator(mode="after")
     def _narrows_are_whole(self) -> Self:

@@ -36,12 +36,15 @@ POLAR_AIR = [
     *[(-14, 80, -25, 1), (-45, -76, -27, -5), (180, -78, -26, -4), (0, -71, -21, -3)],
     *[(30, -70, -19, -2), (65, -69, -18, -1), (100, -67, -17, -2), (140, -68, -17, -2)],
     *[(-115, -75, -20, -3), (-150, -77, -23, -4), (-85, -73, -16, -2), (-58, -69, -21, -2)],
+    *[(-62, 67, -22, 4), (-70, 62, -23, 4), (-62, 59, -17, 6), (-170, -72, -21, -2)],
 ]
 #: Ships' data give the sea some 35 W/m² too much. These corrections were chosen to bring the global
 #: means to those of CORE: K of the air, and factors on the wind's speed and on sunlight.
 WARM_DECKS, FAIR_WEATHER, HAZE = 0.45, 1.15, 0.95
-#: The factor on the stress in the westerlies, whose storms the product of two means lacks.
-STORMS = 1.4
+#: By latitude: the factor on the stress, for the storms that the product of two means lacks.
+STORMS = [-65, -50, -40, -25, 25, 45], [1.4, 1.85, 1.85, 1.1, 1.1, 1.6]
+#: By latitude: the least share of cloud near the poles, where the atlas has few reports.
+OVERCAST = [-70, -60, -50, -40, -30, -20, 60, 72], [0.75, 0.88, 0.85, 0.72, 0.5, 0, 0, 0.85]
 #: The Navy's winds over those of the reanalyses.
 NAVY_EXCESS = 1.2
 #: Longitude and latitude of a mouth, and a round figure of the mean discharge in 1000 m³/s.
@@ -57,6 +60,13 @@ RIVERS = {
     **{"Dvina": (40, 65, 3), "Zambezi": (36.5, -19, 3), "Khatanga": (110, 74, 3)},
     **{"Nelson": (-92, 57, 3), "Indus": (67.5, 24, 3), "Rhine": (4, 52, 2)},
 }
+#: The same for Antarctica's ice, some 2,400 Gt a year, shared evenly among places on its coast.
+ANTARCTICA = [
+    (longitude, latitude, 6.3)
+    for longitude, latitude in zip(
+        range(0, 360, 30), (-69, -68, -66, -65, -65, -67, -76, -75, -73, -71, -64, -75), strict=True
+    )
+]
 
 
 def read(path: Path, name: str) -> Floats:
@@ -118,19 +128,13 @@ def stress(folder: Path, speed: Floats, name: str) -> Floats:
     polar = np.interp(abs(LATITUDE), [45, 60], [0, 1]) * (1 - blurred(1.0 * known, 1.5) ** 2)
     wind = filled(tidied(by_ship))
     wind += np.maximum(polar, LATITUDE > 80) * (navy / NAVY_EXCESS - wind)
-    return (
-        AIR_DENSITY
-        * DRAG_COEFFICIENT
-        * speed
-        * wind
-        * np.interp(abs(LATITUDE), [25, 45], [1, STORMS])
-    )
+    return AIR_DENSITY * DRAG_COEFFICIENT * speed * wind * np.interp(LATITUDE, *STORMS)
 
 
 def sunlight(air: Floats, vapour: Floats, cloud: Floats) -> Floats:
     """Zillman's (1972) clear sky, in the mean of a day, under Reed's (1977) cloud.
 
-    Over ice the cloud takes half as much, since it sends back what the surface reflects.
+    Over ice the cloud takes a third as much, since it sends back what the surface reflects.
     """
     day = 2 * np.pi * MONTH_MIDDLES[:, None, None] / 365
     declination, latitude = np.radians(-23.44) * np.cos(day + 0.17), np.radians(LATITUDE)
@@ -141,7 +145,7 @@ def sunlight(air: Floats, vapour: Floats, cloud: Floats) -> Floats:
         total += sine**2 / ((sine + 2.7) * vapour * 1e-5 + 1.085 * sine + 0.1) / 48
     noon = 90 - abs(LATITUDE - np.degrees(declination))
     clear = 1361 * (1 + 0.033 * np.cos(day)) * total
-    taken = np.maximum(0.62 * cloud - 0.0019 * noon, 0) * np.interp(air, [0, 3], [0.5, 1])
+    taken = np.maximum(0.62 * cloud - 0.0019 * noon, 0) * np.interp(air, [0, 3], [1 / 3, 1])
     return HAZE * clear * (1 - taken)
 
 
@@ -155,19 +159,19 @@ def longwave(air: Floats, vapour: Floats, cloud: Floats) -> Floats:
     return STEFAN_BOLTZMANN * (air + KELVIN) ** 4 * (1 - lost)
 
 
-def rain_makers(humidity: Floats, speed: Floats, cloud: Floats, sea: Floats, winds: list) -> Floats:
+def rain_makers(humidity: Floats, cloud: Floats, sea: Floats, winds: list) -> Floats:
     """Three things that make rain: convergence of vapour, warm sea, and storms under cloud."""
     east, north = (blurred(filled(each) * humidity) for each in winds)
     cosine = np.cos(np.radians(LATITUDE))
     spread = np.roll(east, -1, 2) - np.roll(east, 1, 2) + 2 * np.gradient(north * cosine, axis=1)
     tropics = np.interp(abs(LATITUDE), [20, 35], [1, 0])
     converging = np.maximum(-spread / cosine, 0) * tropics
-    storms = (1 - tropics) * humidity * speed * cloud**2
+    storms = np.interp(abs(LATITUDE), [15, 35], [0, 1]) * humidity * cloud**2
     return np.array([converging, cloud * np.exp((np.minimum(sea, 29) - 29) / 2), storms])
 
 
 #: The mm a day from each, fitted to CORE's climatology.
-RAIN = np.array([138, 9.4, 114])
+RAIN = np.array([143, 8.9, 820])
 
 
 def fields(folder: Path) -> dict[str, tuple[Floats, float, str, str]]:
@@ -181,7 +185,8 @@ def fields(folder: Path) -> dict[str, tuple[Floats, float, str, str]]:
     vapour = np.minimum(relative, over_ice) * vapour_pressure(air)
     humidity, speed = specific_humidity(vapour, 101325), filled(tidied(read(ships, "WSPD")))
     cloud = filled(read(folder / "esku_heat_budget.cdf", "CLD"))
-    makers = rain_makers(humidity, speed, cloud, sea, [read(ships, n) for n in ("UWND", "VWND")])
+    cloud = np.maximum(cloud, np.interp(LATITUDE, *OVERCAST))
+    makers = rain_makers(humidity, cloud, sea, [read(ships, n) for n in ("UWND", "VWND")])
     radiation = "surface_downwelling_{}_flux_in_air"
     return {
         "tas": (air, 0.02, "air_temperature", "degC"),
@@ -206,9 +211,9 @@ def pack_atmosphere(folder: Path) -> None:
 
 
 def pack_rivers() -> None:
-    longitude, latitude, discharge = np.transpose([*RIVERS.values()])
-    with create(EMBEDDED_RUNOFF, "data", "Thirty large rivers", "NETCDF4") as dataset:
-        dataset.comment = f"Round figures for: {', '.join(RIVERS)}"
+    longitude, latitude, discharge = np.transpose([*RIVERS.values(), *ANTARCTICA])
+    with create(EMBEDDED_RUNOFF, "data", "Large rivers, and Antarctica", "NETCDF4") as dataset:
+        dataset.comment = f"Round figures for: {', '.join(RIVERS)}; then Antarctica"
         add_variable(dataset, "lon", ("river",), longitude, units="degrees_east")
         add_variable(dataset, "lat", ("river",), latitude, units="degrees_north")
         add_variable(dataset, "discharge", ("river",), 1000 * discharge, units="m3 s-1")

@@ -104,11 +104,13 @@ def _exchange(air: Air, height: float, sea: Floats, result: Floats) -> None:
     lift, theta, humidity = math.log(height / 10), air.temperature, air.humidity
     for c in prange(sea.size):
         wind = max(air.speed[c], _CALMEST)
-        saturated = 0.98 * 640380 / air.density[c] * math.exp(-5107.4 / sea[c])
+        virtual = theta[c] * (1 + 0.608 * humidity[c])
+        # The saturated air is at the sea's temperature, and at the same pressure as that above.
+        vapour = 0.98 * 640380 * math.exp(-5107.4 / sea[c])
+        saturated = vapour / (air.density[c] * virtual / sea[c] - 0.608 * vapour)
         warmer, moister = theta[c] - sea[c], humidity[c] - saturated
         neutral = root = at_first = _root_of_neutral_drag(wind)
         of_heat, of_water = 0.018 if warmer > 0 else 0.0327, 0.0346
-        virtual = theta[c] * (1 + 0.608 * humidity[c])
         zeta = 0.0
         for _ in range(_ROUNDS):
             before = zeta
