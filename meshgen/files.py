@@ -143,7 +143,15 @@ def read_mesh(path: str | Path) -> Mesh:
     :func:`meshgen.quality.import_mesh` reads other models' meshes.
     """
     with open_own(
-        as_path(path), "mesh", "state", "means", "annual", "climatology", "restart", "blow-up"
+        as_path(path),
+        "mesh",
+        "state",
+        "means",
+        "annual",
+        "climatology",
+        "energy",
+        "restart",
+        "blow-up",
     ) as dataset:
         try:
             topology, tables = (

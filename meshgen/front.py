@@ -4,7 +4,7 @@ import numpy as np
 
 from lonlat.sphere import EARTH_RADIUS, describe_place, to_lonlat, to_xyz
 from meshgen.advance import Front, advance
-from meshgen.coastline import trace_coast
+from meshgen.coastline import Coast, trace_coast
 from meshgen.mesh import Mesh
 from meshgen.optimise import finish_coastal
 from meshgen.sizes import Sizes, check_sizes
@@ -18,7 +18,11 @@ def front_mesh(sizes: Sizes, smallest_island: float = 1.5) -> Mesh:
     triangles become sea.
     """
     check_sizes(sizes, or_function=False)
-    coast = trace_coast(sizes, smallest_island)
+    return grown_from(trace_coast(sizes, smallest_island), sizes)
+
+
+def grown_from(coast: Coast, sizes: Sizes) -> Mesh:
+    """Mesh the sea on the left of a coast."""
     points, start = coast.points, np.column_stack([np.arange(len(coast.points)), coast.following])
     if not points.size:  # with no land, the front starts from both sides of one edge
         points = to_xyz([0, np.degrees(sizes(to_xyz([0], [0]))[0] / EARTH_RADIUS)], 0)

@@ -7,6 +7,7 @@ from lonlat.sphere import normalised, to_xyz
 from meshgen.arguments import as_number, refusal
 from meshgen.memory import require_memory_to_mesh
 from meshgen.mesh import Mesh
+from meshgen.relaxing import METHODS, relaxed
 from stuhne_base.arrays import Floats, Integers
 
 
@@ -39,8 +40,13 @@ def children(triangles: Integers, middles: Integers) -> Integers:
     return np.transpose(four, (2, 0, 1)).reshape(-1, 3)
 
 
-def icosahedral_mesh(level: int) -> Mesh:
-    """A mesh of the whole sphere in ``20 * 4**level`` triangles. Level 5 has edges of about 2°."""
+def icosahedral_mesh(level: int, optimise: str = "none") -> Mesh:
+    """A mesh of the whole sphere in ``20 * 4**level`` triangles. Level 5 has edges of about 2°.
+
+    ``optimise`` may be ``spring`` or ``centroidal``, which smooth it after each halving.
+    """
+    if optimise not in ("none", *METHODS):
+        raise refusal("optimise", optimise, f"Give one of: none, {', '.join(METHODS)}.")
     remedy = "Give a whole number from 0 to 15; level 5 is about 2°."
     if as_number(level, "level", remedy) not in range(16):
         raise refusal("level", level, remedy)
@@ -51,4 +57,5 @@ def icosahedral_mesh(level: int) -> Mesh:
         middles = normalised(mesh.nodes[mesh.edges.nodes].sum(axis=1))
         triangles = children(mesh.triangles, mesh.edges.of_triangle + len(mesh.nodes))
         mesh = Mesh(np.concatenate([mesh.nodes, middles]), triangles)
+        mesh = mesh if optimise == "none" else relaxed(mesh, optimise)
     return mesh

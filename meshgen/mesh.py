@@ -76,6 +76,11 @@ class Mesh:
             f"{self.side_length.min() / 1e3:.3g} to {self.side_length.max() / 1e3:.3g} km"
         )
 
+    @property
+    def spacing(self) -> Floats:
+        """The side of an equilateral triangle with each one's area, in metres."""
+        return np.sqrt(4 / np.sqrt(3) * self.area)
+
     def subset(self, keep: Flags | Integers) -> "Mesh":
         """The chosen triangles, in their order, with only the nodes that they use."""
         used, triangles = self._renumbered(keep)

@@ -11,6 +11,7 @@ from bathymetry.straits import Place
 from lonlat.sphere import box_around
 from meshgen.delaunay import delaunay_mesh, mesh_within
 from meshgen.front import front_mesh
+from meshgen.graded import Wanted, graded_rectangle
 from meshgen.icosahedral import icosahedral_mesh, level_spacing
 from meshgen.mesh import Mesh
 from meshgen.outline import Basin
@@ -19,6 +20,7 @@ from meshgen.quadtree import quadtree_mesh
 from meshgen.quality import import_mesh
 from meshgen.rotation import EulerAngles
 from meshgen.sizes import AnyRule, Sizes
+from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 from stuhne_base.notices import notify
 from stuhne_base.options import InputFile, Length, Options, option
@@ -54,6 +56,11 @@ class Recipe(Options):
         "quadtree",
         "The method that makes the mesh. With nothing to refine, quadtree gives the icosahedral "
         "mesh.",
+    )
+    optimise: Literal["none", "spring", "centroidal"] = option(
+        "none",
+        "How the nodes of the icosahedral mesh are moved to smooth it: to the rest of springs "
+        "along its edges, or to the centroids of their Voronoi cells.",
     )
     gradation: float = option(
         0.2, "The most that the length of the edges may grow per metre of distance.", gt=0, le=1
@@ -99,12 +106,16 @@ class Recipe(Options):
         )
 
     def build(
-        self, bathymetry: Bathymetry, expect: Callable[[float], None] = lambda triangles: None
+        self,
+        bathymetry: Bathymetry,
+        expect: Callable[[float], None] = lambda triangles: None,
+        wave_speeds: Callable[[Floats, Floats], Floats] | None = None,
+        wanted: Wanted | None = None,
     ) -> Mesh:
         """Make or read the mesh that these settings describe.
 
         ``expect`` is called first, where that can be known, with about how many triangles will be
-        sea.
+        sea. ``wave_speeds`` is as for :class:`Sizes`, and ``wanted`` is one more rule.
         """
         if (
             sum(map(bool, (self.file, self.rectangle, self.refine or self.generator != "quadtree")))
@@ -122,18 +133,27 @@ class Recipe(Options):
             )
         if self.crs and not (self.file or isinstance(self.outline, Path)):
             notify(f"mesh.crs = {self.crs} does not apply: no mesh or outline is read from a file.")
+        is_plain = self.generator == "quadtree" and not (self.refine or self.spacing or wanted)
+        if self.optimise != "none" and (self.file or self.rectangle or not is_plain):
+            raise InputError(
+                "mesh.optimise is for the icosahedral mesh of a mesh.level, with nothing refined. "
+                "Leave it out."
+            )
         sea = 1.0 if bathymetry.depth else 0.7
         if self.rectangle:
             expect(
                 self.rectangle.length * self.rectangle.width / (0.433 * self.rectangle.spacing**2)
             )
+            if wanted:
+                size = self.rectangle.length, self.rectangle.width, self.rectangle.spacing
+                return graded_rectangle(*size, wanted, self.gradation)
             return rectangular_mesh(**dict(self.rectangle))
         if self.file:
             return import_mesh(self.file, self.crs, euler_angles=self.euler_angles)
-        if self.generator == "quadtree" and not (self.refine or self.spacing):
+        if is_plain:
             if bathymetry.box is None:
                 expect(sea * 20 * 4**self.level)
-            return icosahedral_mesh(self.level)
+            return icosahedral_mesh(self.level, self.optimise)
 
         spacing = self.spacing or float(level_spacing(self.level))
         basin = None
@@ -142,7 +162,14 @@ class Recipe(Options):
             bathymetry = bathymetry.model_copy(update={"box": basin.box})
         elif self.outline:
             bathymetry = bathymetry.model_copy(update={"box": box_around(self.outline)})
-        sizes = Sizes(spacing, *self.refine, gradation=self.gradation, bathymetry=bathymetry)
+        rules: list[Any] = [*self.refine, *filter(None, [wanted])]
+        sizes = Sizes(
+            spacing,
+            *rules,
+            gradation=self.gradation,
+            bathymetry=bathymetry,
+            wave_speeds=wave_speeds,
+        )
         if basin:
             return mesh_within(basin.coast(sizes, self.smallest_island), sizes)
         if not (bathymetry.box or self.outline):

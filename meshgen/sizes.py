@@ -147,15 +147,31 @@ class RossbyRadius(Rule):
 
     kind: Literal["rossby-radius"] = "rossby-radius"
     factor: float = option(2.0, "The length of an edge divided by the radius of deformation.", gt=0)
-    wave_speed: Annotated[float, Unit("m/s")] = option(
-        2.5, "The speed c of the internal gravity wave that sets the radius of deformation.", gt=0
+    wave_speed: Annotated[float, Unit("m/s"), Declare(gt=0)] | Literal["stratification"] = option(
+        2.5,
+        "The speed c of the internal gravity wave that sets the radius of deformation. With "
+        "stratification it is that of the first mode of the run's own hydrography.",
     )
+    box: Box | None = option(None, "The west, east, south and north limits within which it acts.")
 
     def sizes(self, longitude: Floats, latitude: Floats, bathymetry: Bathymetry) -> Floats:
+        if self.wave_speed == "stratification":
+            raise InputError(
+                "RossbyRadius takes its wave_speed from the stratification, and has none. Give "
+                "Sizes(..., wave_speeds=stuhne.wave_speeds(model))."
+            )
+        return self.for_speeds(self.wave_speed, longitude, latitude)
+
+    def for_speeds(self, speed: Floats | float, longitude: Floats, latitude: Floats) -> Floats:
         coriolis = 2 * EARTH_ROTATION * np.sin(np.radians(latitude))
         beta = 2 * EARTH_ROTATION * np.cos(np.radians(latitude)) / EARTH_RADIUS
-        radius = self.wave_speed / np.sqrt(coriolis**2 + 2 * beta * self.wave_speed)
-        return np.maximum(self.factor * radius, self.spacing)
+        radius = speed / np.sqrt(coriolis**2 + 2 * beta * speed)
+        inside = self.box is None or in_box(self.box, longitude, latitude)
+        return np.where(inside, np.maximum(self.factor * radius, self.spacing), np.inf)
+
+
+def follows_stratification(rule: object) -> bool:
+    return isinstance(rule, RossbyRadius) and rule.wave_speed == "stratification"
 
 
 AnyRule = Annotated[
@@ -171,7 +187,7 @@ class Sizes:
     degrees, to metres. Away from a fine region the length grows by at most ``gradation`` per metre.
 
     ``bathymetry`` gives the coast and the slopes. The sizes are held on a raster, over its box if
-    it has one.
+    it has one. ``wave_speeds`` gives m/s at longitudes and latitudes, for a rule that needs them.
     """
 
     def __init__(
@@ -180,6 +196,7 @@ class Sizes:
         *rules: Rule | Callable[[Floats, Floats], Floats],
         gradation: float = 0.2,
         bathymetry: Bathymetry = Bathymetry(),
+        wave_speeds: Callable[[Floats, Floats], Floats] | None = None,
     ):
         self.spacing, self.bathymetry = float(as_length(spacing, "spacing")), bathymetry
         remedy = "Give a number above 0 and at most 1."
@@ -191,6 +208,10 @@ class Sizes:
             )
         for number, rule in enumerate(rules, start=1):
             _check_rule(rule, f"rule {number}")
+        if wave_speeds and not any(map(follows_stratification, rules)):
+            raise InputError(
+                'wave_speeds is for RossbyRadius(wave_speed="stratification"). Add it.'
+            )
         west, east, south, north = bathymetry.box or (0, 360, -90, 90)
         across = (east - west) % 360 or 360
         finest = min([self.spacing, *(getattr(rule, "spacing", 1) for rule in rules)])
@@ -201,7 +222,10 @@ class Sizes:
 
         sizes: Floats = np.full(latitude.shape, self.spacing)
         for number, rule in enumerate(rules, start=1):
-            if isinstance(rule, Rule):
+            if wave_speeds and isinstance(rule, RossbyRadius) and follows_stratification(rule):
+                speeds = wave_speeds(longitude, latitude)
+                sizes = np.fmin(sizes, rule.for_speeds(speeds, longitude, latitude))
+            elif isinstance(rule, Rule):
                 sizes = np.fmin(sizes, rule.sizes(longitude, latitude, bathymetry))
             else:
                 asked = rule((longitude + 180) % 360 - 180, latitude)

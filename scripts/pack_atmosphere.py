@@ -174,6 +174,17 @@ def rain_makers(humidity: Floats, cloud: Floats, sea: Floats, winds: list) -> Fl
 RAIN = np.array([143, 8.9, 820])
 
 
+def adjustment() -> Floats:
+    """A factor on the rain, tuned on the overturning at 4°.
+
+    It dries the northern Atlantic and the Arctic, and wets the Southern Ocean. Without it, water
+    sinks round Antarctica in place of the Atlantic's.
+    """
+    atlantic = (LONGITUDE > 280) | (LATITUDE > 68) | ((LONGITUDE < 45) & (LATITUDE > 50))
+    north = np.where(atlantic, np.interp(LATITUDE, [25, 45], [1, 0.6]), 1)
+    return np.asarray(north * np.interp(LATITUDE, [-62, -55, -40], [2.1, 1.4, 1]))
+
+
 def fields(folder: Path) -> dict[str, tuple[Floats, float, str, str]]:
     """By name: the values, the step to which they are stored, the standard name and the units."""
     ships = folder / "coads_climatology.cdf"
@@ -187,6 +198,7 @@ def fields(folder: Path) -> dict[str, tuple[Floats, float, str, str]]:
     cloud = filled(read(folder / "esku_heat_budget.cdf", "CLD"))
     cloud = np.maximum(cloud, np.interp(LATITUDE, *OVERCAST))
     makers = rain_makers(humidity, cloud, sea, [read(ships, n) for n in ("UWND", "VWND")])
+    rain = adjustment() * np.tensordot(RAIN, makers, 1)
     radiation = "surface_downwelling_{}_flux_in_air"
     return {
         "tas": (air, 0.02, "air_temperature", "degC"),
@@ -194,7 +206,7 @@ def fields(folder: Path) -> dict[str, tuple[Floats, float, str, str]]:
         "sfcWind": (FAIR_WEATHER * speed, 0.05, "wind_speed", "m s-1"),
         "rsds": (sunlight(air, vapour, cloud), 0.5, radiation.format("shortwave"), "W m-2"),
         "rlds": (longwave(air, vapour, cloud), 0.5, radiation.format("longwave"), "W m-2"),
-        "pr": (np.tensordot(RAIN, makers, 1), 0.02, "lwe_precipitation_rate", "mm day-1"),
+        "pr": (rain, 0.02, "lwe_precipitation_rate", "mm day-1"),
         "tauu": (stress(folder, speed, "UWND"), 5e-4, "surface_downward_eastward_stress", "N m-2"),
         "tauv": (stress(folder, speed, "VWND"), 5e-4, "surface_downward_northward_stress", "N m-2"),
     }

@@ -25,6 +25,7 @@ from meshgen.quadtree import quadtree_mesh
 from meshgen.quality import import_mesh
 from meshgen.sizes import InBox, InPolygon, NearCoast, OnSlopes, RossbyRadius, Sizes
 from stuhne.components import BudgetLine, Component, Total, Variable
+from stuhne.diagnostics.wave_speeds import wave_speeds
 from stuhne.fields.labelled import open_run as open
 from stuhne.grid import Grid
 from stuhne.grid.levels import PartialCells
@@ -150,5 +151,6 @@ __all__ = [
     "read_mesh",
     "rectangular_mesh",
     "shallow_water",
+    "wave_speeds",
     "write_mesh",
 ]

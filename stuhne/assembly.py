@@ -49,7 +49,7 @@ _IN_OUTPUT = re.compile(
 _IN_RESTART = re.compile(
     r"tracers?|tracer_(lag|level)|owed|change|residual|edge(_faces|_narrows)?|steps?|(last|damped)_steps?|"
     r"wave_speed|latitude|"
-    r"(mean|annual|initial|heat_transport)_.*|.*_(trend|iterations|content|budget_residual)"
+    r"(mean|annual|cycle|initial|mechanical_energy|heat_transport)_.*|.*_(trend|iterations|content|budget_residual)"
 )
 
 

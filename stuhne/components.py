@@ -26,6 +26,7 @@ from stuhne_base.options import Options
 Place = Literal["face", "edge", "prism", "interface", "side", "tracer"]
 
 KINETIC_ENERGY, POTENTIAL_ENERGY = "kinetic_energy", "potential_energy"
+MECHANICAL_ENERGY = "mechanical_energy"
 #: The term of every budget for what crosses the sea surface.
 THROUGH_SURFACE = "through_surface"
 
@@ -108,6 +109,26 @@ class BudgetLine:
         """Its name in the ledger and the restart."""
         prefixes = {KINETIC_ENERGY: "", POTENTIAL_ENERGY: "potential_"}
         return prefixes.get(self.budget, f"{self.budget}_") + self.term
+
+
+@dataclass(frozen=True)
+class EnthalpyTerm:
+    """A term that changes temperature or salinity, as the budget of mechanical energy has it.
+
+    A ``source`` adds heat or salt, ``mixing`` blends water, and ``stirring`` only moves it. Its
+    cabbeling is a line apart if its ``work`` is known: from its change, if it acts ``in-columns``,
+    or because its process has ``given`` it to ``step.tally.lifted``. With ``none`` it is all
+    cabbeling.
+    """
+
+    name: str
+    meaning: str
+    kind: Literal["source", "mixing", "stirring"] = "source"
+    work: Literal["unknown", "in-columns", "given", "none"] = "unknown"
+
+    @property
+    def is_split(self) -> bool:
+        return self.work in ("in-columns", "given")
 
 
 @dataclass(frozen=True)
@@ -212,6 +233,8 @@ class Process:
     order = 0
     #: Whether it follows the seasons. A run then keeps its last annual mean, and draws that.
     is_seasonal = False
+    #: Its terms in the budget of mechanical energy. By default it has one, named by its label.
+    enthalpy_terms: tuple[EnthalpyTerm, ...] | None = None
 
     def __init__(self, settings: Any, model: Ocean):
         self.settings, self.model, self.grid = settings, model, model.grid

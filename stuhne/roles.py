@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stuhne.components import Process
+from stuhne.components import EnthalpyTerm, Process
 from stuhne.grid.values import on_prisms
 from stuhne.operators.advecting import AdvectingFlow
 from stuhne.step import Step, SurfaceFluxes, Tendencies
@@ -53,6 +53,10 @@ class TrustedMixing(VerticalMixing):
 
     def checked(self, coefficients: Any) -> list[Floats]:
         return list(coefficients)
+
+
+#: What an explicit scheme changes beyond centred advection. It gives the work of its whole flux.
+NUMERICAL = EnthalpyTerm("numerical_mixing", "numerical mixing by the limiter", "mixing", "given")
 
 
 class TracerAdvection(Process):
@@ -141,10 +145,14 @@ class MomentumTerm(Process):
         force = self.checked(self.force(u))
         on_sides[stencil.edge_sides[:, 0]] -= force / stencil.inverse_distance[:, None]
 
-    def power(self, u: Floats) -> float:
-        """The integral of u times that force over this rank's own sides, in m⁵/s³."""
-        grid = self.grid
-        return float(grid.edge_area @ grid.sides.over_depth(u * self.checked(self.force(u))))
+    def power(self, u: Floats) -> Floats:
+        """The integral down each triangle of u times that force, in m³/s³."""
+        grid, stencil = self.grid, self.grid.stencil
+        self.add_resistance(u, on_sides := grid.cell_field(3).reshape(-1, grid.width))
+        left, right = on_sides[stencil.edge_sides.T]
+        return grid.to_triangles(
+            stencil.inverse_distance * grid.sides.over_depth(u * (right - left))
+        )
 
     def checked(self, force: Floats) -> Floats:
         """A force that a hook has returned, with zeros where it is dry."""

@@ -12,6 +12,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from forcing.calendar import DAY, YEAR, Clock, format_duration
+from stuhne.components import KINETIC_ENERGY, MECHANICAL_ENERGY
 from stuhne.diagnostics.budgets import Ledger
 from stuhne.diagnostics.health import Health, fastest_flow
 from stuhne.diagnostics.transports import Transports
@@ -98,7 +99,7 @@ class Simulation:
         model.watch = nullcontext
         if parent:
             self._branch_from(parent)
-        self._ledger = Ledger(model)
+        self._ledger = Ledger(model, mechanical=output.energy != "kinetic")
         self._transports = Transports(model, output.sections, self._surface, output.density_classes)
         self._recorder, earlier = None, self.plan if parent else None
         if place:
@@ -155,7 +156,7 @@ class Simulation:
         if self._assembly is not self.model.assembly:
             self._check_forcing(self.timing)
             vars(self)["plan"] = make_plan(self.timing, self.model, self.plan)
-            self._ledger.open(self.model.assembly.lines.values())
+            self._ledger.follow(self.model)
             vars(self).pop("_stepper", None)
             self._assembly = self.model.assembly
 
@@ -180,7 +181,8 @@ class Simulation:
 
     @cached_property
     def _stepper(self) -> Stepper:
-        stepper = Stepper(self.model, self.plan, self.timing.scheme, self.solver)
+        energy = self._ledger.mechanical, self._recorder and self._recorder.cycle
+        stepper = Stepper(self.model, self.plan, self.timing, self.solver, *energy)
         release_heap()
         return stepper
 
@@ -283,7 +285,17 @@ class Simulation:
 
     def energy_budget(self) -> dict[str, float]:
         """Joules added by each term so far, the ``change`` they add up to, and the ``residual``."""
-        return self._ledger.energy_budget(self.model.kinetic_energy)
+        return self._ledger.energy_budget(KINETIC_ENERGY, self.model.kinetic_energy)
+
+    def mechanical_energy_budget(self) -> dict[str, float]:
+        """The same for kinetic and potential energy together. It needs ``output.energy``."""
+        if not self._ledger.mechanical:
+            raise InputError(
+                'This simulation follows kinetic energy alone. Give it Output(energy="mechanical").'
+            )
+        self._follow_model()
+        now = self._ledger.contents(self.model)[MECHANICAL_ENERGY]
+        return self._ledger.energy_budget(MECHANICAL_ENERGY, now)
 
     def diagnostics(self) -> dict[str, Any]:
         """The variables of ``diagnostics.nc``, now."""
@@ -298,6 +310,7 @@ class Simulation:
     def summary(self) -> dict[str, Any]:
         """The contents of ``summary.json``, now."""
         grid, state, now = self.model.grid, self.model.state, self.diagnostics()
+        both = self._ledger.mechanical
         return {
             "days": state.time / DAY,
             "steps": state.steps,
@@ -312,6 +325,7 @@ class Simulation:
             **{f"{each.name}_{each.units}": now[each.name] for each in self._assembly.totals()},
             **{name: value for name, value in now.items() if name.endswith("_residual")},
             "energy_budget_j": self.energy_budget(),
+            **({"mechanical_energy_budget_j": self.mechanical_energy_budget()} if both else {}),
             "iterations_per_step": now["momentum_iterations"] / max(state.steps, 1),
             "sypd": self._years_per_day,
             "backend": self.backend,

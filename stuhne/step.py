@@ -53,6 +53,8 @@ class Step:
         self.booked = booked
         #: By budget: what has entered the top level from above, on each triangle and per area.
         self.at_surface: defaultdict[str, Any] = defaultdict(float)
+        #: What keeps each term's change for the budget of mechanical energy, if that is on.
+        self.tally: Any = None
 
     @cached_property
     def stress(self) -> Floats:
@@ -114,6 +116,8 @@ class SurfaceFluxes:
         self.balanced: Floats | None = None
         #: The state of the air during the step, once an atmosphere has acted.
         self.air: Any = None
+        #: With a tally: each process, and the heat, salt and water that there were after it.
+        self.so_far: list[tuple[Any, Floats]] = []
         self._already_balanced: Floats | float = 0.0
 
     def add(

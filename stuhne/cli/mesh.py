@@ -45,10 +45,16 @@ def _save(made: Mesh, out: Path) -> None:
 
 @mesh.command()
 @click.option("--level", type=click.IntRange(0, 15), default=5, help="5, the default, is about 2°.")
+@click.option(
+    "--optimise",
+    type=click.Choice(["none", "spring", "centroidal"]),
+    default="none",
+    help="Smooth it, which weakens the imprint of the icosahedron.",
+)
 @_out
-def icosahedral(level: int, out: Path) -> None:
+def icosahedral(level: int, optimise: str, out: Path) -> None:
     """Cover the whole sphere with 20 × 4^LEVEL triangles. A run drops those on land."""
-    _save(icosahedral_mesh(level), out)
+    _save(icosahedral_mesh(level, optimise), out)
 
 
 def _toml_value(option: str, text: str, brackets: str) -> Any:
@@ -78,7 +84,7 @@ def _generator(name: str, about: str, *more: Callable[[Any], Any]) -> None:
             "refine": [_toml_value("refine", each, "{}") for each in refine],
         }
         settings = validate(Settings, {"mesh": recipe, "bathymetry": floor}, f"mesh {name}", Path())
-        _save(settings.mesh.build(settings.bathymetry), out)
+        _save(settings.mesh_maker(to_run=False)(), out)
 
     example = """'kind="box", box=[-80,0,20,50], spacing="60km"'"""
     options = [

@@ -26,6 +26,11 @@ changes_option = click.option(
 out_option = click.option(
     "--out", type=click.Path(path_type=Path), help="The folder. Default: results/RUN."
 )
+manual_option = click.option(
+    "--manual",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="The folder of the manual, into which to write the table of results.",
+)
 pictures_option = click.option(
     "--pictures/--no-pictures", default=True, help="Whether to draw at the end."
 )

@@ -1,12 +1,15 @@
 """``stuhne verify``: running the verification cases and printing their checks."""
 
+import shutil
 from pathlib import Path
 
 import click
 
+from stuhne.cli.run import manual_option
 from stuhne.verification import CASES, OBSERVED, run_case
-from stuhne.verification.checks import TABLE_HEAD
+from stuhne.verification.checks import TABLE_HEAD, table_of
 from stuhne_base.errors import InputError, RunError
+from stuhne_base.manual import MarkedTable
 
 
 @click.command(epilog=f"The cases: {', '.join(CASES)}.")
@@ -20,20 +23,33 @@ from stuhne_base.errors import InputError, RunError
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     help="A folder with tides_island_gauges.nc, against which the tides are scored.",
 )
-def verify(cases: tuple[str, ...], full: bool, out: Path, observations: Path | None) -> None:
+@manual_option
+def verify(
+    cases: tuple[str, ...], full: bool, out: Path, observations: Path | None, manual: Path | None
+) -> None:
     """Compare the model with exact answers and with the paper, in every case or those named."""
     if observations and cases and set(cases).isdisjoint(OBSERVED):
         raise InputError(
             f"--observations is read only by {', '.join(OBSERVED)}. Name that case, or drop it."
         )
+    if manual and not full:
+        raise InputError("The manual's tables are those of the full cases. Add --full.")
+    tables = {
+        name: MarkedTable(manual, f"stuhne verify {name}") for name in cases or CASES if manual
+    }
     out.mkdir(parents=True, exist_ok=True)
     missed = []
     for name in cases or CASES:
         click.echo(f"\n{name}, {'full' if full else 'quick'}\n\n{TABLE_HEAD}")
+        checks = []
         for check in run_case(name, full, out, observations):
             click.echo(check)
-            if check.verdict == "MISS":
-                missed.append(name)
+            checks.append(check)
+        missed += [name] * any(check.verdict == "MISS" for check in checks)
+        if manual:
+            tables[name].write(table_of(checks))
+            if f"images/{name}.png" in tables[name].page.read_text(encoding="utf-8"):
+                shutil.copy(out / f"{name}.png", manual / "images")
     click.echo(f"\nThe figures are in {out}")
     if missed:
-        raise RunError(f"These cases missed: {', '.join(dict.fromkeys(missed))}.")
+        raise RunError(f"These cases missed: {', '.join(missed)}.")

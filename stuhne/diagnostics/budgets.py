@@ -3,13 +3,19 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
-from stuhne.components import KINETIC_ENERGY, BudgetLine
+from stuhne.components import KINETIC_ENERGY, MECHANICAL_ENERGY, BudgetLine
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.model import Model
 from stuhne.operators.differences import divergence
 from stuhne.step import budget_of
+from stuhne.stepping.mechanical import dynamic_enthalpy, mechanical_lines, surface_energy
 from stuhne.stepping.timing import Plan
 from stuhne_base.arrays import Floats
+
+_ENERGIES = {
+    KINETIC_ENERGY: "energy_budget_residual",
+    MECHANICAL_ENERGY: "mechanical_energy_residual",
+}
 
 
 def _at_tracer_time(model: Model) -> Floats | float:
@@ -47,9 +53,8 @@ def potential_energy(model: Model, reference: Floats | float = 0.0) -> float:
     """
     grid = model.grid
     anomaly = (model.buoyancy.density_anomaly(model.state.tracers) - reference) * grid.wet
-    raised = grid.ranks.sum(grid.cell_area @ model.sea_level**2)
     inside = -GRAVITY * grid.integral(anomaly * grid.pad(grid.depths))
-    return float(inside + REFERENCE_DENSITY * model.surface_gravity * raised / 2)
+    return inside + surface_energy(model, model.surface_gravity)
 
 
 def total_energy(model: Model, plan: Plan, reference: Floats | float = 0.0) -> float:
@@ -77,12 +82,35 @@ class Ledger:
     A line stays in it when the component that it came from is taken out of the model.
     """
 
-    def __init__(self, model: Model):
+    def __init__(self, model: Model, mechanical: bool = False):
         self.lines: dict[str, BudgetLine] = {}
         self.totals: dict[str, float] = {}
-        self.open(model.assembly.lines.values())
+        #: Whether it has the budget of mechanical energy.
+        self.mechanical = mechanical
+        self._take_physics(model)
         self.totals |= dict.fromkeys(["momentum_iterations", "tracer_iterations"], 0.0)
-        self.totals |= {f"initial_{name}": value for name, value in contents(model).items()}
+        self.totals |= {f"initial_{name}": value for name, value in self.contents(model).items()}
+
+    def _take_physics(self, model: Model) -> None:
+        self.open(model.assembly.lines.values())
+        if self.mechanical:
+            self.open(mechanical_lines(model))
+            self._enthalpy, self._gravity = model.buoyancy.enthalpy, model.surface_gravity
+
+    def follow(self, model: Model) -> None:
+        """Take up physics that has been replaced. Another equation of state has another energy."""
+        with self.watching(model):
+            self._take_physics(model)
+
+    def contents(self, model: Model) -> dict[str, float]:
+        """What each of its budgets holds now."""
+        held = contents(model)
+        if self.mechanical:
+            potential = dynamic_enthalpy(model, self._enthalpy) + surface_energy(
+                model, self._gravity
+            )
+            held[MECHANICAL_ENERGY] = held[KINETIC_ENERGY] + potential
+        return held
 
     def open(self, lines: Iterable[BudgetLine]) -> None:
         """Start those of the lines that it lacks, at zero."""
@@ -97,9 +125,9 @@ class Ledger:
     @contextmanager
     def watching(self, model: Model) -> Iterator[None]:
         """Book what the block does to the contents. Before the first step it moves their start."""
-        before = contents(model)
+        before = self.contents(model)
         yield
-        for name, value in contents(model).items():
+        for name, value in self.contents(model).items():
             key = f"initial_{name}"
             if model.state.steps and value != before[name]:
                 self.open([line := BudgetLine(name, "set_by_user", "model.set")])
@@ -110,27 +138,30 @@ class Ledger:
         """What each line of a budget has added so far."""
         return {key: self.totals[key] for key, line in self.lines.items() if line.budget == budget}
 
-    def energy_budget(self, kinetic_energy: float) -> dict[str, float]:
-        """Joules by term, then the ``change`` of kinetic energy and what the terms leave of it."""
-        terms = self.terms(KINETIC_ENERGY)
-        change = kinetic_energy - self.totals["initial_kinetic_energy"]
+    def energy_budget(self, budget: str, now: float) -> dict[str, float]:
+        """Joules by term, then the ``change`` of the energy and what the terms leave of it."""
+        terms = {self.lines[key].term: joules for key, joules in self.terms(budget).items()}
+        change = now - self.totals[f"initial_{budget}"]
         return terms | {"change": change, "residual": change - sum(terms.values())}
 
     def residuals(self, now: Mapping[str, float]) -> dict[str, float]:
-        """What is unexplained: of energy relative to the largest term, of the rest to the content.
+        """What is unexplained, by the name in the files.
 
-        Where no term does any work, energy too is relative to the content. It is then ε_K of
-        Stuhne and Peltier (2006), eq. (52): |K − K₀| over K.
+        That of an energy is relative to its largest term, and the rest to their contents. Where no
+        term does any work, it is relative to the kinetic energy. It is then ε_K of Stuhne and
+        Peltier (2006), eq. (52): |K − K₀| over K.
         """
-        largest = max(map(abs, self.terms(KINETIC_ENERGY).values()))
-        if largest < 1e-9 * now["kinetic_energy"]:
-            largest = now["kinetic_energy"]
-        residual = self.energy_budget(now["kinetic_energy"])["residual"]
-        fractions = {"energy": _relative(residual, largest)}
-        for name in list(now)[1:]:
+        fractions = {}
+        for budget in filter(now.__contains__, _ENERGIES):
+            largest = max(map(abs, self.terms(budget).values()))
+            if largest < 1e-9 * now[KINETIC_ENERGY]:
+                largest = now[KINETIC_ENERGY]
+            residual = self.energy_budget(budget, now[budget])["residual"]
+            fractions[_ENERGIES[budget]] = _relative(residual, largest)
+        for name in filter(lambda name: name not in _ENERGIES, now):
             start, added = self.totals[f"initial_{name}"], self.terms(name).values()
             size = max(map(abs, [start, now[name], *added]))
-            fractions[name] = _relative(now[name] - start - sum(added), size)
+            fractions[f"{name}_budget_residual"] = _relative(now[name] - start - sum(added), size)
         return fractions
 
 

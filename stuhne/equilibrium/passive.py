@@ -34,7 +34,7 @@ class StoredYear:
 
     def __init__(self, simulation: Simulation):
         self._model = model = simulation.model
-        self._stepper = Stepper(model, simulation.plan, simulation.timing.scheme, simulation.solver)
+        self._stepper = Stepper(model, simulation.plan, simulation.timing, simulation.solver)
         steps = round(model.clock.end(Span.of_months(12)) / simulation.plan.step)
         state, nothing, self._states = model.state, np.zeros(0), []
         passive = state.tracers[2:].copy()

@@ -15,14 +15,14 @@ from stuhne_base.errors import InputError
 if TYPE_CHECKING:
     import xarray
 
-_KINDS = "state", "means", "annual", "climatology", "diagnostics", "blow-up"
+_KINDS = "state", "means", "annual", "climatology", "diagnostics", "energy", "blow-up"
 
 
 def open_run(folder: str | Path, file: str = "state") -> "xarray.Dataset":
     """One of the files of a run, opened lazily, with its dates decoded and dry prisms masked.
 
-    ``file`` is ``state``, ``means``, ``annual``, ``climatology`` or ``diagnostics``. The mesh comes
-    with it as UGRID, and each field has the place, area and depth of its triangles as coordinates.
+    ``file`` is ``state``, ``means``, ``annual``, ``climatology``, ``diagnostics`` or ``energy``. The
+    mesh comes with it as UGRID. Each field has its place, area and depth as coordinates.
     """
     import xarray  # slow to load
 

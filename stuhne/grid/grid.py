@@ -335,6 +335,13 @@ class Grid:
         cut = area * sides.cut() @ (sides.deepest(u) * sides.deepest(v))
         return float(self.ranks.sum(inner(u, v, area * sides.factors[:, 0], self.thickness) + cut))
 
+    def to_triangles(self, per_area: Floats) -> Floats:
+        """An amount per area ℓd of each edge, shared between the two triangles, per their area."""
+        mesh = self.mesh
+        halves = per_area * mesh.edge_length * mesh.edge_distance / 2
+        self.edges.exchange(halves)
+        return np.bincount(mesh.edges.links.ravel(), halves.repeat(2), len(mesh)) / mesh.area
+
     def extremes(self, field: Floats) -> tuple[float, float]:
         """The least and the greatest value of a cell field in the wet prisms."""
         among: Any = {"where": self.wet & self.cells.own[:, None]}

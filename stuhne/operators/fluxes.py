@@ -26,6 +26,8 @@ from stuhne.kernels.lanes import (
     smaller,
     spread,
     store,
+    total,
+    uniform,
 )
 from stuhne_base.arrays import Floats, Integers
 
@@ -38,6 +40,22 @@ class Ring(NamedTuple):
 
 
 NO_RING = Ring(np.zeros((0, 6), np.uint32), np.zeros(0, np.uint32))
+
+
+class Part(NamedTuple):
+    """A part of some :class:`Fluxes`, followed through their limiter to its ``outflow``."""
+
+    on_sides: Floats
+    on_interfaces: Floats
+    outflow: Floats
+
+    @classmethod
+    def on(cls, grid: Grid) -> "Part":
+        fields = grid.cell_field(10)
+        return cls(fields[:6].reshape(2, -1, grid.width), fields[6:8], fields[8:])
+
+
+NO_PART = Part(*np.zeros((3, 0, 0, LANES)))
 
 
 class Fluxes:
@@ -57,9 +75,12 @@ class Fluxes:
         self.on_interfaces = grid.flux_scratch[6:]
         self._geometry = stencil, grid.prisms, self._twins, self.on_sides, self.on_interfaces
 
-    def add_outflow(self, factor: Floats, result: Floats) -> None:
+    def add_outflow(self, factor: Floats, result: Floats, part: Part = NO_PART) -> None:
         """Add ``factor[cell]`` times each prism's net outflow over its thickness to ``result``."""
         _add_outflow(*self._geometry, factor, result)
+        if part is not NO_PART:
+            part.outflow[:] = 0
+            _add_outflow(*self._geometry[:3], *part[:2], factor, part.outflow)
 
     def find_room(
         self,
@@ -83,15 +104,30 @@ class Fluxes:
         self._grid.cells.exchange(*shares)
 
     def add_limited_outflow(
-        self, factor: Floats, start: Floats, result: Floats, kept: Floats | None = None
+        self,
+        factor: Floats,
+        start: Floats,
+        result: Floats,
+        kept: Floats | None = None,
+        part: Part = NO_PART,
     ) -> None:
         """As :meth:`add_outflow`, added to ``start``, with each flux cut to its share.
 
         With ``kept`` both tracers take the smaller share, and that of each interface is written
-        to it.
+        to it. Only then can a ``part`` be followed.
         """
         kept = np.zeros((0, self._grid.width)) if kept is None else kept
-        _add_limited(*self._geometry, self._grid.scratch, factor, start, result, kept)
+        _add_limited(*self._geometry, self._grid.scratch, factor, start, result, kept, part)
+
+    def lifted(self, w: Floats, pair: Floats, weights: Floats) -> Floats:
+        """The upward flux times ``weights``, summed down each column and over the pair.
+
+        That flux is the limited one, with the upwind flux of a pair by w.
+        """
+        grid, result = self._grid, np.empty(len(w))
+        fields = w, pair, self.on_interfaces, grid.scratch, weights
+        _lift(grid.stencil.cell_levels, grid.mesh.area, *fields, result)
+        return result
 
 
 @inline
@@ -290,8 +326,9 @@ def _add_limited(
     start: Floats,
     result: Floats,
     kept: Floats,
+    part: Part,
 ) -> None:
-    jointly = kept.size > 0
+    jointly, part_sides, part_interfaces, part_lost = kept.size > 0, part[0], part[1], part[2]
     for c in prange(factor.size):
         near, beyond = of_three(stencil.side_neighbour, c), of_three(twins, c)
         coming = ahead(c, factor.size)
@@ -318,3 +355,34 @@ def _add_limited(
             weight = factor[c] * per_height(prisms, c, k)
             store(load(start, 0, c, k) + weight * first_lost, result, 0, c, k)
             store(load(start, 1, c, k) + weight * second_lost, result, 1, c, k)
+            for which in range(part_lost.shape[0]):
+                out = _outward(beyond, part_sides, part_interfaces, which, c, k)
+                lost = a[2] * out[0] + b[2] * out[1] + z[2] * out[2]
+                store(weight * (lost + up[2] * out[3] + down[2] * out[4]), part_lost, which, c, k)
+
+
+@kernel
+def _lift(
+    levels: Integers,
+    area: Floats,
+    w: Floats,
+    pair: Floats,
+    on_interfaces: Floats,
+    shares: Floats,
+    weights: Floats,
+    result: Floats,
+) -> None:
+    for c in prange(result.size):
+        summed = uniform(0.0)
+        for k in range(0, levels[c], LANES):
+            rising = area[c] * load(w, c, k)
+            for which in range(2):
+                own, excess = load(pair, which, c, k), load(on_interfaces, which, c, k)
+                upstream = choose(
+                    rising, 0.0, above(spread(pair, which, c, max(k - 1, 0)), own), own
+                )
+                flux = rising * upstream + excess * _allowed(
+                    excess, shares, 2 * which, c, k, c, k - 1
+                )
+                summed = summed + flux * load(weights, which, c, k)
+        result[c] = total(summed)

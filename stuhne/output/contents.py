@@ -7,8 +7,8 @@ from typing import Any
 
 from lonlat.netcdf import add_variable
 from meshgen.files import located
-from stuhne.components import KINETIC_ENERGY, POTENTIAL_ENERGY
-from stuhne.diagnostics.budgets import Ledger, contents, potential_energy, scheme_energy
+from stuhne.components import KINETIC_ENERGY, MECHANICAL_ENERGY, POTENTIAL_ENERGY
+from stuhne.diagnostics.budgets import Ledger, potential_energy, scheme_energy
 from stuhne.diagnostics.checkerboard import vertical_velocity_sizes
 from stuhne.diagnostics.transports import LATITUDES, Transports
 from stuhne.fields.entries import Entry, Record
@@ -54,8 +54,12 @@ def describe_state(dataset: Any, transports: Transports) -> None:
 
 
 def describe_means(dataset: Any, transports: Transports) -> None:
-    describe_grid(dataset, transports.grid)
+    describe_intervals(dataset, transports)
     _add_axes_of_transports(dataset, transports, _latitude_in_means(transports.model))
+
+
+def describe_intervals(dataset: Any, transports: Transports) -> None:
+    describe_grid(dataset, transports.grid)
     dataset["time"].bounds = "time_bounds"
     dataset.createVariable("time_bounds", "f8", ("time", "bound"))
 
@@ -132,7 +136,7 @@ def select(record: Record, chosen: Sequence[str] | None) -> Record:
 def diagnostics_record(
     model: Model, plan: Plan, ledger: Ledger, transports: Transports, own: Mapping[str, Diagnostic]
 ) -> Record:
-    held, totals = contents(model), ledger.totals
+    held, totals = ledger.contents(model), ledger.totals
     coldest, warmest = model.grid.extremes(model.state.tracers[0])
     potential = potential_energy(model)
     total = held["kinetic_energy"] + potential + scheme_energy(model, plan)
@@ -155,6 +159,7 @@ def diagnostics_record(
         record[f"{name}_iterations"] = Entry(count, "1", f"iterations for {name} so far")
     units = {KINETIC_ENERGY: "J", POTENTIAL_ENERGY: "J", "heat": "J", "salt": "kg", "volume": "m3"}
     units |= {name: f"{model.assembly.variables[name].units} m3" for name in model.tracer_names[2:]}
+    units[MECHANICAL_ENERGY] = "J"
     for name in list(held)[3:]:
         key = f"{name}_content" if name in model.tracer_names else name
         record[key] = Entry(held[name], units[name], f"total {name}")
@@ -167,9 +172,8 @@ def diagnostics_record(
             earlier=0,
         )
     for name, value in ledger.residuals(held).items():
-        record[f"{name}_budget_residual"] = Entry(
-            value, "1", f"relative error of the {name} budget"
-        )
+        budget = name.removesuffix("_residual").removesuffix("_budget")
+        record[name] = Entry(value, "1", f"relative error of the {budget} budget")
     for name, entry in transport_entries(transports).items():
         if transports.classes_are_chosen or CLASSES not in entry.dimensions:  # those are large
             record[name] = entry

@@ -14,7 +14,7 @@ from stuhne_base.files import FORMAT_VERSION, write_text
 
 STATE, MEANS, DIAGNOSTICS, RESTART = "state.nc", "means.nc", "diagnostics.nc", "restart.nc"
 BLOW_UP, SUMMARY, SETTINGS, REPORT = "blow-up.nc", "summary.json", "run.toml", "report.html"
-ANNUAL, CLIMATOLOGY, SCORE = "annual.nc", "climatology.nc", "score.html"
+ANNUAL, CLIMATOLOGY, ENERGY, SCORE = "annual.nc", "climatology.nc", "energy.nc", "score.html"
 PICTURES = (
     "currents",
     "streamfunction",
@@ -26,9 +26,11 @@ PICTURES = (
     "overturning",
     "budgets",
     "ice",
+    "energy-cycle",
+    "energy-maps",
     *("drift", "errors", "sections", "seasons", "heat-transport"),  # the score's
 )
-_RESULTS = (RESTART, STATE, MEANS, ANNUAL, CLIMATOLOGY, DIAGNOSTICS, BLOW_UP, SUMMARY)
+_RESULTS = (RESTART, STATE, MEANS, ANNUAL, CLIMATOLOGY, ENERGY, DIAGNOSTICS, BLOW_UP, SUMMARY)
 
 
 class Folder:

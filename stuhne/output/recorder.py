@@ -10,6 +10,7 @@ import numpy as np
 
 from forcing.calendar import Span
 from stuhne.diagnostics import budgets
+from stuhne.diagnostics.energy_cycle import EnergyCycle
 from stuhne.diagnostics.transports import Transports
 from stuhne.fields.entries import Record
 from stuhne.fields.on_mesh import fields_record
@@ -20,6 +21,7 @@ from stuhne.output.folder import (
     BLOW_UP,
     CLIMATOLOGY,
     DIAGNOSTICS,
+    ENERGY,
     MEANS,
     RESTART,
     SETTINGS,
@@ -29,11 +31,13 @@ from stuhne.output.folder import (
 from stuhne.output.means import TimeMeans
 from stuhne.output.records import RecordFile
 from stuhne.output.restart import Fields, arrays_of, read_header, write_restart
-from stuhne.output.series import LastYear, Means, Series, Snapshots, is_due
+from stuhne.output.series import Cycles, LastYear, Means, Series, Snapshots, is_due
 from stuhne.output.settings import Output
 from stuhne.stepping.timing import Plan
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
+
+_CYCLE = "cycle_"
 
 
 class Recorder:
@@ -60,6 +64,8 @@ class Recorder:
         self._written: dict[str, int] = {}
         #: Whether an earlier part of the run has written the overturning in density.
         self._has_classes = False
+        #: What the steps add to, if the energy cycle is written.
+        self.cycle = EnergyCycle(model) if output.energy == "cycle" else None
         #: The files of means, by the prefix of their running means in the restart.
         self._means: dict[str, Means] = {}
         if output.mean_interval != "off":
@@ -92,14 +98,17 @@ class Recorder:
     def resume(self) -> Plan:
         """Load the restart, and return the plan that the run was following. It writes nothing."""
         path, model = self.folder.path / RESTART, self._model
-        self._keep_classes(
-            model.grid.ranks.by_first(lambda: read_header(path)).about.get("classes")
-        )
+        header = model.grid.ranks.by_first(lambda: read_header(path))
+        self._keep_classes(header.about.get("classes"))
+        if self.cycle:
+            self.cycle.start = int(header.about.get("cycle_start", header.numbers["time"]))
+            for name, axes in header.about.get("cycle", {}).items():
+                self.cycle.sum_of(name, tuple(axes))
         for series in self._means.values():
             series.means.prepare_to_load(self._sample())
         header = resuming.checked_header(path, model, self._fields(to_load=True))
         resuming.load(path, header, model, self._fields(to_load=True))
-        numbers, loaded, water = header.numbers, budgets.contents(model), [model.state.tracers]
+        numbers, loaded, water = header.numbers, self._ledger.contents(model), [model.state.tracers]
         for prefix, series in self._means.items():
             series.means.start = int(numbers.get(f"{prefix}start", model.state.time))
             series.means.end = model.state.time
@@ -142,6 +151,10 @@ class Recorder:
             Snapshots(model, totals, diagnostics, output.diagnostics_interval),
             *self._means.values(),
         ]
+        if self.cycle:
+            file, interval = self._file(ENERGY, contents.describe_intervals), output.mean_interval
+            interval = Span.of_months(12) if interval == "off" else interval
+            self._series.append(Cycles(model, file, self.cycle, interval))
         for each in self._means.values():
             if each.means.end != model.state.time:  # it has not seen the steps of advance()
                 each.means.start = each.means.end = model.state.time
@@ -223,7 +236,8 @@ class Recorder:
             begun = to_load or series.means.start < series.means.end
             for name, entry in series.means.measured.items() if begun else ():
                 arrays[prefix + name] = entry.array, entry.dimensions
-        return arrays
+        sums = self.cycle.sums if self.cycle else {}
+        return arrays | {_CYCLE + name: each for name, each in sums.items()}
 
     def _save(self, counts: Sequence[int] | None = None) -> None:
         """Replace the restart, which notes how many records of each file it comes after."""
@@ -241,4 +255,6 @@ class Recorder:
         about = resuming.describe_run(model, self._ledger) | {"records": self._written}
         if self._has_classes or self._means or self._transports.classes_are_chosen:
             about["classes"] = self._transports.densities.tolist()
+        if cycle := self.cycle:
+            about |= {"cycle_start": cycle.start, "cycle": {k: v[1] for k, v in cycle.sums.items()}}
         write_restart(self.folder.path / RESTART, model.grid, numbers, self._fields(), about)

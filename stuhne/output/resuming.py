@@ -8,8 +8,8 @@ import numpy as np
 
 from forcing.calendar import Clock
 from lonlat.netcdf import open_own
-from stuhne.components import KINETIC_ENERGY, POTENTIAL_ENERGY, BudgetLine
-from stuhne.diagnostics.budgets import Ledger, contents, stored_totals
+from stuhne.components import KINETIC_ENERGY, MECHANICAL_ENERGY, POTENTIAL_ENERGY, BudgetLine
+from stuhne.diagnostics.budgets import Ledger, stored_totals
 from stuhne.model import Model
 from stuhne.output.folder import MEANS, STATE
 from stuhne.output.restart import Fields, Header, check_grid, check_shapes, read_arrays, read_header
@@ -40,6 +40,7 @@ def describe_run(model: Model, ledger: Ledger) -> dict[str, Any]:
         "clock": astuple(model.clock),
         "lines": [astuple(line) for line in ledger.lines.values()],
         "stored": stored_totals(model),
+        MECHANICAL_ENERGY: ledger.contents(model)[MECHANICAL_ENERGY] if ledger.mechanical else None,
     }
 
 
@@ -117,7 +118,11 @@ def take_up_ledger(header: Header, model: Model, ledger: Ledger, loaded: dict[st
     The lines of physics that has gone keep their totals, and new budgets start now. What a change
     of physics has itself added to a content is a line of its own.
     """
-    now, numbers = contents(model), header.numbers
+    now, numbers = ledger.contents(model), header.numbers
+    if (held := header.about.get(MECHANICAL_ENERGY)) is not None and ledger.mechanical:
+        # It differs by another equation of state, or by the round-off of a sum over other ranks.
+        same = abs(now[MECHANICAL_ENERGY] - held) <= 1e-14 * abs(held)
+        loaded[MECHANICAL_ENERGY] = now[MECHANICAL_ENERGY] if same else held
     ledger.open(line for line in _lines_in(header) if line.budget in {*now, POTENTIAL_ENERGY})
     ledger.totals |= {f"initial_{name}": value for name, value in now.items()}
     ledger.totals |= {name: numbers[name] for name in ledger.totals if name in numbers}

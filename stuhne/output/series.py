@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from forcing.calendar import Span
-from stuhne.fields.entries import Record
+from stuhne.diagnostics.energy_cycle import EnergyCycle
+from stuhne.fields.entries import Entry, Record
 from stuhne.grid.memory import release_heap
 from stuhne.model import Model
 from stuhne.output.means import TimeMeans
@@ -123,3 +124,26 @@ class LastYear(Means):
 
     def _stop(self) -> None:
         """Part of a year is not written."""
+
+
+class Cycles(Series):
+    """The energy cycle over each interval, which ends with a step. It is stamped at its middle."""
+
+    def __init__(self, model: Model, file: RecordFile, cycle: EnergyCycle, interval: int):
+        super().__init__(model, file, self._record)
+        self._cycle, self._interval = cycle, interval
+
+    def _record(self) -> Record:
+        bounds = Entry([self._cycle.start, self._model.state.time], "", "", ("bound",))
+        return {**self._cycle.record(), "time_bounds": bounds}
+
+    def lasts_until(self, step: int) -> int:
+        return self._cycle.start
+
+    def after_step(self, step: int, last: bool, sample: Callable[[], Record]) -> None:
+        due = is_due(self._model, self._interval, step)
+        if due or last:
+            self._append((self._cycle.start + self._model.state.time) / 2)
+        if due:
+            self._cycle.clear()
+        self.ends_early = last and not due

@@ -32,6 +32,12 @@ class Output(Options):
         "Months of the year, from 1 to 12, for which the means also hold the mixed layer and the "
         "ice by themselves, as mixed_layer_depth_in_march.",
     )
+    energy: Literal["kinetic", "mechanical", "cycle"] = option(
+        "kinetic",
+        "How far energy is followed. mechanical adds the closed budget of kinetic and potential "
+        "energy together. cycle adds to that energy.nc, with the energy cycle and the maps of each "
+        "line, in the mean over each mean_interval, or else each year.",
+    )
     climatology_years: int = option(
         0,
         "How many last years of monthly means make the cycle in climatology.nc; 0 for none.",

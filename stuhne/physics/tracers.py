@@ -114,6 +114,8 @@ class NamedTracer(Component):
 
 
 class _Passive(TracerTendency, ColumnAdjustment):
+    enthalpy_terms = ()
+
     def __init__(self, settings: NamedTracer, model: Ocean):
         super().__init__(settings, model)
         self._name, self._tracer = settings.name, settings.tracer

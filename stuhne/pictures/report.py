@@ -32,6 +32,7 @@ _LINKS = {
 _CHAPTERS = {
     "Maps": ("currents", "streamfunction", "fields", "poles", "ice"),
     "Sections": ("equator", "atlantic", "meridian", "overturning"),
+    "Energy": ("energy-cycle", "energy-maps"),
     "Errors": ("errors", "sections", "seasons", "heat-transport"),
     "Through time": ("budgets", "drift"),
 }

@@ -7,19 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cmocean import cm
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, PowerNorm
 
 from forcing.calendar import DAY, Clock
 from lonlat.netcdf import open_own
 from meshgen import PlanarMesh, read_mesh
 from stuhne.grid.geography import geography_of_floor
-from stuhne.output.folder import ANNUAL, DIAGNOSTICS, STATE
-from stuhne.pictures import series, snapshot
-from stuhne.pictures.maps import colour_bar, fitting_map
+from stuhne.output.folder import ANNUAL, DIAGNOSTICS, ENERGY, STATE
+from stuhne.pictures import energy, series, snapshot
+from stuhne.pictures.maps import Map, fitting_map
 from stuhne.pictures.report import write_report
-from stuhne.pictures.style import picture, round_levels
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
 from stuhne_base.notices import notify
@@ -67,7 +63,7 @@ def _still_measured(diagnostics: Mapping[str, Floats]) -> dict[str, Floats]:
     }
 
 
-def _to_show(folder: Path) -> tuple[dict[str, Floats], str, bool]:
+def to_show(folder: Path) -> tuple[dict[str, Floats], str, bool]:
     """The fields to draw, their time in words, and whether they are an annual mean."""
     state, clock = read_variables(folder / STATE, histories=False), read_clock(folder / STATE)
     if not (folder / ANNUAL).exists():
@@ -80,9 +76,22 @@ def _to_show(folder: Path) -> tuple[dict[str, Floats], str, bool]:
     return annual, f"in the mean of {years}", True
 
 
+def _of_energy(folder: Path, view: Map, clock: Clock) -> dict[str, Any]:
+    """What draws the last record of the energy cycle, by the name of each picture."""
+    last = read_variables(folder / ENERGY, histories=False)
+    last = {name: values for name, values in last.items() if np.isfinite(values).any()}
+    with open_own(folder / ENERGY, "energy") as dataset:
+        kinds = {name: dataset[name].kind for name in last if "kind" in dataset[name].ncattrs()}
+    when = "from {} to {}".format(*(clock.format(each)[:10] for each in last["time_bounds"]))
+    return {
+        "energy-cycle": partial(energy.cycle, last, kinds, when),
+        "energy-maps": partial(energy.maps, view, last, when),
+    }
+
+
 def draw_run(folder: Path) -> list[Path]:
     """Draw each picture for which the run has kept the fields, and the report."""
-    state, when, is_mean = _to_show(folder)
+    state, when, is_mean = to_show(folder)
     if "face_area" not in state:
         raise InputError(f"{folder}: is a companion's run. Draw it with the command stuhne plot.")
     mesh, clock = read_mesh(folder / STATE), read_clock(folder / STATE)
@@ -123,6 +132,8 @@ def draw_run(folder: Path) -> list[Path]:
         }
         if {"ice_thickness", "ice_concentration"} <= state.keys():
             drawings["ice"] = set(), partial(snapshot.ice, mesh, state, when)
+    if (folder / ENERGY).exists():
+        drawings |= {name: (set(), draw) for name, draw in _of_energy(folder, view, clock).items()}
     paths = []
     for name, (needed, draw) in drawings.items():
         if needed <= state.keys():
@@ -134,29 +145,3 @@ def draw_run(folder: Path) -> list[Path]:
         notify(f"output.variables leaves out the fields of: {', '.join(sorted(left_out))}.")
     mean = (state, when) if is_mean else None
     return [*paths, write_report(folder, state, diagnostics, paths, clock, landmarks, mean)]
-
-
-def draw_side_by_side(folders: Mapping[str, Path], out: Path) -> None:
-    """The currents and the streamfunction of several runs, a row each, on common scales."""
-    states, whens, _ = zip(*map(_to_show, folders.values()), strict=True)
-    if any({"u", "v", "barotropic_streamfunction"} - state.keys() for state in states):
-        notify(
-            "output.variables leaves out u, v or barotropic_streamfunction, so there are no maps."
-        )
-        return
-    flows = [snapshot.second_level(state) for state in states]
-    top = max(round_levels(np.hypot(east, north), trim=0.1)[-1] for _, east, north in flows)
-    psi = [state["barotropic_streamfunction"] for state in states]
-    levels = snapshot.streamfunction_levels(np.concatenate(psi))
-    of_speed = ScalarMappable(PowerNorm(0.6, 0, top), cm.tempo_r)
-    of_psi = ScalarMappable(BoundaryNorm(levels, 256, extend="both"), cm.balance)
-    with picture(out / "study.png", 14, 1 + 3.7 * len(states)) as figure:
-        panels = figure.subplots(len(states), 2)
-        for row, (name, folder) in enumerate(folders.items()):
-            view, (depth, east, north) = fitting_map(read_mesh(folder / STATE)), flows[row]
-            title = f"{name}, {whens[row]}"
-            view.paint(panels[row, 0], view.pixels.smooth(np.hypot(east, north)), title, of_speed)
-            view.paint(panels[row, 1], image := view.pixels.linear(psi[row]), title, of_psi)
-            view.contour(panels[row, 1], image, levels[levels != 0])
-        colour_bar(panels[:, 0], of_speed, f"speed at {depth:g} m (m/s)")
-        colour_bar(panels[:, 1], of_psi, "barotropic streamfunction (Sv)")

@@ -64,8 +64,9 @@ def budgets(diagnostics: Variables, path: Path) -> None:
         transports.set(title="Transports", ylabel="Sv", xlabel=label)
 
         for name, values in diagnostics.items():
-            if name.endswith("_budget_residual"):
-                residuals.plot(time, values, label=name.removesuffix("_budget_residual"))
+            if name.endswith("_residual"):
+                label_of = name.removesuffix("_residual").removesuffix("_budget")
+                residuals.plot(time, values, label=label_of.replace("_", " "))
         residuals.set(title="What the budgets leave unexplained", ylabel="fraction", xlabel=label)
         residuals.set_ylim(1e-17, 1)
         residuals.set_yscale("log", nonpositive="mask")

@@ -17,7 +17,7 @@ from stuhne_base.validation import Checked, models_in, validate
 _REPLACES = {
     "level": ("spacing", "file", "euler_angles", "rectangle"),
     "spacing": ("file", "euler_angles", "rectangle"),
-    "file": ("generator", "refine", "outline", "rectangle"),
+    "file": ("generator", "refine", "outline", "rectangle", "optimise"),
 }
 #: The same for the two ways of giving a rate of restoring.
 _OTHER_RATE = {"timescale": "piston_velocity", "piston_velocity": "timescale"}

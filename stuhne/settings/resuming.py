@@ -1,7 +1,7 @@
 """Resuming a run on the floor that it ran on, where its settings now give another.
 
 The first release cut the embedded straits into any relief, edited no mesh that had depths of its
-own, took every mesh for unrotated, and narrowed no strait.
+own, took every mesh for unrotated, narrowed no strait, and opened no inland sea.
 """
 
 import logging
@@ -45,6 +45,8 @@ def _as_first_released(settings: Any, error: InputError) -> tuple[str, str, Any,
         return "mesh", "euler_angles", (0.0, 0.0, 0.0), "on a mesh that seems to be rotated"
     if floor.depth is not None:
         return None
+    if floor.inland_seas and isinstance(error, OtherGrid):
+        return "bathymetry", "inland_seas", False, "without the inland seas"
     if floor.narrow_straits and isinstance(error, OtherGrid):
         return "bathymetry", "narrow_straits", False, "with straits a whole triangle wide"
     if floor.judges_straits and not floor.is_embedded:

@@ -1,6 +1,6 @@
 """The tables of a run file, and the simulation that they describe."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from operator import or_
 from time import monotonic
@@ -16,7 +16,10 @@ from pydantic import (
 )
 
 from bathymetry import Bathymetry
+from meshgen import Mesh, icosahedral_mesh
 from meshgen.recipe import Recipe
+from meshgen.sizes import follows_stratification
+from stuhne.diagnostics.wave_speeds import wave_speeds
 from stuhne.grid import Grid
 from stuhne.grid.levels import DEFAULT_INTERFACES, PartialCells, check_interfaces
 from stuhne.grid.memory import require_memory_to_run
@@ -24,13 +27,16 @@ from stuhne.model import Model
 from stuhne.output.settings import Output
 from stuhne.physics.kinds import FORCING, PHYSICS, Slot
 from stuhne.physics.tracers import IdealAge, Radiocarbon, Tracer
-from stuhne.settings.resuming import on_its_own_floor
+from stuhne.settings.resuming import notices_held, on_its_own_floor
 from stuhne.simulation import Simulation
 from stuhne.solvers.settings import Solver
 from stuhne.stepping.timing import Timing
 from stuhne_base.notices import notify
 from stuhne_base.options import Length, Options, option
 from stuhne_base.toml import to_toml
+
+#: The level of the icosahedral mesh on which the stratification is found for a rule of refinement.
+_SURVEY = 5
 
 
 class Levels(Options):
@@ -131,12 +137,22 @@ class Settings(Options):
     solver: Solver = Solver()
     output: Output = Output()
 
+    def mesh_maker(self, to_run: bool = True) -> Callable[..., Mesh]:
+        """What makes the mesh on one rank, given any further rule. Every rank must ask for it."""
+        speeds, levels = None, self.levels.interfaces
+        if any(map(follows_stratification, self.mesh.refine)):
+            with notices_held() as held:  # the run itself will give them
+                grid = Grid(lambda: icosahedral_mesh(_SURVEY), levels, self.bathymetry)
+                parts: Any = dict(self.forcing) | dict(self.physics)
+                water = {name: parts[name] for name in ("hydrography", "equation_of_state")}
+                speeds = wave_speeds(Model(grid, wind=None, restoring=None, **water))
+                held.clear()
+        expect: Any = partial(require_memory_to_run, levels=len(levels) - 1) if to_run else float
+        return partial(self.mesh.build, self.bathymetry, expect, speeds)
+
     def model(self) -> Model:
         grid = Grid(
-            lambda: self.mesh.build(
-                self.bathymetry,
-                partial(require_memory_to_run, levels=len(self.levels.interfaces) - 1),
-            ),
+            self.mesh_maker(),
             self.levels.interfaces,
             self.bathymetry,
             curved_edges=self.mesh.curved_edges,

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 from numba import prange
@@ -30,6 +29,8 @@ from stuhne_base.arrays import Floats, Integers
 
 #: Vertical viscosity joins the preconditioner once g′/dz passes this. Below, it is not worth it.
 _STIFF = 2.0
+#: The lines whose parts in each triangle mean nothing by themselves.
+_NOT_LOCAL = "buoyancy", "surface_slope", "long_step", "moving_levels"
 
 
 class MomentumEquation:
@@ -63,6 +64,8 @@ class MomentumEquation:
         #: Forces on the edges that do not depend on v, by their lines in the budget.
         self._forces: dict[str, Floats] = {}
         self._vertical = VerticalDiffusion(grid.sides, grid.spacing)
+        #: Whether ``maps`` is to hold each line's work in the step, in J/m².
+        self.keeps_maps = False
 
         self._to_energy = np.sqrt(grid.edge_area), np.sqrt(grid.sides.thickness)
         self._from_energy = (mesh.edge_length * mesh.edge_distance) ** -0.5, 1 / self._to_energy[1]
@@ -94,9 +97,10 @@ class MomentumEquation:
 
     def begin(self, step: Step, stresses: Mapping[str, Floats], rain: Floats | float) -> None:
         """Take the forcing of a step: the surface stress by its budget lines, and fresh water."""
-        self._stresses = {
+        self.stresses = {
             line: (self._to_edges @ stress.ravel()).copy() for line, stress in stresses.items()
         }
+        self.maps: dict[str, Floats] = {}
         self._forces = self._by_line(
             "external_force", lambda term: term.checked(term.external_force(step))
         )
@@ -121,6 +125,13 @@ class MomentumEquation:
         self._average_pressure()
         if self._model.has_moving_levels:
             self._density = buoyancy.latest_density.copy()
+
+    def push_by_enthalpy(self, old: Floats, new: Floats) -> None:
+        """Take in its place the force that matches the enthalpy's change between two states."""
+        self._hydrostatic, self._forces["buoyancy"] = self._model.buoyancy.enthalpy.pushing(
+            old, new
+        )
+        self._average_pressure(self._forces["buoyancy"])
 
     def _average_pressure(self, force: Floats | None = None) -> None:
         """Take the pressure that is adjoint to the flow that carries the tracers."""
@@ -156,31 +167,45 @@ class MomentumEquation:
         combine(1, middle, -1, self._given, middle)
         return iterations
 
-    def work(self, old: Floats, middle: Floats) -> dict[str, float]:
-        """The kinetic energy that each force adds over the whole step just solved, in joules.
+    def work(self, old: Floats, middle: Floats, halves: int) -> dict[str, float]:
+        """The kinetic energy that each force adds over so many halves of the step, in joules.
 
         These are the terms of eq. (34), ΔK/Δt = −∫U·LU + ∫U·F + conversion. Each is worked out from
         its own formula, not from the solver's residual. Advection, Coriolis and the pressure on a
         lid do no work, so an error in them fails to close the sum.
         """
-        grid, edge_area, in_edges = self._grid, self._grid.edge_area, np.empty(len(middle))
+        grid, in_edges = self._grid, np.empty(len(middle))
         self._vertical.loss(old, middle, in_edges)
-        terms: list[tuple[str, Any]] = [
-            *self._operator.powers(middle, self._old_divergence, self._pressure).items(),
-            ("vertical_viscosity", -edge_area @ in_edges / self._half_step),
-            *(self.surface.powers(middle) if self.surface else ()),
+        on_edges: list[tuple[str, Floats]] = [("vertical_viscosity", -in_edges / self._half_step)]
+        on_edges += [(line, stress * middle[:, 0]) for line, stress in self.stresses.items()]
+        on_edges += [
+            (line, -r * grid.sides.deepest(middle) ** 2) for line, r in self._drags.items()
         ]
-        for line, stress in self._stresses.items():
-            terms.append((line, edge_area @ (stress * middle[:, 0])))
-        for line, drag in self._drags.items():
-            terms.append((line, -edge_area @ (drag * grid.sides.deepest(middle) ** 2)))
-        for line, force in self._forces.items():
-            terms.append((line, edge_area @ grid.sides.over_depth(force * middle)))
+        on_edges += [(line, grid.sides.over_depth(f * middle)) for line, f in self._forces.items()]
+        on_cells = self._operator.powers(middle, self._old_divergence, self._pressure)
+        on_cells += self.surface.powers(middle) if self.surface else []
+        to_joules = halves * self._half_step * REFERENCE_DENSITY
         powers: defaultdict[str, float] = defaultdict(float)
-        for line, power in terms:
-            powers[line] += power
-        joules = 2 * self._half_step * REFERENCE_DENSITY * grid.ranks.sum([*powers.values()])
+        for terms, area in (on_cells, grid.cell_area), (on_edges, grid.edge_area):
+            for line, power in terms:
+                powers[line] += float(area @ power)
+                if self.keeps_maps and line not in _NOT_LOCAL:
+                    per_area = power if terms is on_cells else grid.to_triangles(power)
+                    self.maps[line] = self.maps.get(line, 0.0) + to_joules * per_area
+        joules = to_joules * grid.ranks.sum([*powers.values()])
         return dict(zip(powers, joules.tolist(), strict=True))
+
+    def advection(self, v: Floats) -> Floats:
+        """Minus the acceleration of v by the last solve's advecting flow."""
+        return self._operator.advection(v)
+
+    def pushing(self) -> tuple[Floats, Floats | None]:
+        """The step's pressure with that of a free surface, and any further force of buoyancy."""
+        pressure, model = self._pressure, self._model
+        if self.surface:
+            level = (model.state.sea_level + self.surface.level) / 2
+            pressure = pressure + model.surface_gravity * level[:, None]
+        return pressure, self._forces.get("buoyancy")
 
     def pressure_on_lid(self, u: Floats) -> Floats:
         """pₛ/g about its mean: the surface height that would keep this flow under the lid."""
@@ -226,7 +251,7 @@ class MomentumEquation:
         self._vertical.excess(old, self._given)
         for force in self._forces.values():
             combine(1, self._given, -self._half_step, force, self._given)
-        push = self._half_step * sum(self._stresses.values()) / grid.sides.top()
+        push = self._half_step * sum(self.stresses.values()) / grid.sides.top()
         _take_right_side(grid.sides, push, old, self._given, self._work, self._integral)
 
     def _precondition(self, on_surface: Floats | None, result: Floats) -> None:

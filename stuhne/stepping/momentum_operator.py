@@ -1,7 +1,5 @@
 """The momentum operator R: every force that depends on the velocity and acts along the levels."""
 
-from typing import Any
-
 import numpy as np
 
 from stuhne.model import Model
@@ -77,46 +75,61 @@ class MomentumOperator:
         """Ru + ∇p as line integrals for the second half of Γ⁻¹, but for :meth:`node_stress`."""
         pressure, vortex = self._no_pressure if pressure is None else pressure, self._vortex
         if not vortex:
-            self._between_columns(self._turning, self._grad_div, u, pressure)
+            self._between_columns(self._flow, self._turning, self._grad_div, u, pressure)
         else:
             if self._has_cell_viscosity:
-                self._between_columns(0 * self._turning, 0 * self._grad_div, u, self._no_pressure)
+                off = 0 * self._turning, 0 * self._grad_div
+                self._between_columns(self._flow, *off, u, self._no_pressure)
             terms = self._advecting, self._coriolis, self._grad_div
             vortex.apply(*terms, u, pressure, self._has_cell_viscosity, self._on_sides)
         for _, term in self._terms * self._prepared:  # last, since they may use the scratch
             term.add_resistance(u, self._on_sides)
         return self._on_sides
 
-    def _between_columns(self, turning: Floats, grad_div: Floats, u: Floats, p: Floats) -> None:
+    def _between_columns(
+        self, flow: Transport, turning: Floats, grad_div: Floats, u: Floats, p: Floats
+    ) -> None:
         grid, fields = self._grid, (self._vectors, self._divergence)
         reconstruct(grid.stencil, u, *fields)
         resistance_on_sides(
-            grid.stencil, grid.prisms, self._flow, turning, grad_div, *fields, p, self._on_sides
+            grid.stencil, grid.prisms, flow, turning, grad_div, *fields, p, self._on_sides
         )
 
     def node_stress(self, u: Floats) -> NodeStress:
         """The rest of Ru: the stress of a viscosity that acts through the vorticity."""
         return self._curl.stress(u) if self._curl else NO_STRESS
 
-    def powers(self, u: Floats, old_divergence: Floats, pressure: Floats) -> dict[str, Any]:
-        """The rate at which each term feeds the kinetic energy of u, over ρ₀."""
-        grid, area = self._grid, self._grid.cell_area
-        in_cells = np.empty((4, area.size))
+    def advection(self, u: Floats) -> Floats:
+        """The part of Ru that is advection, on the edges."""
+        grid, none = self._grid, self._no_pressure
+        if self._vortex:
+            off = 0 * self._coriolis
+            self._vortex.apply(self._advecting, off, off, u, none, False, self._on_sides)
+        else:
+            still = 0 * self._flow.into_wall
+            flow = self._flow._replace(through_water=still, into_wall=still)
+            self._between_columns(flow, 0 * self._turning, 0 * self._grad_div, u, none)
+        left, right = self._on_sides[grid.stencil.edge_sides.T]
+        return np.asarray((left - right) * grid.stencil.inverse_distance[:, None] * grid.wet_sides)
+
+    def powers(
+        self, u: Floats, old_divergence: Floats, pressure: Floats
+    ) -> list[tuple[str, Floats]]:
+        """The rate at which each term feeds the kinetic energy of u, per area and over ρ₀."""
+        grid = self._grid
+        in_cells = np.empty((4, len(grid.mesh)))
         reconstruct(grid.stencil, u, self._vectors, self._divergence)
         fields = self._vectors, self._divergence, old_divergence, pressure
         column_work(grid.stencil, grid.prisms, self._flow, *fields, in_cells)
         viscous, divergent, expansion, stored = in_cells
         rotational = self._curl.dissipation(u) if self._curl else 0.0
-        powers: dict[str, Any] = {
-            "buoyancy": area @ expansion,
-            "horizontal_viscosity": -area @ (viscous + self._bulk_viscosity * divergent)
-            - rotational,
-            "divergence_damping": -area @ (self._damping * divergent),
-            "long_step": -self._inertia * area @ stored,
-        }
+        powers = [
+            ("buoyancy", expansion),
+            ("horizontal_viscosity", -viscous - self._bulk_viscosity * divergent - rotational),
+            ("divergence_damping", -self._damping * divergent),
+            ("long_step", -self._inertia * stored),
+        ]
         if self._moving:
             squares = grid.prisms.over_depth(np.einsum("ick,ick->ck", self._vectors, self._vectors))
-            powers["moving_levels"] = -0.5 * area * self._advecting.growth @ squares
-        for line, term in self._terms:
-            powers[line] = powers.get(line, 0) + term.power(u)
-        return powers
+            powers.append(("moving_levels", -0.5 * self._advecting.growth * squares))
+        return powers + [(line, term.power(u)) for line, term in self._terms]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from stuhne.operators.flow import kinetic_energy
 from stuhne.roles import ColumnAdjustment, TracerTendency, VerticalMixing
 from stuhne.solvers.settings import Solver
 from stuhne.step import Step
+from stuhne.stepping.mechanical import MechanicalBudget
 from stuhne.stepping.momentum import MomentumEquation
 from stuhne.stepping.surface_forcing import SurfaceForcing
-from stuhne.stepping.timing import Plan, Scheme
+from stuhne.stepping.timing import Plan, Timing
 from stuhne.stepping.tracer_step import TracerStep
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import RunError
@@ -29,18 +31,30 @@ class Stepper:
     - ``staggered``, eq. (41): the tracers step from r − ½ to r + ½ with u at r, so that each of the
       two sees the other at the middle of its own step.
     - ``total-energy``, eq. (39): u is that of the middle of the step, found by iteration. That
-      conserves K + P, eq. (40).
+      conserves K + P, eq. (40), with linear density; and with ``conserve_enthalpy``, with any.
+
+    With ``mechanical`` it books that budget too, and gives each step to the energy ``cycle``.
     """
 
-    def __init__(self, model: Model, plan: Plan, scheme: Scheme, solver: Solver):
-        grid = model.grid
-        self._model, self._plan, self._scheme, self._solver = model, plan, scheme, solver
+    def __init__(
+        self,
+        model: Model,
+        plan: Plan,
+        timing: Timing,
+        solver: Solver,
+        mechanical: bool = False,
+        cycle: Any = None,
+    ):
+        grid, self._by_enthalpy = model.grid, timing.conserve_enthalpy
+        self._model, self._plan, self._scheme, self._solver = model, plan, timing.scheme, solver
         self._forcing, self._mixing = SurfaceForcing(model), model.assembly.playing(VerticalMixing)
         with grid.at_rest():  # so that a resumed run gets the same preconditioner
             self._momentum = MomentumEquation(model, solver, plan.step / 2, plan.wave_speed)
         self._surface = self._momentum.surface
         self._tracers = TracerStep(model, solver, self._momentum.krylov.release, self._surface)
         self._advecting, self._middle, self._new = (grid.edge_field() for _ in range(3))
+        self._budget, self._cycle = MechanicalBudget(model) if mechanical else None, cycle
+        self._momentum.keeps_maps = cycle is not None
 
     def advance(self) -> dict[str, float]:
         """Take a step, and return its entries in the ledger. If it raises, nothing has changed."""
@@ -66,6 +80,9 @@ class Stepper:
         )
 
         model.assembly.begin()
+        if self._budget:
+            self._of_tracers.tally = self._budget.tally
+            self._budget.tally.begin()
         self._stresses = self._forcing.stress_by_line(of_velocity.time)
         self._fluxes, rain = self._forcing.fluxes_and_rain(self._of_tracers, of_velocity)
         self._viscosity, self.diffusivity = self._vertical_mixing(of_velocity)
@@ -91,11 +108,18 @@ class Stepper:
             self._iterate(of_tracers)
         else:
             self._carry(of_tracers, state.velocity)
+        if self._budget:
+            self._weigh(self._budget, of_tracers)
         self._update_pressure()
         if state.steps < self._plan.damped_steps:
             self._damped_step()
         else:
             self._push(state.velocity, self._middle, self._new, halves=2)
+        if self._budget:
+            on_surface = self._surface.gained if self._surface else {}
+            self._book(self._budget.entries(self._entries, on_surface))
+        if self._cycle:
+            self._cycle.add_flow(self._momentum, self._middle, self._entries, step)
         self._commit()
         east, north = np.sum([*self._stresses.values()], axis=0)
         state.surface_fluxes = {"east": east, "north": north, "water": self._fluxes.water}
@@ -103,6 +127,17 @@ class Stepper:
             state.surface_fluxes[kind] = np.zeros_like(east) + of_tracers.at_surface[kind] / span
         self._book(dict(zip(booked, model.grid.ranks.sum([*booked.values()]), strict=True)))
         return self._entries
+
+    def _weigh(self, budget: MechanicalBudget, step: Step) -> None:
+        """Find what the step of the tracers has done to the enthalpy."""
+        moving = self._surface if self._model.has_moving_levels else None
+        level = moving.half_carried() if moving else None
+        self._tracers.close_tally(step)
+        budget.weigh(self._tracers.new, level)
+        if self._cycle:
+            self._cycle.add_water(budget, self._tracers.new, step.duration)
+        if moving:
+            moving.finish_carrying()
 
     def _commit(self) -> None:
         model, state, step = self._model, self._model.state, self._plan.step
@@ -132,9 +167,9 @@ class Stepper:
         self._momentum.update_pressure(state.tracers)
         return self._momentum.pressure_on_lid(state.velocity)
 
-    def _book(self, entries: dict[str, float], share: float = 1.0) -> None:
+    def _book(self, entries: dict[str, float]) -> None:
         for name, value in entries.items():
-            self._entries[name] += share * value
+            self._entries[name] += value
 
     def _vertical_mixing(self, step: Step) -> tuple[Floats, Floats]:
         """The sums of the viscosities and of the diffusivities."""
@@ -148,9 +183,10 @@ class Stepper:
 
     def _update_pressure(self) -> None:
         """The pressure is that of the tracers at the middle of the velocity's step."""
-        tracers = self._tracers.new[:2]
+        old, tracers = self._model.state.tracers[:2], self._tracers.new[:2]
+        if self._by_enthalpy:
+            return self._momentum.push_by_enthalpy(old, tracers)
         if self._scheme != "staggered":
-            old = self._model.state.tracers[:2]
             tracers = combine(0.5, old, 0.5, tracers, self._model.grid.scratch[:2])
         self._momentum.update_pressure(tracers)
 
@@ -200,7 +236,7 @@ class Stepper:
             grid.stretch(surface.level)
             self._entries["moving_levels"] -= kinetic_energy(grid, old)
         self._solve(old, middle)
-        self._book(self._momentum.work(old, middle), halves / 2)
+        self._book(self._momentum.work(old, middle, halves))
         combine(halves, middle, 1 - halves, old, new)
         if halves == 1:
             self._entries["damped_start"] -= kinetic_energy(grid, new - old)

@@ -1,7 +1,6 @@
 """A free surface: its part in the momentum equation, and in the thickness of the levels."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -40,6 +39,8 @@ class SeaLevel:
         self.level, self.rain = self._model.state.sea_level.copy(), rain
         self._heights, self._equilibrium = heights, sum(heights.values(), 0 * self.level)
         self._moved = np.zeros(self._grid.edge_levels.size)
+        #: This rank's part of what its own energy gains in the step, but from the flow, in joules.
+        self.gained = {"rain_on_surface": 0.0, "damped_start": 0.0}
 
     def _rise(self, v: Floats) -> Floats:
         """The rise of the surface over half a step, by the flow alone."""
@@ -59,25 +60,26 @@ class SeaLevel:
         potential = self._gravity * height - whole * GRAVITY * self._equilibrium
         return self._half_step * (self._gradient @ potential)
 
-    def powers(self, v: Floats) -> list[tuple[str, Any]]:
-        """This rank's part of the rate at which each term feeds the kinetic energy, over ρ₀."""
+    def powers(self, v: Floats) -> list[tuple[str, Floats]]:
+        """The rate at which each term feeds the kinetic energy, per area and over ρ₀."""
         rise = self._rise(v)
-        falling, change = (
-            -self._grid.cell_area * rise / self._half_step,
-            rise + self._half_step * self.rain,
-        )
+        falling, change = -rise / self._half_step, rise + self._half_step * self.rain
         return [
-            ("surface_slope", self._gravity * falling @ (self.level + change)),
-            ("surface_damping", self._gravity * self._overshoot * falling @ change),
-            *((line, -GRAVITY * falling @ height) for line, height in self._heights.items()),
+            ("surface_slope", self._gravity * falling * (self.level + change)),
+            ("surface_damping", self._gravity * self._overshoot * falling * change),
+            *((line, -GRAVITY * falling * height) for line, height in self._heights.items()),
         ]
 
     def advance(self, v: Floats, halves: int) -> float:
         """Move the surface by a number of half steps. Return the volume of their rain."""
-        self.level += halves * (self.half_way(v) - self.level)
+        area, half_way = self._grid.cell_area, self.half_way(v)
+        rain, change = halves * self._half_step * area * self.rain, half_way - self.level
+        weight = REFERENCE_DENSITY * self._gravity
+        self.gained["rain_on_surface"] += weight * float(rain @ half_way)
+        self.gained["damped_start"] -= (2 - halves) * weight * float(area @ change**2) / 2
+        self.level += halves * change
         self._moved += halves * self._half_step * self._grid.sides.over_depth(v)
-        rain = self._grid.ranks.sum(np.sum(self._grid.cell_area * self.rain))
-        return float(halves * self._half_step * rain)
+        return float(self._grid.ranks.sum(rain.sum()))
 
     def commit(self) -> None:
         state = self._model.state
@@ -100,8 +102,14 @@ class SeaLevel:
         np.add(u, ((needed - flux) / grid.sides.depths())[:, None] * grid.wet_sides, self._carrying)
         self._tracer_level = state.tracer_level + duration * (self._convergence @ needed + rain)
         grid.cells.exchange(self._tracer_level)
-        grid.stretch((state.tracer_level + self._tracer_level) / 2, state.sea_level)
+        self.half_carried()
         return self._carrying
+
+    def half_carried(self) -> Floats:
+        """Put the levels half way through the tracers' step; return their sea level at its end."""
+        state = self._model.state
+        self._grid.stretch((state.tracer_level + self._tracer_level) / 2, state.sea_level)
+        return self._tracer_level
 
     def finish_carrying(self) -> None:
         """Put the levels where they are at the end of the tracers' step."""

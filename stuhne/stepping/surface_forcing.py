@@ -42,6 +42,8 @@ class SurfaceForcing:
         fluxes = SurfaceFluxes(self._model)
         for process in self._fluxes:
             process.add_fluxes(fluxes, step)
+            if step.tally:
+                fluxes.so_far.append((process, np.array([fluxes.heat, fluxes.salt, fluxes.water])))
         return fluxes
 
     def fluxes_and_rain(self, of_tracers: Step, of_velocity: Step) -> tuple[SurfaceFluxes, Floats]:

@@ -1,10 +1,10 @@
 """The settings of time stepping, and the choice of those that are left to the model."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeInt
+from pydantic import Field, NonNegativeInt, model_validator
 
 from forcing.calendar import DAY, Calendar, Clock, Date, Duration, format_duration
 from stuhne.model import Model
@@ -50,6 +50,11 @@ class Timing(Options):
         "circulation, and slows short waves.",
     )
     scheme: Scheme = option("staggered", "The order in which tracers and velocity advance.")
+    conserve_enthalpy: bool = option(
+        False,
+        "Whether the total-energy scheme takes its pressure from the dynamic enthalpy, and so "
+        "conserves energy with any equation of state.",
+    )
     wave_speed: Annotated[Speed, Field(ge=0)] | Literal["auto"] = option(
         "auto",
         "The speed c of the long-step term, or 0 for none; auto is from the stratification, "
@@ -64,6 +69,12 @@ class Timing(Options):
     wall_time: Duration | None = option(
         None, "Real time after which the run writes its restart and ends. Default: no limit."
     )
+
+    @model_validator(mode="after")
+    def _iterates(self) -> Self:
+        if self.conserve_enthalpy and self.scheme != "total-energy":
+            raise ValueError("conserve_enthalpy needs another scheme; set it to total-energy")
+        return self
 
     @property
     def clock(self) -> Clock:
@@ -103,6 +114,11 @@ def make_plan(timing: Timing, model: Model, earlier: Plan | None = None) -> Plan
 
     An automatic step changes only if physics has been added that needs a shorter one.
     """
+    if timing.conserve_enthalpy and model.has_moving_levels:
+        raise InputError(
+            "time.conserve_enthalpy holds only on levels that stay where they are. Set "
+            "physics.free_surface.kind to linear or rigid-lid."
+        )
     too_long = earlier and timing.step == "auto" and earlier.step > _components_step(model)
     wanted = _spin_up_step(timing, model) if timing.step == "spin-up" else timing.step
     if earlier is None or too_long or wanted not in ("auto", earlier.step):

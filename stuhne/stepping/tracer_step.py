@@ -8,7 +8,7 @@ import numpy as np
 from stuhne.components import THROUGH_SURFACE
 from stuhne.kernels.arithmetic import combine, scale
 from stuhne.model import Model
-from stuhne.roles import ColumnAdjustment, TracerAdvection, TracerTendency
+from stuhne.roles import NUMERICAL, ColumnAdjustment, TracerAdvection, TracerTendency
 from stuhne.solvers.settings import Solver
 from stuhne.step import Step, SurfaceFluxes, Tendencies, budget_of
 from stuhne.stepping.sea_level import SeaLevel
@@ -49,7 +49,7 @@ class TracerStep:
         self, step: Step, velocity: Floats, diffusivity: Floats, fluxes: SurfaceFluxes
     ) -> int:
         """Carry the tracers by a flow, and let every process act. Return the iterations taken."""
-        start, rain, equation = step.tracers, fluxes.water, self._equation
+        start, rain, equation, tally = step.tracers, fluxes.water, self._equation, step.tally
         if self._surface:
             velocity = self._surface.carry_tracers(velocity, rain, step.duration)
         if averaging := self._model.averaging:
@@ -57,6 +57,8 @@ class TracerStep:
         if self._advection:
             start, flow = scale(1, start, self._advected), self._advection.flow
             carried = self._advection.advect(start, velocity, rain, step)
+            if tally:
+                tally.add(NUMERICAL, start, step.tracers)
             if self._surface:
                 self._surface.finish_carrying()
         else:
@@ -67,6 +69,8 @@ class TracerStep:
         iterations = equation.solve(
             start, diffusivity, self._half_step, self._change, self.new, terms
         )
+        if tally:
+            tally.add_implicit(self._change, self.new, equation.flow.flow, step.duration)
         for process in self._tendencies:
             process.book_implicit(self.new, step)
         if not self._advection:
@@ -84,9 +88,19 @@ class TracerStep:
                 salt -= step.duration * self._mean(fluxes.balanced * carried[1])
             self.new[1, :, 0] -= salt / self._grid.top_thickness
             self._book_crossing(step, "salinity", -salt)
+            if tally:
+                tally.add_dilution(fluxes, salt, step.duration * carried[1])
         for adjustment in self._adjustments:
+            if tally:
+                tally.before_adjusting(adjustment, self.new)
             adjustment.adjust(self.new, step)
         return iterations
+
+    def close_tally(self, step: Step) -> None:
+        """Give the tally what follows from the new tracers. Moving levels are half way there."""
+        step.tally.after_adjusting(self.new)
+        if self._advection:
+            step.tally.add_centred(self._advection.flow.flow, self.new, step.duration)
 
     def commit(self) -> None:
         state = self._model.state
@@ -118,8 +132,14 @@ class TracerStep:
     ) -> Tendencies:
         """The tendencies and the surface fluxes, for the equation."""
         tendencies = Tendencies(step, loss, coupling)
+        if tally := step.tally:
+            tally.watch(tendencies)
         for process in self._tendencies:
             process.add_tendencies(tendencies, start, step)
+            if tally:
+                tally.note(process, tendencies)
+        if tally:
+            tally.add_fluxes(fluxes, step.duration)
         for which, name in enumerate(self._model.tracer_names[:2]):
             kind, per_unit = budget_of(name)
             if fluxes.has(kind):

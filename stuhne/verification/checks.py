@@ -6,6 +6,8 @@ from typing import SupportsFloat
 
 import numpy as np
 
+from stuhne_base.manual import markdown_table
+
 _ROW = "| {:<72} | {:>9} | {:<18} | {:<4} |"
 TABLE_HEAD = "\n".join(
     [_ROW.format("quantity", "measured", "expected", ""), _ROW.format("---", "---:", "---", "---")]
@@ -44,6 +46,15 @@ class Check:
         if not self.low <= float(self.measured) <= self.high:  # NaN misses too
             return "MISS"
         return "ok" if self.expected else ""
+
+
+def table_of(checks: Sequence[Check]) -> str:
+    """The checks as the manual has them, with each miss in bold."""
+    rows = [("quantity", "measured", "expected")]
+    for each in checks:
+        bold = "**" * (each.verdict == "MISS")
+        rows.append((each.quantity, f"{bold}{float(each.measured):.4g}{bold}", each.expected))
+    return markdown_table(rows, right=[1])
 
 
 def near(quantity: str, measured: SupportsFloat, exact: float, fraction: float) -> Check:

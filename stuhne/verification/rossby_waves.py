@@ -95,7 +95,9 @@ def _streamfunction_error(model: Model, exact: Streamfunction) -> float:
 def rossby_haurwitz(full: bool, path: Path) -> Iterator[Check]:
     """Rossby–Haurwitz wave 4, against the exact solution.
 
-    Under a rigid lid it keeps its shape, and drifts east by 12.2° a day.
+    Under a rigid lid it keeps its shape, and drifts east by 12.2° a day. Every scheme must halve
+    the error of a wave that stands still. On straight edges each must converge too, at least at the
+    order ½ that is proved of finite volumes on any mesh.
     """
     levels, days = (range(3, 7), 5) if full else (range(2, 5), 2)
     runs = {form: (physics, False) for form, physics in ADVECTION_FORMS.items()}
@@ -119,11 +121,14 @@ def rossby_haurwitz(full: bool, path: Path) -> Iterator[Check]:
                 growth = np.sum(curl.area * vorticity**2) / before - 1
         spacings = degrees_of(levels)
         free = np.inf
-        yield Check(f"{form}: velocity error, on the finest mesh", of_flow[-1])
+        standing = flow_error(
+            grid, *(from_streamfunction(grid, e) for e in (partial(_wave, 0), exact))
+        )
+        yield Check(f"{form}: velocity error, on the finest mesh", of_flow[-1], high=standing / 2)
         yield Check(
             f"{form}: order of convergence of velocity",
             order(spacings, of_flow),
-            1 if mended else -free,
+            1 if mended else -free if curved else 0.5,
         )
         yield Check(
             f"{form}: order of convergence of ψ", order(spacings, of_psi), 1.7 if mended else -free

@@ -1,5 +1,6 @@
 """A spectral shallow-water model: the reference for cases that have no exact solution."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ from scipy import fft
 
 from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, to_xyz
 from stuhne.constants import GRAVITY
-from stuhne.verification.tools import runge_kutta
 from stuhne_base.arrays import Floats
+
+#: A step lets this speed, in m/s, turn the shortest wave by a radian.
+_FASTEST = 60.0
 
 
 def _legendre(degree: int, sines: Floats) -> tuple[Floats, Floats]:
@@ -27,9 +30,9 @@ def _legendre(degree: int, sines: Floats) -> tuple[Floats, Floats]:
 
 
 def _multiply(matrices: Floats, vectors: Floats) -> Floats:
-    """The products of real matrices and complex vectors, one for each order."""
-    pairs = np.ascontiguousarray(vectors)[..., None].view(float)
-    return np.asarray((matrices @ pairs).view(complex)[..., 0])
+    """The products of real matrices and complex ``[field, order, ...]``, one for each order."""
+    columns = np.ascontiguousarray(np.moveaxis(vectors, 0, -1)).view(float)
+    return np.moveaxis((matrices @ columns).view(complex), -1, 0)
 
 
 class SpectralLayer:
@@ -57,36 +60,43 @@ class SpectralLayer:
         """The root mean square of a field over the sphere."""
         return float(np.sqrt(self.weights @ np.mean(field**2, axis=1) / 2))
 
-    def _to_grid(self, matrices: Floats, harmonics: Floats) -> Floats:
-        waves = _multiply(matrices.transpose(0, 2, 1), harmonics).T
+    def _to_grid(self, matrices: Floats, *harmonics: Floats) -> Floats:
+        waves = _multiply(matrices.mT, np.array(harmonics)).mT
         return np.asarray(fft.irfft(waves, self.longitude.shape[1], norm="forward"))
 
-    def _to_harmonics(self, matrices: Floats, field: Floats) -> Floats:
-        waves = fft.rfft(field, norm="forward")[:, : len(self._im)].T
+    def _to_harmonics(self, matrices: Floats, *fields: Floats) -> Floats:
+        waves = fft.rfft(np.array(fields), norm="forward")[..., : len(self._im)].mT
         return _multiply(matrices, self.weights * waves)
 
-    def _curl_and_divergence(self, u: Floats, v: Floats) -> tuple[Any, Any]:
-        u, v = (each / (EARTH_RADIUS * self._cosine) for each in (u, v))
-        return (
-            self._im * self._to_harmonics(self._p, v) + self._to_harmonics(self._h, u),
-            self._im * self._to_harmonics(self._p, u) - self._to_harmonics(self._h, v),
+    def _curls_and_divergences(self, u: Floats, v: Floats) -> tuple[Any, Any]:
+        """Those of several vectors, ``[vector, latitude, longitude]``."""
+        parts = np.concatenate([u, v]) / (EARTH_RADIUS * self._cosine)
+        (pu, pv), (hu, hv) = (
+            np.split(self._to_harmonics(m, *parts), 2) for m in (self._p, self._h)
         )
+        return self._im * pv + hu, self._im * pu - hv
 
     def set(self, east: Floats, surface: Floats, floor: Floats | float = 0.0) -> None:
         """Set the state: a zonal flow, and the heights of the surface and the floor."""
-        self._floor = self._to_grid(self._p, self._to_harmonics(self._p, floor + 0 * east))
-        heights = self._to_harmonics(self._p, surface)
-        self._state = np.array([*self._curl_and_divergence(east, 0 * east), heights])
+        self._floor, heights = self._to_harmonics(self._p, floor + 0 * east, surface)
+        curl, divergence = self._curls_and_divergences(east[None], 0 * east[None])
+        self._state = np.array([curl[0], divergence[0], heights])
+        self._depth = float((heights - self._floor)[0, 0].real * np.sqrt(0.5))
 
     @property
     def vorticity(self) -> Floats:
         """The relative vorticity, in 1/s."""
-        return self._to_grid(self._p, self._state[0])
+        return np.asarray(self._to_grid(self._p, self._state[0])[0])
+
+    def vorticity_of(self, coarser: "SpectralLayer") -> Floats:
+        """That of a layer of lower degree, on this one's grid."""
+        harmonics = np.pad(coarser._state[0], (0, len(self._im) - len(coarser._im)))
+        return np.asarray(self._to_grid(self._p, harmonics)[0])
 
     @property
     def surface(self) -> Floats:
         """The height of the surface, in metres."""
-        return self._to_grid(self._p, self._state[2])
+        return np.asarray(self._to_grid(self._p, self._state[2])[0])
 
     def _tendency(self, state: Floats) -> Floats:
         """The tendencies of the harmonics of vorticity ζ, divergence δ and surface height η.
@@ -94,25 +104,38 @@ class SpectralLayer:
         ∂ζ/∂t = −∇·((ζ + f)u)
         ∂δ/∂t = k·∇×((ζ + f)u) − ∇²(½|u|² + gη)
         ∂η/∂t = −∇·(hu),    for a depth h
+
+        The terms of gravity waves on the mean depth are left to :meth:`_propagate`.
         """
         psi, chi = state[:2] / np.where(self._laplacian, self._laplacian, np.inf)
-        u = self._to_grid(self._p, self._im * chi) - self._to_grid(self._h, psi)
-        v = self._to_grid(self._p, self._im * psi) + self._to_grid(self._h, chi)
-        u, v = (each / (EARTH_RADIUS * self._cosine) for each in (u, v))
-        absolute_vorticity = (
-            self._to_grid(self._p, state[0]) + 2 * EARTH_ROTATION * self.points[..., 2]
+        scalars = self._im * chi, self._im * psi, state[0], state[2] - self._floor
+        u, v, vorticity, depth = self._to_grid(self._p, *scalars)
+        of_psi, of_chi = self._to_grid(self._h, psi, chi)
+        u, v = (each / (EARTH_RADIUS * self._cosine) for each in (u - of_psi, v + of_chi))
+        carried = np.array(
+            [vorticity + 2 * EARTH_ROTATION * self.points[..., 2], depth - self._depth]
         )
-        depth = self._to_grid(self._p, state[2]) - self._floor
-        curl, divergence = self._curl_and_divergence(absolute_vorticity * u, absolute_vorticity * v)
-        head = self._to_harmonics(self._p, (u**2 + v**2) / 2) + GRAVITY * state[2]
-        outflow = self._curl_and_divergence(depth * u, depth * v)[1]
-        return np.array([-divergence, curl - self._laplacian * head, -outflow])
+        curls, divergences = self._curls_and_divergences(carried * u, carried * v)
+        head = self._to_harmonics(self._p, (u**2 + v**2) / 2)[0]
+        return np.array([-divergences[0], curls[0] - self._laplacian * head, -divergences[1]])
+
+    def _propagate(self, state: Floats, time: float, viscosity: float) -> Floats:
+        """Those waves, exactly, and the viscosity."""
+        turn = time * np.sqrt(-GRAVITY * self._depth * self._laplacian)
+        cosine, sine = np.cos(turn), time * np.sinc(turn / np.pi)
+        damping = np.exp(-viscosity * time * self._laplacian**2)
+        divergence = cosine * state[1] - GRAVITY * self._laplacian * sine * state[2]
+        surface = cosine * state[2] - self._depth * sine * state[1]
+        return np.array([damping * state[0], damping * divergence, surface])
 
     def advance(self, time: float, viscosity: float = 0.0) -> None:
-        """Advance by a time in Runge–Kutta steps, with a biharmonic viscosity in m⁴/s."""
-        fastest = np.sqrt(-GRAVITY * self.surface.max() * self._laplacian[-1])
-        steps = int(np.ceil(time * fastest / 1.5))
+        """Advance by a time in Lawson's Runge–Kutta steps, with a biharmonic viscosity in m⁴/s."""
+        steps = int(np.ceil(time * _FASTEST * np.sqrt(-self._laplacian[-1])))
         step = time / steps
+        on = partial(self._propagate, time=step / 2, viscosity=viscosity)
         for _ in range(steps):
-            self._state = runge_kutta(self._tendency, self._state, step)
-            self._state[:2] *= np.exp(-viscosity * step * self._laplacian**2)
+            middle, first = on(self._state), on(self._tendency(self._state))
+            second = self._tendency(middle + step / 2 * first)
+            third = self._tendency(middle + step / 2 * second)
+            last = self._tendency(on(middle + step * third))
+            self._state = on(middle + step / 6 * (first + 2 * (second + third))) + step / 6 * last

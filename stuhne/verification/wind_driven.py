@@ -29,7 +29,7 @@ _BETA = 2e-11
 _DEPTH = 1000.0
 
 
-_BASIN = 1.2e6
+BASIN = 1.2e6
 _VISCOSITY = _BETA * 1e5**3  # a Munk layer of 100 km
 _WEAK_STRESS = 1e-5
 
@@ -41,19 +41,27 @@ def _settle(model: Model, step: float, steps: int) -> None:
     plain_steps(model, step, 1e-7, damped_steps=steps).advance(steps)
 
 
-def _munk_profile(walls: Walls) -> Callable[[Floats], Floats]:
+def munk_profile(walls: Walls, viscosity: float = _VISCOSITY) -> Callable[[Floats], Floats]:
     """The profile F of the exact solution ψ = F(x) sin(πy/L) of βψₓ = curl τ/(ρ₀H) + ν∇⁴ψ."""
-    wave = np.pi / _BASIN
-    particular = _WEAK_STRESS / (REFERENCE_DENSITY * _DEPTH * _VISCOSITY * wave**3)
-    rates = np.roots([1, 0, -2 * wave**2, -_BETA / _VISCOSITY, wave**4])
+    wave = np.pi / BASIN
+    particular = _WEAK_STRESS / (REFERENCE_DENSITY * _DEPTH * viscosity * wave**3)
+    rates = np.roots([1, 0, -2 * wave**2, -_BETA / viscosity, wave**4])
 
     def modes(x: Floats) -> Floats:  # each is 1 at the wall from which it decays
-        return np.exp(rates * (x[..., None] - _BASIN * (rates.real > 0)))
+        return np.exp(rates * (x[..., None] - BASIN * (rates.real > 0)))
 
-    on_walls = modes(np.array([0, _BASIN]))
-    held = on_walls * (rates * _BASIN) ** (1 if walls == "no-slip" else 2)
+    on_walls = modes(np.array([0, BASIN]))
+    held = on_walls * (rates * BASIN) ** (1 if walls == "no-slip" else 2)
     weights = np.linalg.solve(np.vstack([on_walls, held]), [-particular, -particular, 0, 0])
     return lambda x: particular + (modes(x) @ weights).real
+
+
+def exact_munk_energy(viscosity: float) -> float:
+    """The kinetic energy of one free-slip gyre, in joules."""
+    x = np.linspace(0, BASIN, 20001)
+    profile = munk_profile("free-slip", viscosity)(x)
+    squares = np.gradient(profile, x) ** 2 + (np.pi / BASIN * profile) ** 2
+    return float(REFERENCE_DENSITY * _DEPTH * BASIN / 4 * np.trapezoid(squares, x))
 
 
 def _munk_errors(
@@ -65,7 +73,7 @@ def _munk_errors(
     three gyres, and the middle one is measured.
     """
     gyres = 3 if walls == "no-slip" else 1
-    mesh = rectangular_mesh(_BASIN, gyres * _BASIN, _BASIN / count)
+    mesh = rectangular_mesh(BASIN, gyres * BASIN, BASIN / count)
     grid = Grid(mesh, (0, _DEPTH), _DEPTH)
     model = bare_model(
         grid,
@@ -74,15 +82,15 @@ def _munk_errors(
         wind=GyreWind(stress=_WEAK_STRESS, gyres=gyres),
     )
     _settle(model, 400 * DAY, 4)
-    profile = _munk_profile(walls)
-    exact = from_streamfunction(grid, lambda x, y: profile(x) * np.sin(np.pi * y / _BASIN))
-    middle = gyres * _BASIN / 2
-    inside = (abs(mesh.on_edges(mesh.side_midpoint)[:, 1:2] - middle) < _BASIN / 2) * 1.0
+    profile = munk_profile(walls)
+    exact = from_streamfunction(grid, lambda x, y: profile(x) * np.sin(np.pi * y / BASIN))
+    middle = gyres * BASIN / 2
+    inside = (abs(mesh.on_edges(mesh.side_midpoint)[:, 1:2] - middle) < BASIN / 2) * 1.0
     error = flow_error(grid, inside * model.state.velocity, inside * exact)
     x, y = mesh.coordinates_of(grid.mesh.nodes)
     row = abs(y - middle) < 1
     psi = abs(Transports(model, {}).barotropic_streamfunction()[row]) * SVERDRUP / _DEPTH
-    return psi.max() / profile(np.linspace(0, _BASIN, 2000)).max(), error, np.array([x[row], psi])
+    return psi.max() / profile(np.linspace(0, BASIN, 2000)).max(), error, np.array([x[row], psi])
 
 
 def munk_gyre(full: bool, path: Path) -> Iterator[Check]:
@@ -91,7 +99,7 @@ def munk_gyre(full: bool, path: Path) -> Iterator[Check]:
     The reference is the exact linear solution, not the boundary-layer approximation.
     """
     counts = (24, 48, 96) if full else (12, 24, 48)
-    spacings = [_BASIN / count / 1e3 for count in counts]
+    spacings = [BASIN / count / 1e3 for count in counts]
     errors, rows = {}, {}
     both: tuple[Walls, Walls] = ("no-slip", "free-slip")
     for walls in both:
@@ -110,11 +118,11 @@ def munk_gyre(full: bool, path: Path) -> Iterator[Check]:
         axes, lines = figure.subplots(1, 2)
         sverdrup, x = (
             np.pi * _WEAK_STRESS / (REFERENCE_DENSITY * _DEPTH * _BETA),
-            np.linspace(0, _BASIN, 400),
+            np.linspace(0, BASIN, 400),
         )
         for walls in both:
             axes.plot(rows[walls][0] / 1e3, rows[walls][1] / sverdrup, ".", label=walls)
-            axes.plot(x / 1e3, _munk_profile(walls)(x) / sverdrup, "k", linewidth=0.6)
+            axes.plot(x / 1e3, munk_profile(walls)(x) / sverdrup, "k", linewidth=0.6)
         axes.plot(
             papers[0] / 1e3, papers[1] / sverdrup, "--", label="no-slip, the paper's viscosity"
         )

@@ -9,7 +9,7 @@ from bathymetry.straits import EMBEDDED_STRAITS, read_straits
 from bathymetry.today import height_today
 from stuhne import Bathymetry, icosahedral_mesh
 
-ALL = [each.name for each in read_straits(EMBEDDED_STRAITS)]
+ALL = [each.name for each in read_straits(EMBEDDED_STRAITS) if not each.inland_sea]
 PANAMA = "Panama and Central America"
 
 

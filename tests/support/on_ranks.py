@@ -86,6 +86,12 @@ def all_the_physics():
     return {name: float(value) for name, value in found.items() if not np.ndim(value)}
 
 
+def climate():
+    """global-climate at a tight tolerance, with its energy cycle."""
+    changes = ["mesh.level=2", "solver.tolerance=1e-12", "time.duration=8d"]
+    return read_settings("global-climate", changes).simulation(folder="climate").run(progress=False)
+
+
 def everything():
     ranks = world()
     found = {"inviscid": inviscid(), "torus": torus(), "physics": all_the_physics()}
@@ -95,6 +101,8 @@ def everything():
         real_ocean("resumed", "2d", resume=True)
     surface = "multigrid" if ranks.size == 2 else "direct"
     found["summary"] = real_ocean("whole", "2d", f"solver.surface={surface}")
+    if ranks.size in (1, 3):
+        found["climate"] = climate()
     if ranks.first:
         Path("found.json").write_text(json.dumps(found))
 

@@ -1,7 +1,7 @@
 """Flux-corrected transport of tracers, after Zalesak (1979)."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numba import prange
@@ -38,7 +38,7 @@ from stuhne.operators.reconstruction import (
 )
 from stuhne.operators.transport import transport
 from stuhne.operators.vertical import interfaces_below
-from stuhne.roles import TracerAdvection
+from stuhne.roles import NUMERICAL, TracerAdvection
 from stuhne.step import Step
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import RunError
@@ -97,7 +97,10 @@ class _Limited(TracerAdvection):
         self.flow.prepare(velocity, rain)
         count = self._substeps(step.duration)
         pairs = tracers.reshape(-1, 2, *tracers.shape[1:])
-        carried = np.concatenate([self._advect(pair, step.duration, count) for pair in pairs])
+        tallies = [step.tally, *[None] * (len(pairs) - 1)]
+        carried = np.concatenate(
+            [self._advect(*each, step.duration, count) for each in zip(pairs, tallies, strict=True)]
+        )
         lowered, depths = np.empty(len(grid.mesh)), grid.pad(grid.depths)
         _weigh(grid.prisms, depths, step.density_derivatives, step.tracers, tracers, lowered)
         step.book_total(POTENTIAL_ENERGY, "advection", -GRAVITY * (grid.cell_area @ lowered))
@@ -114,7 +117,7 @@ class _Limited(TracerAdvection):
             raise RunError(f"the flow crosses {courant:.3g} prisms in a step. Shorten time.step.")
         return max(int(np.ceil(courant)), 1)
 
-    def _advect(self, pair: Floats, duration: float, count: int) -> Floats:
+    def _advect(self, pair: Floats, tally: Any, duration: float, count: int) -> Floats:
         grid, flow, fluxes, upwind = self.grid, self.flow.flow, self._fluxes, self._upwind
         step, area, weights = duration / count, grid.mesh.area, self._weights
         geometry = grid.stencil, grid.prisms, area, flow.u, flow.w
@@ -130,6 +133,8 @@ class _Limited(TracerAdvection):
                 *geometry, weights, self.settings.upwinding, step, reach, pair, behind, *results
             )
             fluxes.find_room(pair, upwind, reach / area, weights is not FLAT, Ring(*weights[:2]))
+            if tally:
+                tally.lifted[NUMERICAL] += step * fluxes.lifted(flow.w, pair, tally.lifting)
             fluxes.add_limited_outflow(-reach / area, upwind, pair)
             grid.cells.exchange(*pair)
         return carried

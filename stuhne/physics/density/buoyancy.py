@@ -5,13 +5,12 @@ from functools import cached_property
 import numpy as np
 from numba import prange
 
-from stuhne.constants import GRAVITY, REFERENCE_DENSITY
+from stuhne.constants import DECIBARS_PER_METRE, GRAVITY, REFERENCE_DENSITY
 from stuhne.grid import Grid
 from stuhne.kernels.lanes import LANES, above, if_wet, kernel, load, store, uniform
+from stuhne.physics.density.enthalpy import DynamicEnthalpy
 from stuhne.physics.density.equation_of_state import EquationOfState
 from stuhne_base.arrays import Floats, Integers
-
-_DECIBARS_PER_METRE = REFERENCE_DENSITY * GRAVITY / 1e4
 
 
 class Buoyancy:
@@ -21,11 +20,15 @@ class Buoyancy:
         self._grid, self._equation = grid, equation_of_state
         self._levels = grid.stencil.cell_levels
         interfaces = np.stack([grid.interfaces[:-1], grid.interfaces[1:]])
-        self._at_centres = _DECIBARS_PER_METRE * grid.pad(grid.depths[None])
-        self._at_interfaces = _DECIBARS_PER_METRE * grid.pad(interfaces)
+        self._at_centres = DECIBARS_PER_METRE * grid.pad(grid.depths[None])
+        self._at_interfaces = DECIBARS_PER_METRE * grid.pad(interfaces)
         self._per_density = GRAVITY / REFERENCE_DENSITY * grid.spacing
         self._density = grid.cell_field(2)
         self._pressure, self._stratification = grid.cell_field(2)
+
+    @cached_property
+    def enthalpy(self) -> DynamicEnthalpy:
+        return DynamicEnthalpy(self._grid, self._equation)
 
     def density_anomaly(self, tracers: Floats) -> Floats:
         """The in-situ density less ρ₀, in kg/m³. Values in dry prisms mean nothing."""

@@ -7,7 +7,16 @@ import numpy as np
 from pydantic import model_validator
 
 from meshgen import PlanarMesh
-from stuhne.components import KINETIC_ENERGY, BudgetLine, Component, Ocean, Process, Total, Variable
+from stuhne.components import (
+    KINETIC_ENERGY,
+    BudgetLine,
+    Component,
+    EnthalpyTerm,
+    Ocean,
+    Process,
+    Total,
+    Variable,
+)
 from stuhne.constants import JOULES_PER_DEGREE, KILOGRAMS_PER_SALINITY
 from stuhne.physics.ice.dynamics import Drift, Dynamics, IceMomentum, Pack
 from stuhne.physics.ice.thermodynamics import (
@@ -99,6 +108,7 @@ class _SeaIce(SurfaceFlux, ColumnAdjustment, MomentumTerm):
     """A step takes the drift, then growth and melt, transport, and last the sea's own freezing."""
 
     order = 2  # after the atmosphere, and after convection has brought up what heat it can
+    enthalpy_terms = (EnthalpyTerm("sea_ice", "the heat, fresh water and salt of sea ice"),)
 
     def __init__(self, settings: SeaIce, model: Ocean):
         super().__init__(settings, model)
@@ -150,8 +160,10 @@ class _SeaIce(SurfaceFlux, ColumnAdjustment, MomentumTerm):
     def add_resistance(self, u: Floats, on_sides: Floats) -> None:
         on_sides[self._sides, 0] += self._rate * u[self._edges, 0]
 
-    def power(self, u: Floats) -> float:
-        return -float(self.grid.edge_area[self._edges] @ (self._drag * u[self._edges, 0] ** 2))
+    def power(self, u: Floats) -> Floats:
+        on_edges = np.zeros(len(u))
+        on_edges[self._edges] = -self._drag * u[self._edges, 0] ** 2
+        return self.grid.to_triangles(on_edges)
 
     def add_fluxes(self, fluxes: SurfaceFluxes, step: Step) -> None:
         own, fields, duration = self.settings, self.fields, step.duration

@@ -47,9 +47,9 @@ class _Biharmonic(MomentumTerm):
     def add_resistance(self, u: Floats, on_sides: Floats) -> None:
         self._laplacian.add(self._viscosity * self._once(u), on_sides)
 
-    def power(self, u: Floats) -> float:
+    def power(self, u: Floats) -> Floats:
         grid = self.grid
-        return -float(grid.edge_area @ grid.sides.over_depth(self._viscosity * self._once(u) ** 2))
+        return -grid.to_triangles(grid.sides.over_depth(self._viscosity * self._once(u) ** 2))
 
     def _once(self, u: Floats) -> Floats:
         """−∇²u on the sides."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from numba import prange
 
-from stuhne.components import POTENTIAL_ENERGY, BudgetLine, Component, Ocean, Process
+from stuhne.components import POTENTIAL_ENERGY, BudgetLine, Component, EnthalpyTerm, Ocean, Process
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.grid.columns import Columns, thickness_at
 from stuhne.grid.stencil import Stencil
@@ -39,6 +39,8 @@ class DownslopeFlow(Component):
 
 
 class _Downslope(TracerTendency):
+    enthalpy_terms = (EnthalpyTerm("downslope", "the flow of dense water down slopes", "mixing"),)
+
     def __init__(self, settings: DownslopeFlow, model: Ocean):
         super().__init__(settings, model)
         count = self.grid.edge_levels.size

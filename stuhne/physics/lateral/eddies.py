@@ -11,12 +11,22 @@ For density g + s v is zero in each triad, so Redi moves none, and GM moves it o
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import ClassVar, Literal
 
 import numpy as np
 from numba import prange
 
-from stuhne.components import POTENTIAL_ENERGY, BudgetLine, Component, Ocean, Process
+from meshgen import Mesh
+from stuhne.components import (
+    POTENTIAL_ENERGY,
+    BudgetLine,
+    Component,
+    EnthalpyTerm,
+    Ocean,
+    Process,
+    Variable,
+)
 from stuhne.constants import GRAVITY
 from stuhne.grid.columns import Columns, height, per_height
 from stuhne.grid.stencil import Stencil
@@ -35,9 +45,12 @@ from stuhne.kernels.lanes import (
     uniform,
 )
 from stuhne.operators.differences import side_share
-from stuhne.operators.fluxes import Fluxes
+from stuhne.operators.fluxes import NO_PART, Fluxes, Part
 from stuhne.operators.vertical import interfaces_below, jump, jump_below
-from stuhne.physics.lateral.eddy_diffusivity import ThicknessDiffusivity, share_by_size
+from stuhne.physics.lateral.eddy_diffusivity import (
+    ThicknessDiffusivity,
+    unresolved_share,
+)
 from stuhne.roles import LateralFlux, TracerTendency
 from stuhne.step import Step, Tendencies
 from stuhne_base.arrays import Floats
@@ -45,6 +58,10 @@ from stuhne_base.options import Diffusivity, Length, option
 
 #: Within this share of a tracer's size, a new extreme is round-off and limits nothing.
 _ROUND_OFF = 1e-14
+#: That share follows the stratification, and is found anew once in so many steps.
+_UNRESOLVED, _REFRESH = "unresolved_eddies", 50
+_GM = EnthalpyTerm("gm", "the eddies of Gent and McWilliams", "stirring", "given")
+_REDI = EnthalpyTerm("redi", "Redi's mixing, which acts by cabbeling", "mixing", "none")
 
 
 class GentMcWilliamsRedi(Component):
@@ -83,10 +100,34 @@ class GentMcWilliamsRedi(Component):
         gt=0,
     )
 
+    fades_at: float | None = option(
+        None,
+        "The radius of deformation, in sides of a triangle, at which the mesh starts to resolve "
+        "eddies. Both diffusivities are halved there, and fall with its fourth power beyond.",
+        gt=0,
+    )
+    length: Length | None = option(
+        None,
+        "One length of edge for full_at and fades_at. Default: each triangle's own.",
+        gt=0,
+    )
+
     when_unstable: ClassVar[str] = (
         "the eddies are unstable here with steps over {step}. "
         "Shorten it, set it to auto, or lower the diffusivities in physics.eddies."
     )
+
+    def sides(self, mesh: Mesh) -> Floats:
+        return np.full(len(mesh), self.length) if self.length else mesh.spacing
+
+    def share_by_size(self, mesh: Mesh) -> Floats:
+        return (
+            np.minimum(self.sides(mesh) / self.full_at, 1) if self.full_at else np.ones(len(mesh))
+        )
+
+    def variables(self) -> Sequence[Variable]:
+        meaning = "share of the eddies that the mesh does not resolve"
+        return [Variable(_UNRESOLVED, "face", "1", meaning, initial=1)] * bool(self.fades_at)
 
     def budget_lines(self) -> Sequence[BudgetLine]:
         return [BudgetLine(POTENTIAL_ENERGY, "eddies", "Gent-McWilliams mixing")]
@@ -94,7 +135,7 @@ class GentMcWilliamsRedi(Component):
     def longest_step(self, model: Ocean) -> float:
         """That of explicit diffusion along the levels."""
         grid, diffusivity = model.grid, max(self.thickness_diffusivity, self.isopycnal_diffusivity)
-        bound = share_by_size(grid.mesh, self.full_at) * grid.laplacian_bound
+        bound = self.share_by_size(grid.mesh) * grid.laplacian_bound
         rate = diffusivity * float(bound[grid.cells.own].max())
         return 2 / rate if rate else math.inf
 
@@ -103,14 +144,14 @@ class GentMcWilliamsRedi(Component):
 
 
 class _EddyFluxes(TracerTendency):
+    enthalpy_terms = _REDI, _GM
+
     def __init__(self, settings: GentMcWilliamsRedi, model: Ocean):
         super().__init__(settings, model)
         grid = self.grid
-        by_size = share_by_size(grid.mesh, settings.full_at)
-        self._redi = settings.isopycnal_diffusivity * by_size
-        self._gm = ThicknessDiffusivity(
-            model, settings.thickness_diffusivity * by_size, settings.follows, settings.least_share
-        )
+        self._by_size = settings.share_by_size(grid.mesh)
+        self._gm = ThicknessDiffusivity(model, settings.follows, settings.least_share)
+        self._scale(1.0)
         spacing, depths = np.append(grid.spacing, 1), np.append(0, np.cumsum(grid.prisms.thickness))
         per_limit = np.maximum(1 / settings.steepest, settings.eddy_radius / np.maximum(depths, 1))
         self._of_interfaces = np.array([1 / spacing, per_limit])
@@ -118,12 +159,22 @@ class _EddyFluxes(TracerTendency):
         #: On the interfaces: Redi's κs² as a coupling, GM's release, and the limiter's share.
         self._stiff, self._release, self._kept = grid.cell_field(3)
 
+    def _scale(self, share: Floats | float) -> None:
+        self._redi = self.settings.isopycnal_diffusivity * self._by_size * share
+        self._gm.set_largest(self.settings.thickness_diffusivity * self._by_size * share)
+
     def add_tendencies(self, tendencies: Tendencies, tracers: Floats, step: Step) -> None:
         """Redi's κs² is stiff, so it joins the coupling too, which makes it backward Euler.
 
         That keeps the step stable, and still leaves density as it was.
         """
         grid, fluxes, bounded = self.grid, self._fluxes, self.settings.bounded
+        if fades_at := self.settings.fades_at:
+            if not self.model.state.steps % _REFRESH:
+                halved_at = fades_at * self.settings.sides(grid.mesh)
+                share = unresolved_share(self.model, step.stratification, halved_at)
+                self.fields[_UNRESOLVED][:] = share
+            self._scale(self.fields[_UNRESOLVED])
         gm = self._gm.of(step.tracers, lambda: step.stratification)
         geometry = grid.stencil, grid.prisms, grid.mesh.area, self._of_interfaces
         active = self._redi, gm, tracers, step.density_derivatives
@@ -133,21 +184,32 @@ class _EddyFluxes(TracerTendency):
             pair, loss = tracers[first : first + 2], tendencies.loss[first : first + 2]
             kept = self._kept if bounded else everything
             shares = kept if first else everything
-            _triads(*geometry, tendencies.half_step, *active, pair, shares, *results)
+            part = self._of_gm if step.tally and not first else NO_PART
+            _triads(*geometry, tendencies.half_step, *active, pair, shares, *results, part)
             if bounded:
                 # The loss is that of half a step, and vertical diffusion may use half of the room.
                 fluxes.find_room(pair, pair, 4 * per_area, diagonal=True, slack=_ROUND_OFF)
-                fluxes.add_limited_outflow(per_area, loss, loss, None if first else kept)
+                fluxes.add_limited_outflow(per_area, loss, loss, None if first else kept, part)
             else:
-                fluxes.add_outflow(per_area, loss)
+                fluxes.add_outflow(per_area, loss, part)
+            if part is not NO_PART:
+                step.tally.add_part(_GM, _REDI, part.outflow)
+                flux = part.on_interfaces * kept if bounded else part.on_interfaces
+                step.tally.lifted[_GM] = 2 * np.einsum("ick,ick->c", flux, step.tally.lifting)
             implicit = everything if first else tendencies.coupling
             on_interfaces = kept, self._stiff, self._release
             _diffuse_steeply(grid.prisms, *on_interfaces, pair, loss, implicit, self._released)
         step.book_total(POTENTIAL_ENERGY, "eddies", -2 * GRAVITY * grid.cell_area @ self._released)
 
+    @cached_property
+    def _of_gm(self) -> Part:
+        return Part.on(self.grid)
+
     def lateral_fluxes(self) -> dict[str, LateralFlux]:
         """GM's skew flux, with the eddy-induced flow that is equal to it, and Redi's diffusion."""
         grid, tracers, buoyancy = self.grid, self.model.state.tracers, self.model.buoyancy
+        if self.settings.fades_at:
+            self._scale(self.model.state.variables[_UNRESOLVED])
         gm = self._gm.of(tracers, lambda: buoyancy.stratification(tracers))
         derivatives = buoyancy.density_derivatives(tracers)
         sums, volume = np.empty((2, 2, grid.edge_levels.size)), grid.edge_field()
@@ -184,14 +246,17 @@ def _triads(
     on_interfaces: Floats,
     stiff: Floats,
     release: Floats,
+    of_gm_alone: Part,
 ) -> None:
     """The fluxes out of each side from its own prism's triads, and up through each interface.
 
-    The second lacks the term in κs², and is cut to the share ``kept`` unless that is empty.
+    The second lacks the term in κs², and is cut to the share ``kept`` unless that is empty. GM's
+    own part of each is written too, if there is room for it.
     """
     heat, salt, first, second = active[0], active[1], pair[0], pair[1]
+    gm_sides, gm_interfaces = of_gm_alone.on_sides, of_gm_alone.on_interfaces
     for c in prange(area.size):
-        over_first = over_second = over_stiff = over_power = uniform(0.0)
+        over_first = over_second = over_stiff = over_power = gm_first = gm_second = uniform(0.0)
         for k in range(0, stencil.cell_levels[c], LANES):
             by_heat, by_salt = (
                 load(density_derivatives, 0, c, k),
@@ -229,10 +294,13 @@ def _triads(
                 of_first = load(first, n, k) - load(first, c, k)
                 of_second = load(second, n, k) - load(second, c, k)
                 level = redi * per_distance * (up[0] + down[0])
-                tilted = (redi - gm) * (up[1] * first_up + down[1] * first_down)
-                store(tilted - level * of_first, on_sides, 0, 3 * c + side, k)
-                tilted = (redi - gm) * (up[1] * second_up + down[1] * second_down)
-                store(tilted - level * of_second, on_sides, 1, 3 * c + side, k)
+                tilt_first = up[1] * first_up + down[1] * first_down
+                tilt_second = up[1] * second_up + down[1] * second_down
+                store((redi - gm) * tilt_first - level * of_first, on_sides, 0, 3 * c + side, k)
+                store((redi - gm) * tilt_second - level * of_second, on_sides, 1, 3 * c + side, k)
+                if gm_sides.size:
+                    store(0.0 - gm * tilt_first, gm_sides, 0, 3 * c + side, k)
+                    store(0.0 - gm * tilt_second, gm_sides, 1, 3 * c + side, k)
 
                 rise_first, sink_first = (
                     rise_first + up[1] * of_first,
@@ -243,6 +311,12 @@ def _triads(
                 power_up, power_down = power_up + up[1] * denser, power_down + down[1] * denser
                 distance = 1 / per_distance
                 stiff_up, stiff_down = stiff_up + distance * up[2], stiff_down + distance * down[2]
+            if gm_sides.size:
+                rising = gm * rise_first + above(gm_first, gm * sink_first)
+                store(0.0 - per_up * rising, gm_interfaces, 0, c, k)
+                rising = gm * rise_second + above(gm_second, gm * sink_second)
+                store(0.0 - per_up * rising, gm_interfaces, 1, c, k)
+                gm_first, gm_second = gm * sink_first, gm * sink_second
             both = redi + gm
             rise_first, sink_first = both * rise_first, both * sink_first
             rise_second, sink_second = both * rise_second, both * sink_second

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from meshgen import Mesh
 from stuhne.components import Ocean
 from stuhne.constants import GRAVITY, REFERENCE_DENSITY
 from stuhne.grid.stencil import Stencil
 from stuhne.kernels.lanes import kernel
+from stuhne.physics.density.waves import internal_wave_speed
 from stuhne_base.arrays import Floats, Integers
 
 #: The depths in metres between which the eddies draw on the stratification. Above are the seasons.
@@ -20,10 +20,15 @@ _THERMOCLINE = 100.0, 2000.0
 _MIXING_AREA, _STEEPEST = 6e8, 1e-2
 
 
-def share_by_size(mesh: Mesh, full_at: float | None) -> Floats:
-    """Each triangle's side over a length, and at most 1. The side is an equilateral one's."""
-    side = np.sqrt(4 / math.sqrt(3) * mesh.area)
-    return np.minimum(side / full_at, 1) if full_at else np.ones(len(mesh))
+def unresolved_share(model: Any, stratification: Floats, halved_at: Floats) -> Floats:
+    """1/(1 + (R/L)⁴), for a length L and the radius of deformation R = c/√(f² + 2βc).
+
+    It is a resolution function, after Hallberg (2013).
+    """
+    mesh, speed = model.grid.mesh, internal_wave_speed(model.grid, stratification)
+    squared = model.coriolis**2 + 2 * speed * abs(model.rotation.slope(mesh)).mean(axis=1)
+    coarse = (squared * halved_at**2) ** 2
+    return np.asarray(np.divide(coarse, coarse + speed**4, np.ones(len(mesh)), where=speed > 0))
 
 
 class ThicknessDiffusivity:
@@ -34,12 +39,14 @@ class ThicknessDiffusivity:
     Visbeck et al. (1997), with the mean from 100 to 2000 m of Eady's rate of growth.
     """
 
-    def __init__(self, model: Ocean, largest: Floats, follows: str, least: float):
-        self._model, self._largest, self._follows, self._least = model, largest, follows, least
+    def __init__(self, model: Ocean, follows: str, least: float):
+        self._model, self._follows, self._least = model, follows, least
         self._values = model.grid.cell_field()
-        self._values[:] = largest[:, None]
         top, bottom = np.searchsorted(model.grid.interfaces, _THERMOCLINE)
         self._levels = max(int(top), 1), int(bottom)
+
+    def set_largest(self, largest: Floats) -> None:
+        self._largest, self._values[:] = largest, largest[:, None]
 
     def of(self, tracers: Floats, stratification: Callable[[], Floats]) -> Floats:
         """That of a state, in m²/s. It lasts until the next call."""

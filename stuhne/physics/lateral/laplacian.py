@@ -21,7 +21,6 @@ class CurlViscosity:
         mesh = grid.mesh
         corners = mesh.triangles.ravel()
         self._of_nodes = np.bincount(corners, viscosity.ravel()) / np.bincount(corners)
-        self._own_share = np.bincount(corners, grid.cells.own.repeat(3)) / np.bincount(corners)
         self.of_cells: Floats = viscosity.mean(axis=1)
         self._ends = mesh.edges.nodes[: mesh.edges.interior].astype(np.uint32)
         self._inverse_length = 1 / mesh.edge_length
@@ -33,7 +32,8 @@ class CurlViscosity:
             np.minimum.at(thinnest, self._ends, heights[:, None])
             self._heights = np.where(np.isinf(thinnest), 0, thinnest)
         self._heights *= self._of_nodes[:, None]
-        self._volumes = self._own_share[:, None] * self._heights * self._vorticity.area
+        #: What each triangle at a node has of its volume.
+        self._volumes = self._heights * self._vorticity.area / np.bincount(corners)[:, None]
 
     def stress(self, u: Floats) -> NodeStress:
         """νζ times its thickness, until the next call."""
@@ -45,10 +45,11 @@ class CurlViscosity:
         stress.values[:] *= factor
         _add_curl(grid.stencil, grid.sides, stress, on_sides)
 
-    def dissipation(self, u: Floats, factor: Floats | float = 1.0) -> float:
-        """This rank's part of the volume integral of νζ²."""
-        vorticity, weights = self._vorticity(u), self._volumes * factor
-        return float(np.einsum("nk,nk,nk->", weights, vorticity, vorticity))
+    def dissipation(self, u: Floats, factor: Floats | float = 1.0) -> Floats:
+        """The integral of νζ² down each triangle."""
+        mesh, vorticity = self._grid.mesh, self._vorticity(u)
+        on_nodes = np.einsum("nk,nk,nk->n", self._volumes * factor, vorticity, vorticity)
+        return np.asarray(on_nodes[mesh.triangles] @ np.ones(3) / mesh.area)
 
 
 class Laplacian:
@@ -70,11 +71,11 @@ class Laplacian:
         self._divergence *= of_cells
         _add_to_each_side(self._grid.stencil.cell_levels, self._divergence, on_sides)
 
-    def dissipation(self, u: Floats, of_cells: Floats, of_nodes: Floats) -> float:
+    def dissipation(self, u: Floats, of_cells: Floats, of_nodes: Floats) -> Floats:
         grid = self._grid
         divergence(grid.stencil, u, self._divergence)
-        bulk = grid.cell_area @ grid.prisms.over_depth(of_cells * self._divergence**2)
-        return float(bulk) + self._curl.dissipation(u, of_nodes)
+        bulk = grid.prisms.over_depth(of_cells * self._divergence**2)
+        return bulk + self._curl.dissipation(u, of_nodes)
 
 
 @kernel

@@ -10,7 +10,7 @@ from stuhne.grid import Grid
 from stuhne.physics.lateral.laplacian import CurlViscosity
 from stuhne.physics.rotation import Coriolis
 from stuhne_base.arrays import Floats
-from stuhne_base.options import Diffusivity, Options, Speed, option
+from stuhne_base.options import Diffusivity, Length, Options, Speed, option
 
 _FORM = (
     "The form of the viscosity: cells is the paper's Γ⁻¹∇²Γ, which acts 1.5 times as strongly as "
@@ -70,9 +70,15 @@ class GridMixing(HorizontalMixing):
         None, "The velocity U for κ alone. Default: the same as for ν.", ge=0
     )
     munk: bool = option(True, "Whether to raise ν until the mesh resolves the Munk layer.")
+    length: Length | None = option(
+        None,
+        "One length of edge for these formulas, whatever the mesh. Default: each edge's own.",
+        gt=0,
+    )
 
     def coefficients(self, mesh: Mesh, rotation: Coriolis) -> tuple[Floats, Floats]:
-        of_grid = self.velocity * mesh.side_length
-        of_munk = rotation.slope(mesh) * (mesh.side_length / np.pi) ** 3
+        length = np.full((len(mesh), 3), self.length) if self.length else mesh.side_length
+        of_grid = self.velocity * length
+        of_munk = rotation.slope(mesh) * (length / np.pi) ** 3
         for_tracers = self.velocity if self.tracer_velocity is None else self.tracer_velocity
-        return np.maximum(of_grid, self.munk * of_munk), for_tracers * mesh.side_length
+        return np.maximum(of_grid, self.munk * of_munk), for_tracers * length

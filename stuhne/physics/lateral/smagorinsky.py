@@ -11,7 +11,7 @@ from stuhne.operators.flow import cell_vectors
 from stuhne.physics.lateral.laplacian import Laplacian
 from stuhne.roles import MomentumTerm
 from stuhne_base.arrays import Floats
-from stuhne_base.options import option
+from stuhne_base.options import Length, option
 
 
 class SmagorinskyViscosity(Component):
@@ -22,6 +22,11 @@ class SmagorinskyViscosity(Component):
     """
 
     coefficient: float = option(0.3, "Smagorinsky's coefficient C.", ge=0)
+    length: Length | None = option(
+        None,
+        "One length of edge for the area A, whatever the mesh. Default: each triangle's own.",
+        gt=0,
+    )
 
     def budget_lines(self) -> Sequence[BudgetLine]:
         return [BudgetLine(KINETIC_ENERGY, "smagorinsky_viscosity", "Smagorinsky viscosity")]
@@ -35,7 +40,8 @@ class _Smagorinsky(MomentumTerm):
         super().__init__(settings, model)
         grid, mesh = self.grid, self.grid.mesh
         self._laplacian = Laplacian(grid, model.horizontal_mixing.no_slip)
-        self._area = settings.coefficient**2 * mesh.area[:, None]
+        area = 0 * mesh.area + np.sqrt(3) / 4 * settings.length**2 if settings.length else mesh.area
+        self._area = settings.coefficient**2 * area[:, None]
 
         def of_corners(weights: Floats) -> sparse.csr_array:
             rows = 3 * np.arange(len(mesh) + 1)
@@ -64,5 +70,5 @@ class _Smagorinsky(MomentumTerm):
     def add_resistance(self, u: Floats, on_sides: Floats) -> None:
         self._laplacian.add(u, on_sides, self.viscosity, self._of_nodes)
 
-    def power(self, u: Floats) -> float:
+    def power(self, u: Floats) -> Floats:
         return -self._laplacian.dissipation(u, self.viscosity, self._of_nodes)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numba import prange
 
-from stuhne.components import POTENTIAL_ENERGY, BudgetLine, Component, Ocean, Process
+from stuhne.components import POTENTIAL_ENERGY, BudgetLine, Component, EnthalpyTerm, Ocean, Process
 from stuhne.constants import GRAVITY
 from stuhne.grid.columns import Columns, thickness_at
 from stuhne.kernels.lanes import BATCHES, batch_of, inline, kernel
@@ -26,6 +26,7 @@ class ConvectiveAdjustment(Component):
 
 class _Convection(ColumnAdjustment):
     order = 1  # after the adjustments that may leave a column unstable
+    enthalpy_terms = (EnthalpyTerm("convection", "convective adjustment", "mixing", "in-columns"),)
 
     def adjust(self, tracers: Floats, step: Step) -> None:
         grid, derivatives = self.grid, step.density_derivatives

@@ -90,3 +90,11 @@ def test_the_median_keeps_a_models_coast_and_a_ridge_one_cell_wide(tmp_path):
         ].max()
 
     assert (deepest_way_across(median), deepest_way_across(mean)) == (1000, 4000)
+
+
+def test_hudson_bay_is_sea_only_with_the_inland_seas():
+    mesh, counts = stuhne.icosahedral_mesh(4), []
+    for opened in False, True:
+        sea = stuhne.Grid(mesh, bathymetry=stuhne.Bathymetry(inland_seas=opened)).mesh
+        counts.append(np.sum(sea.centres @ sea.points(-85, 59) > np.cos(np.radians(4))))
+    assert counts[0] == 0 < counts[1]

@@ -72,6 +72,14 @@ def test_any_number_of_ranks_gives_the_same_run(tmp_path):
         iterations = (found[each]["summary"]["iterations_per_step"] for each in (ranks, 1))
         assert next(iterations) < 1.3 * next(iterations)
 
+    one, three = (found[ranks]["climate"] for ranks in (1, 3))
+    assert max(one["mechanical_energy_residual"], three["mechanical_energy_residual"]) < 1e-8
+    lines = one["mechanical_energy_budget_j"]
+    assert three["mechanical_energy_budget_j"] == pytest.approx(lines, abs=1e-8 * lines["wind"])
+    cycles = [stuhne.open(folders[ranks] / "climate", "energy") for ranks in (1, 3)]
+    for name in "available_to_background", "mean_to_eddy", "power_horizontal_viscosity_per_area":
+        assert np.allclose(cycles[1][name], cycles[0][name], rtol=1e-5, atol=0), name
+
     with chdir(folders[2]):
         on_ranks.real_ocean("half", "2d", resume=True)
     assert_same_files(folders[2] / "half", folders[1] / "whole")

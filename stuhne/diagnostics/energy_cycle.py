@@ -1,0 +1,182 @@
+"""The energy cycle: mean and eddy kinetic energy, and available and background potential energy.
+
+The mean is over an interval of time, and the eddies are all that departs from it, seasons included.
+The background is the enthalpy of the same water sorted to rest (Winters et al. 1995), so a term
+changes it by ρ₀ ∫ h′·δ with h′ taken at each parcel's sorted depth.
+"""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from meshgen.files import located
+from stuhne.components import MECHANICAL_ENERGY, EnthalpyTerm
+from stuhne.constants import REFERENCE_DENSITY
+from stuhne.diagnostics.sorted_energy import potential_energies
+from stuhne.fields.entries import Entry, Record
+from stuhne.kernels.arithmetic import combine
+from stuhne.model import Model
+from stuhne.operators.differences import divergence
+from stuhne.operators.flow import kinetic_energy
+from stuhne.roles import NUMERICAL
+from stuhne.stepping.enthalpy_tally import CENTRED, all_terms
+from stuhne.stepping.mechanical import (
+    CABBELING,
+    CONVERSIONS,
+    MechanicalBudget,
+    mechanical_lines,
+    surface_energy,
+)
+from stuhne.stepping.momentum import MomentumEquation
+from stuhne_base.arrays import Floats
+
+#: The water is sorted, and the advection of momentum measured, once in so many steps.
+SAMPLE_EVERY = 7
+POWER, PER_AREA = "power_", "_per_area"
+_SIDES, _PRISMS = ("edge", "depth"), ("face", "depth")
+
+
+class EnergyCycle:
+    """Sums over the steps since ``start``, from which :meth:`record` makes the means."""
+
+    def __init__(self, model: Model):
+        self._model, self._grid = model, model.grid
+        #: By name: each sum, and its axes. A restart keeps them.
+        self.sums: dict[str, tuple[Floats, tuple[str, ...]]] = {}
+        self.start = model.state.time
+
+    def clear(self) -> None:
+        self.sums, self.start = {}, self._model.state.time
+
+    def sum_of(self, name: str, axes: tuple[str, ...] = ()) -> Floats:
+        """A sum, which starts at zero."""
+        if name not in self.sums:
+            grid = self._grid
+            sizes = {"edge": grid.edge_levels.size, "face": len(grid.mesh), "depth": grid.width}
+            self.sums[name] = np.zeros([sizes[each] for each in axes]), axes
+        return self.sums[name][0]
+
+    def _add(self, name: str, values: Any, weight: float = 1, axes: tuple[str, ...] = ()) -> None:
+        summed = self.sum_of(name, axes)
+        if "depth" in axes:
+            combine(1, summed, weight, values, summed)
+        else:
+            summed += weight * values
+
+    def add_water(self, budget: MechanicalBudget, new: Floats, duration: float) -> None:
+        """Take in a step of the tracers, before it is committed."""
+        model, grid = self._model, self._grid
+        for name, per_area in budget.maps.items():
+            self._add(name + PER_AREA, per_area, axes=("face",))
+        self._is_sampled = not (self.sum_of("samples") and model.state.steps % SAMPLE_EVERY)
+        if not self._is_sampled:
+            return
+        middle = (model.state.tracers[:2] + new[:2]) / 2
+        available, background, sorted_gradient = potential_energies(model, middle)
+        self._add("samples", 1)
+        self._add("available", available + surface_energy(model, model.surface_gravity))
+        self._add("background", background)
+        whole, part = (budget.tally.energies(each) for each in (budget.gradient, sorted_gradient))
+        part[NUMERICAL] += part.pop(CENTRED)  # which mixes too, though it does no work for it
+        for term in dict.fromkeys([*all_terms(model), NUMERICAL]):
+            rates = grid.ranks.sum([whole[term] - part[term], part[term]]) / duration
+            self._add(f"available_by_{term.name}", rates[0])
+            self._add(f"background_by_{term.name}", rates[1])
+            self._add(f"available_{term.kind}", rates[0])
+
+    def add_flow(
+        self, momentum: MomentumEquation, u: Floats, entries: Mapping[str, float], duration: float
+    ) -> None:
+        """Take in a step of the velocity, given that at its middle and the step's entries."""
+        self._add("duration", duration)
+        for name, per_area in momentum.maps.items():
+            self._add(name + PER_AREA, per_area, axes=("face",))
+        for key in filter(lambda key: key.startswith(MECHANICAL_ENERGY), entries):
+            self._add(key, entries[key])
+        self._add("converted", sum(entries.get(line, 0.0) for line in CONVERSIONS))
+        self._add("stressed", sum(entries[line] for line in momentum.stresses))
+        self._add("kinetic", kinetic_energy(self._grid, u), duration)
+        self._add("velocity", u, duration, _SIDES)
+        self._add("stress", sum(momentum.stresses.values()), duration, ("edge",))
+        pressure, force = momentum.pushing()
+        self._add("pressure", pressure, duration, _PRISMS)
+        if force is not None:
+            self._add("force", force, duration, _SIDES)
+        if self._is_sampled:
+            self._add("sampled_velocity", u, axes=_SIDES)
+            self._add("advection", momentum.advection(u), axes=_SIDES)
+
+    def record(self) -> Record:
+        """The reservoirs in J, and the powers in W and W/m². They are missing before any step."""
+        grid, seconds = self._grid, float(self.sum_of("duration")) or np.nan
+        samples = float(self.sum_of("samples")) or np.nan
+        u, outflow = self.sum_of("velocity", _SIDES) / seconds, grid.cell_field()
+        divergence(grid.stencil, u, outflow)
+        pushed = grid.integral(self.sum_of("pressure", _PRISMS) * outflow)
+        if "force" in self.sums:
+            pushed += grid.inner(self.sum_of("force"), u)
+        pushed *= REFERENCE_DENSITY / seconds
+        stressed = grid.ranks.sum(grid.edge_area @ (self.sum_of("stress", ("edge",)) * u[:, 0]))
+        stressed *= REFERENCE_DENSITY / seconds
+        advected = grid.inner(*(self.sum_of(n, _SIDES) for n in ("sampled_velocity", "advection")))
+        mean = kinetic_energy(grid, u)
+
+        def timed(name: str) -> float:
+            return float(self.sum_of(name)) / seconds
+
+        def sampled(name: str) -> float:
+            return float(self.sum_of(name)) / samples
+
+        reservoirs = {
+            "mean_kinetic_energy": mean,
+            "eddy_kinetic_energy": timed("kinetic") - mean,
+            "available_potential_energy": sampled("available"),
+            "background_potential_energy": sampled("background"),
+        }
+        conversions = {
+            "stress_to_mean": (stressed, "work of the surface's stress on the mean flow"),
+            "stress_to_eddy": (timed("stressed") - stressed, "work of that stress on the eddies"),
+            "available_to_mean": (pushed, "work of the pressure on the mean flow"),
+            "available_to_eddy": (
+                timed("converted") - pushed,
+                "work of the pressure on the eddies",
+            ),
+            "mean_to_eddy": (
+                REFERENCE_DENSITY * advected / samples**2,
+                "work of the mean flow against the Reynolds stress",
+            ),
+            "background_to_available": (sampled("available_source"), "generation by heat and salt"),
+            "available_to_background": (-sampled("available_mixing"), "loss by mixing"),
+            "available_to_unresolved": (
+                -sampled("available_stirring"),
+                "loss to unresolved eddies",
+            ),
+        }
+        record = {
+            name: Entry(each, "J", name.replace("_", " ")) for name, each in reservoirs.items()
+        }
+        record |= {name: Entry(each, "W", title) for name, (each, title) in conversions.items()}
+        terms = {term.name: term for term in all_terms(self._model)}
+        for line in mechanical_lines(self._model):
+            kind = {"kind": self._kind_of(line.term, terms)}
+            name, title = POWER + line.term, f"mechanical energy from {line.meaning}"
+            record[name] = Entry(timed(line.key), "W", title, attributes=kind)
+            if line.term + PER_AREA in self.sums:
+                values, where = self.sum_of(line.term + PER_AREA), located(grid.mesh, "face")
+                record[name + PER_AREA] = Entry(values / seconds, "W m-2", title, ("face",), where)
+        for store, term in product(
+            ("available", "background"), terms | {NUMERICAL.name: NUMERICAL}
+        ):
+            name = f"{store}_by_{term}"
+            record[name] = Entry(sampled(name), "W", f"{store} potential energy from {term}")
+        return record
+
+    def _kind_of(self, line: str, terms: Mapping[str, EnthalpyTerm]) -> str:
+        """The arrow of the diagram that a line is a part of."""
+        term = terms.get(line.removesuffix(CABBELING))
+        if term is None:
+            return "kinetic" if line in self._model.assembly.lines else "other"
+        cabbels = term.kind == "mixing" and (line != term.name or term.work == "none")
+        return "cabbeling" if cabbels else term.kind

@@ -1,0 +1,81 @@
+"""The pictures of a refinement study."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from cmocean import cm
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, LogNorm, Normalize, PowerNorm
+
+from meshgen import read_mesh
+from meshgen.locate import Located
+from stuhne.output.folder import STATE
+from stuhne.pictures import snapshot
+from stuhne.pictures.maps import colour_bar, fitting_map
+from stuhne.pictures.run import to_show
+from stuhne.pictures.style import picture, round_levels
+from stuhne_base.arrays import Floats
+from stuhne_base.notices import notify
+
+
+def side_by_side(folders: Mapping[str, Path], path: Path) -> None:
+    """The currents and the streamfunction of several runs, a row each, on common scales."""
+    states, whens, _ = zip(*map(to_show, folders.values()), strict=True)
+    if any({"u", "v", "barotropic_streamfunction"} - state.keys() for state in states):
+        notify(
+            "output.variables leaves out u, v or barotropic_streamfunction, so there are no maps."
+        )
+        return
+    flows = [snapshot.second_level(state) for state in states]
+    top = max(round_levels(np.hypot(east, north), trim=0.1)[-1] for _, east, north in flows)
+    psi = [state["barotropic_streamfunction"] for state in states]
+    levels = snapshot.streamfunction_levels(np.concatenate(psi))
+    of_speed = ScalarMappable(PowerNorm(0.6, 0, top), cm.tempo_r)
+    of_psi = ScalarMappable(BoundaryNorm(levels, 256, extend="both"), cm.balance)
+    with picture(path, 14, 1 + 3.7 * len(states)) as figure:
+        panels = figure.subplots(len(states), 2)
+        for row, (name, folder) in enumerate(folders.items()):
+            view, (depth, east, north) = fitting_map(read_mesh(folder / STATE)), flows[row]
+            title = f"{name}, {whens[row]}"
+            view.paint(panels[row, 0], view.pixels.smooth(np.hypot(east, north)), title, of_speed)
+            view.paint(panels[row, 1], image := view.pixels.linear(psi[row]), title, of_psi)
+            view.contour(panels[row, 1], image, levels[levels != 0])
+        colour_bar(panels[:, 0], of_speed, f"speed at {depth:g} m (m/s)")
+        colour_bar(panels[:, 1], of_psi, "barotropic streamfunction (Sv)")
+
+
+def _images(pixels: Located, fields: snapshot.Variables) -> dict[tuple[str, str], Floats]:
+    """Those of the compared fields that a run has kept, by title and units."""
+    images = {}
+    if "barotropic_streamfunction" in fields:
+        images["Streamfunction", "Sv"] = pixels.linear(fields["barotropic_streamfunction"])
+    if {"u", "v"} <= fields.keys():
+        images["Speed", "m/s"] = pixels.smooth(np.hypot(*snapshot.second_level(fields)[1:]))
+    if "temperature" in fields:
+        images["Surface temperature", "K"] = pixels.smooth(fields["temperature"][0])
+    return images
+
+
+def disagreement(pair: Mapping[str, tuple[Path, snapshot.Variables]], path: Path) -> None:
+    """Draw where two runs differ, the first less the second, and the first one's mesh."""
+    (first, (folder, fields)), (second, (other, others)) = pair.items()
+    mesh, before = read_mesh(folder / STATE), read_mesh(other / STATE)
+    if type(mesh) is not type(before):
+        return notify(
+            f"{first} and {second} are on different surfaces, so they are not subtracted."
+        )
+    view = fitting_map(mesh)
+    ours, theirs = (
+        _images(view.pixels, fields),
+        _images(Located(before, mesh.points(*view.places)), others),
+    )
+    with picture(path, 12, 8) as figure:
+        spacing, axes = mesh.spacing / 1e3, figure.add_subplot(2, 2, 1)
+        sizes = LogNorm(spacing.min(), 1.01 * spacing.max())
+        view.shade(axes, view.pixels.flat(spacing), f"The mesh of {first}", "km", cm.deep_r, sizes)
+        for place, key in enumerate(filter(theirs.__contains__, ours), start=2):
+            difference, axes = ours[key] - theirs[key], figure.add_subplot(2, 2, place)
+            top = round_levels(difference, signed=True)[-1]
+            title = f"{key[0]}: {first} less {second}"
+            view.shade(axes, difference, title, key[1], cm.balance, Normalize(-top, top))

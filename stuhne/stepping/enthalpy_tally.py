@@ -1,0 +1,279 @@
+"""What each term of the tracers' step does to the dynamic enthalpy.
+
+Each term's own change δ of temperature and salinity is kept until the step is done. Its line is
+then ρ₀ ∫ h′·δ, with h′ the mean gradient of the enthalpy along the step, so the lines sum to the
+change of the enthalpy unless a term has been missed.
+
+A term that mixes is split. Its work is that of its flux of buoyancy through the interfaces, and is
+all there is with linear density. The rest is cabbeling, with thermobaricity: mixed water is denser.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numba import prange
+
+from stuhne.components import EnthalpyTerm, Process
+from stuhne.constants import JOULES_PER_DEGREE, KILOGRAMS_PER_SALINITY, REFERENCE_DENSITY
+from stuhne.grid.columns import Columns, height, per_height
+from stuhne.kernels.arithmetic import combine
+from stuhne.kernels.lanes import LANES, above, kernel, load, store, total, uniform
+from stuhne.model import Model
+from stuhne.operators.transport import Transport, transport
+from stuhne.operators.vertical import interfaces_below, jump, jump_below
+from stuhne.roles import NUMERICAL, ColumnAdjustment, SurfaceFlux, TracerAdvection, TracerTendency
+from stuhne.step import SurfaceFluxes, Tendencies
+from stuhne_base.arrays import Floats, Integers
+
+SURFACE = EnthalpyTerm("surface_fluxes", "heat, fresh water and salt through the surface")
+VERTICAL = EnthalpyTerm("vertical_mixing", "vertical mixing", "mixing", work="in-columns")
+HORIZONTAL = EnthalpyTerm(
+    "horizontal_diffusion", "the cabbeling of diffusion along the levels", "mixing", "none"
+)
+#: Centred advection, which is the conversion from kinetic energy and so has no line of its own.
+CENTRED = EnthalpyTerm("centred", "", "stirring")
+
+
+def terms_of(model: Model) -> dict[int, tuple[EnthalpyTerm, ...]]:
+    """The terms of each process that can change the water, by its id. The first is its own."""
+    assembly, found = model.assembly, dict[int, tuple[EnthalpyTerm, ...]]()
+    for label, process in assembly.processes.items():
+        acts = process in assembly.playing(SurfaceFlux, "add_fluxes")
+        if acts and not assembly.components[label].stores(model):
+            found[id(process)] = (SURFACE,)
+        elif acts or isinstance(process, TracerTendency | ColumnAdjustment):
+            name = re.sub(r"\W+", "_", re.sub(r"^(physics|forcing)\.", "", label), flags=re.ASCII)
+            named: Any = (EnthalpyTerm(name.strip("_"), label),)
+            found[id(process)] = named if process.enthalpy_terms is None else process.enthalpy_terms
+    return found
+
+
+def all_terms(model: Model) -> list[EnthalpyTerm]:
+    """Every term of a model that has a line."""
+    diffusivity = model.horizontal_mixing.coefficients(model.grid.mesh, model.rotation)[1]
+    terms = [VERTICAL, *(term for each in terms_of(model).values() for term in each)]
+    terms += [SURFACE] * bool(model.assembly.playing(SurfaceFlux, "add_fluxes"))
+    terms += [HORIZONTAL] * bool(model.grid.ranks.max(diffusivity.max()))
+    terms += [NUMERICAL] * bool(model.assembly.playing(TracerAdvection))
+    return list(dict.fromkeys(terms))
+
+
+class EnthalpyTally:
+    """The changes of temperature and salinity in one step, by term. It is ``step.tally``."""
+
+    def __init__(self, model: Model):
+        self._model, self._grid, self._enthalpy = model, model.grid, model.buoyancy.enthalpy
+        self._terms, self._diffuses = terms_of(model), HORIZONTAL in all_terms(model)
+        self._pool: list[Floats] = []
+        #: On the interfaces: what a unit of T and of S gains by being lifted through each.
+        self.lifting = model.grid.cell_field(2)
+
+    def begin(self) -> None:
+        self._used, self._nothing = 0, self.lifting[:0]
+        #: Each is a term, and its change as a factor times one pair of fields less another.
+        self._changes: list[tuple[EnthalpyTerm, float, Floats, Floats]] = []
+        self._in_top: list[tuple[EnthalpyTerm, Floats]] = []
+        self._adjusting: tuple[EnthalpyTerm, Floats] | None = None
+        #: What a term has taken from the process that it is a part of.
+        self._parents: dict[EnthalpyTerm, EnthalpyTerm] = {}
+        #: By term: the upward flux times ``lifting``, summed down each column, in m⁵/s².
+        self.lifted: defaultdict[EnthalpyTerm, Any] = defaultdict(float)
+        self._enthalpy.lifting.gradient_on_interfaces(self._model.state.tracers, self.lifting)
+
+    def pair(self) -> Floats:
+        """Two fields that last until the next step. They hold old values, and zero where dry."""
+        if self._used == len(self._pool):
+            self._pool.append(self._grid.cell_field(2))
+        self._used += 1
+        return self._pool[self._used - 1]
+
+    def kept(self, fields: Floats) -> Floats:
+        copy = self.pair()
+        copy[:] = fields[:2]
+        return copy
+
+    def term_of(self, process: Process) -> EnthalpyTerm | None:
+        return next(iter(self._terms[id(process)]), None)
+
+    def add(self, term: EnthalpyTerm, after: Floats, before: Floats) -> None:
+        """Enter a change of the tracers. Neither array may be written to again in this step."""
+        self._changes.append((term, 1.0, after[:2], before[:2]))
+
+    def _by_term(self, fluxes: SurfaceFluxes) -> Iterator[tuple[EnthalpyTerm, Floats]]:
+        """The heat, salt and water that each process has given, over the top level's thickness."""
+        before: Any = 0.0
+        for process, after in fluxes.so_far:
+            yield self.term_of(process) or SURFACE, (after - before) / self._grid.top_thickness
+            before = after
+
+    def add_fluxes(self, fluxes: SurfaceFluxes, duration: float) -> None:
+        """Enter the heat and the salt that come through the surface."""
+        per_unit = duration / np.array([[JOULES_PER_DEGREE], [KILOGRAMS_PER_SALINITY]])
+        self._in_top += [(term, per_unit * each[:2]) for term, each in self._by_term(fluxes)]
+
+    def add_dilution(self, fluxes: SurfaceFluxes, taken: Floats, per_water: Floats) -> None:
+        """Enter the salt that fresh water has ``taken``: each term's own, and any even rest."""
+        rest, of_salt = taken / self._grid.top_thickness, np.array([[0], [-1.0]])
+        for term, (_, _, water) in self._by_term(fluxes):
+            self._in_top.append((term, of_salt * per_water * water))
+            rest = rest - per_water * water
+        self._in_top.append((SURFACE, of_salt * rest))
+
+    def before_adjusting(self, process: Process, tracers: Floats) -> None:
+        """Keep the tracers that a process is about to change."""
+        if term := self.term_of(process):
+            self.after_adjusting(copy := self.kept(tracers))
+            self._adjusting = term, copy
+
+    def after_adjusting(self, tracers: Floats) -> None:
+        if self._adjusting:
+            self.add(self._adjusting[0], tracers, self._adjusting[1])
+
+    def add_part(self, term: EnthalpyTerm, of: EnthalpyTerm, loss: Floats) -> None:
+        """Enter a term whose loss over half a step is a part of that of its process."""
+        self._changes.append((term, -2.0, loss, self._nothing))
+        self._parents[term] = of
+
+    def watch(self, tendencies: Tendencies) -> None:
+        """Start from the tracers' equation as it is with vertical diffusion alone."""
+        self._loss = self._of_diffusion = self.kept(tendencies.loss)
+        self._coupling = self._vertical = self.pair()[0]
+        self._coupling[:] = tendencies.coupling
+        self._couplings: list[tuple[EnthalpyTerm, Floats]] = []
+        self._dampings: list[tuple[EnthalpyTerm, Floats, Floats]] = []
+        self._damping = self._dampings_in(tendencies)
+
+    def _dampings_in(self, tendencies: Tendencies) -> tuple[Floats, Floats]:
+        """Below the top level by level, and in the top level by column."""
+        by_level, at_top = tendencies.damping[:2].copy(), np.zeros((2, len(self._grid.mesh)))
+        for which in range(2):
+            at_top[which] = by_level[which, 0] + tendencies.top_damping.get(which, 0.0)
+        by_level[:, 0] = 0
+        return by_level, at_top
+
+    def note(self, process: Process, tendencies: Tendencies) -> None:
+        """Enter what a process has just added to that equation."""
+        if not (term := self.term_of(process)):
+            return
+        before, self._loss = self._loss, self.kept(tendencies.loss)
+        self._changes.append((term, -2.0, self._loss, before))
+        if not np.array_equal(tendencies.coupling, self._coupling):
+            added, now = self.pair()
+            np.subtract(tendencies.coupling, self._coupling, added)
+            now[:], self._coupling = tendencies.coupling, now
+            self._couplings.append((term, added))
+        earlier, self._damping = self._damping, self._dampings_in(tendencies)
+        self._dampings.append((term, self._damping[0] - earlier[0], self._damping[1] - earlier[1]))
+
+    def add_implicit(self, y: Floats, middle: Floats, flow: Transport, duration: float) -> None:
+        """Enter the terms that act on the solution: half the change y, or the middle state."""
+        prisms, y, nothing = self._grid.prisms, y[:2], self._nothing
+        couplings = [(term, each, nothing) for term, each in self._couplings]
+        for term, coupling, explicit in (VERTICAL, self._vertical, self._of_diffusion), *couplings:
+            _diffuse(prisms, coupling, y, explicit, loss := self.pair())
+            self._changes.append((term, -2.0, loss, nothing))
+        for term, by_level, at_top in self._dampings:
+            self._in_top.append((term, -2 * at_top * y[..., 0]))
+            if by_level.any():
+                loss = np.multiply(by_level[:, None], y, self.pair())
+                self._changes.append((term, -2.0, loss, nothing))
+        still = 0 * flow.through_water
+        if not self._model.assembly.playing(TracerAdvection):
+            self._carry(CENTRED, flow._replace(through_water=still), middle, duration)
+        if self._diffuses:
+            at_rest = Transport(self._grid.edge_field(), 0 * flow.w, flow.through_water, still)
+            self._carry(HORIZONTAL, at_rest, middle, duration)
+
+    def _carry(self, term: EnthalpyTerm, flow: Transport, middle: Floats, duration: float) -> None:
+        grid, change = self._grid, self.pair()
+        transport(grid.stencil, grid.prisms, flow, -duration, middle[:2], self._nothing, change)
+        self._changes.append((term, 1.0, change, self._nothing))
+
+    def add_centred(self, flow: Transport, new: Floats, duration: float) -> None:
+        """Part an explicit scheme's change into that of centred advection, and its own mixing."""
+        grid, old = self._grid, self._model.state.tracers[:2]
+        middle, lifted = combine(0.5, old, 0.5, new[:2], grid.scratch[:2]), np.empty(len(grid.mesh))
+        self._carry(CENTRED, flow, middle, duration)
+        self._parents[CENTRED] = NUMERICAL
+        _lift(grid.stencil.cell_levels, flow.w, middle, self.lifting, lifted)
+        self.lifted[NUMERICAL] -= duration * grid.mesh.area * lifted
+
+    def _weighed(self, weights: Floats, work: str = "") -> Iterator[tuple[EnthalpyTerm, Floats]]:
+        """∫ weights·δ dz in each column, for each change; or for the terms with a kind of work."""
+        prisms, top = self._grid.prisms, self._grid.top_thickness
+        for term, factor, after, before in self._changes:
+            if work in ("", term.work):
+                _weigh(prisms, weights, after, before, columns := np.empty(top.size))
+                yield term, factor * columns
+        at_top = top * weights[..., 0]
+        for term, change in self._in_top if not work else ():
+            yield term, np.einsum("ic,ic->c", at_top, change)
+
+    def energies(self, gradient: Floats) -> dict[EnthalpyTerm, float]:
+        """This rank's joules by term, given the derivatives of an enthalpy by T and S."""
+        joules: defaultdict[EnthalpyTerm, float] = defaultdict(float)
+        for term, columns in self._weighed(gradient):
+            joules[term] += REFERENCE_DENSITY * float(self._grid.cell_area @ columns)
+        for part, whole in self._parents.items():
+            joules[whole] -= joules[part]
+        return joules
+
+    def works(self) -> dict[EnthalpyTerm, Floats]:
+        """The work against buoyancy of the terms that are split, in J/m², with levels at rest."""
+        grid = self._grid
+        works = {term: each / grid.mesh.area for term, each in self.lifted.items()}
+        _sum_down(grid.stencil.cell_levels, self.lifting, below_top := grid.scratch[:2])
+        for term, columns in self._weighed(below_top, "in-columns"):
+            works[term] = works.get(term, 0.0) - columns
+        return {term: REFERENCE_DENSITY * each for term, each in works.items()}
+
+
+@kernel
+def _weigh(prisms: Columns, weights: Floats, after: Floats, before: Floats, result: Floats) -> None:
+    for c in prange(result.size):
+        summed = uniform(0.0)
+        for k in range(0, prisms.levels[c], LANES):
+            warmer, saltier = load(after, 0, c, k), load(after, 1, c, k)
+            if before.size:
+                warmer, saltier = warmer - load(before, 0, c, k), saltier - load(before, 1, c, k)
+            gained = warmer * load(weights, 0, c, k) + saltier * load(weights, 1, c, k)
+            summed = summed + gained * height(prisms, c, k)
+        result[c] = total(summed)
+
+
+@kernel
+def _diffuse(prisms: Columns, coupling: Floats, y: Floats, more: Floats, loss: Floats) -> None:
+    """D[coupling] y + ``more``, which may be empty."""
+    for c in prange(prisms.levels.size):
+        for which in range(2):
+            shallower = uniform(0.0)
+            for k in range(0, prisms.levels[c], LANES):
+                flux = interfaces_below(coupling, c, k) * jump_below(y[which], c, k)
+                lost = (above(shallower, flux) - flux) * per_height(prisms, c, k)
+                store(lost + load(more, which, c, k) if more.size else lost, loss, which, c, k)
+                shallower = flux
+
+
+@kernel
+def _lift(levels: Integers, w: Floats, pair: Floats, lifting: Floats, result: Floats) -> None:
+    """The centred flux up through each interface times ``lifting``, summed down each column."""
+    heat, salt = pair[0], pair[1]
+    for c in prange(result.size):
+        summed = uniform(0.0)
+        for k in range(0, levels[c], LANES):
+            gained = (load(heat, c, k) - 0.5 * jump(heat, c, k)) * load(lifting, 0, c, k)
+            gained = gained + (load(salt, c, k) - 0.5 * jump(salt, c, k)) * load(lifting, 1, c, k)
+            summed = summed + load(w, c, k) * gained
+        result[c] = total(summed)
+
+
+@kernel
+def _sum_down(levels: Integers, pair: Floats, result: Floats) -> None:
+    for c in prange(levels.size):
+        first = second = 0.0
+        for k in range(levels[c]):
+            first, second = first + pair[0, c, k], second + pair[1, c, k]
+            result[0, c, k], result[1, c, k] = first, second

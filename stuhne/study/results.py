@@ -1,0 +1,64 @@
+"""What a study reads from each of its runs."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forcing.calendar import DAY, YEAR
+from meshgen import read_mesh
+from stuhne.output.folder import ANNUAL, DIAGNOSTICS, MEANS, STATE, SUMMARY
+from stuhne_base.arrays import Floats
+
+#: The summary's key for each series of diagnostics.nc, but for the sections.
+_KEYS = {
+    "amoc_26n": "amoc_26n_sv",
+    "kinetic_energy": "kinetic_energy_j",
+    "max_speed": "max_speed_m_s",
+}
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    return dict(json.loads((folder / SUMMARY).read_text(encoding="utf-8")))
+
+
+def last_fields(folder: Path) -> dict[str, Floats]:
+    """A run's last annual mean, or else its last mean, or else its last snapshot."""
+    from stuhne.pictures.run import read_variables  # Matplotlib is slow to load
+
+    path = next(folder / name for name in (ANNUAL, MEANS, STATE) if (folder / name).exists())
+    return read_variables(path, histories=False)
+
+
+def _mean(time: Floats, values: Floats, end: float, span: float) -> float:
+    """That of the records after end − span and up to the end, each for the time since the last."""
+    weights = np.diff(np.clip(time, end - span, end), prepend=max(end - span, 0))
+    return float(np.average(values[weights > 0], weights=weights[weights > 0]))
+
+
+def measured(folder: Path, span: float | None) -> dict[str, Any]:
+    """A run's summary and cost, with the ``means`` over its last ``span`` of seconds.
+
+    Each of the ``drifts`` is the change of a mean from the span before. By default the span is a
+    year, or a quarter of a run that is shorter than two.
+    """
+    from stuhne.pictures.run import read_variables
+
+    summary = read_summary(folder)
+    series, area = read_variables(folder / DIAGNOSTICS, True), read_mesh(folder / STATE).area
+    time, end = series["time"], float(series["time"][-1])
+    span = span or (YEAR if end >= 2 * YEAR else end / 4)
+    keys = _KEYS | {name: f"{name[10:]}_sv" for name in series if name.startswith("transport_")}
+    keys = {name: key for name, key in keys.items() if summary.get(key) is not None}
+    means = {key: _mean(time, series[name], end, span) for name, key in keys.items()}
+    earlier = end - span if end > span else end
+    return summary | {
+        "spacing_km": float(np.sqrt(4 * area.mean() / np.sqrt(3)) / 1e3),
+        "stepping_s": summary["days"] * DAY / YEAR / summary["sypd"] * DAY,
+        "mean_days": span / DAY,
+        "means": means,
+        "drifts": {
+            k: abs(means[k] - _mean(time, series[n], earlier, span)) for n, k in keys.items()
+        },
+    }

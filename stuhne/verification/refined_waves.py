@@ -1,0 +1,316 @@
+"""Internal waves and a nonlinear flow on uniform, quadtree and advancing-front meshes.
+
+They run with the numerics of ``global-climate``, long-step term included. The levels and the step
+are refined with the mesh. There is no friction, and so no divergence damping, which is of first
+order. The planet turns slowly, so that the waves span it.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import eval_legendre
+
+from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, Box, dot, normalised
+from meshgen import Mesh, icosahedral_mesh
+from meshgen.icosahedral import level_spacing
+from stuhne import (
+    AveragedTransport,
+    Bathymetry,
+    BetaPlane,
+    FluxCorrectedTransport,
+    Grid,
+    InBox,
+    Model,
+    Rotation,
+    Sizes,
+    VectorInvariantAdvection,
+    front_mesh,
+    quadtree_mesh,
+)
+from stuhne.pictures.style import picture
+from stuhne.verification.checks import Check, near, order
+from stuhne.verification.hough import HoughMode
+from stuhne.verification.tools import (
+    bare_model,
+    degrees_of,
+    draw_convergence,
+    flow_error,
+    plain_steps,
+    temperature_of,
+)
+from stuhne_base.arrays import Floats
+
+_DEPTH, _SPEED, _TURNING, _CORIOLIS = 4000.0, 2.0, EARTH_ROTATION / 100, 1e-6
+#: The vertical wave number of the first mode, and N².
+_VERTICAL = np.pi / _DEPTH
+_SQUARED = (_SPEED * _VERTICAL) ** 2
+#: A wave's current in m/s, so weak that it is linear; and the time of a run.
+_WEAK, _TIME = 2e-5, 3.6e6
+#: By kind of mesh, the least order.
+_ORDERS = {"uniform": 1.8, "quadtree": 1.5, "front": 1.5}
+_BANDS = np.arange(-87.5, 90, 5)
+_COASTAL = "coastal Kelvin"
+
+
+@cache
+def _modes() -> dict[str, HoughMode]:
+    """Each has two waves round the sphere. The guesses are the equatorial β-plane's."""
+    k, beta = 2 / EARTH_RADIUS, 2 * _TURNING / EARTH_RADIUS
+    guesses = {
+        "equatorial Kelvin": _SPEED * k,
+        "equatorial Rossby": -beta * k / (k**2 + 3 * beta / _SPEED),
+        "inertia–gravity": np.sqrt((_SPEED * k) ** 2 + 3 * beta * _SPEED),
+    }
+    modes = {
+        name: HoughMode(_SPEED, lambda y: 2 * _TURNING * np.sin(y), 2, guess, -90)
+        for name, guess in guesses.items()
+    }
+    return modes | {_COASTAL: HoughMode(_SPEED, lambda y: _CORIOLIS + 0 * y, 2, _SPEED * k, 0)}
+
+
+@cache
+def _mesh(kind: str, level: int, box: Box, walled: bool = False) -> Mesh:
+    """A mesh whose edges are halved within a box, unless it is uniform. A wall is the equator."""
+    spacing = float(level_spacing(level))
+    floor = Bathymetry(depth=_DEPTH, box=(0, 360, 0, 90) if walled and kind == "front" else None)
+    sizes = Sizes(spacing, InBox(box=box, spacing=spacing / 2), gradation=0.4, bathymetry=floor)
+    if kind == "front":
+        return front_mesh(sizes)
+    mesh = quadtree_mesh(sizes) if kind == "quadtree" else icosahedral_mesh(level)
+    return mesh.subset(mesh.corners.sum(axis=1)[:, 2] > 0) if walled else mesh
+
+
+def _model(mesh: Mesh, levels: int, **physics: Any) -> Model:
+    return bare_model(
+        Grid(mesh, np.linspace(0, _DEPTH, levels + 1), _DEPTH),
+        advection=VectorInvariantAdvection(),
+        averaged_transport=AveragedTransport(),
+        tracer_advection=FluxCorrectedTransport(order=3),
+        **{"rotation": Rotation(rate=_TURNING)} | physics,
+    )
+
+
+def _on_sides(grid: Grid, flow: Callable[[Floats], Floats], profile: Floats) -> Floats:
+    """A flow that is given as vectors at points, times a profile by level, across the sides."""
+    mesh = grid.mesh
+    across = dot(flow(mesh.on_edges(mesh.side_midpoint)), mesh.on_edges(mesh.side_normal))
+    return across[:, None] * grid.pad(profile)
+
+
+def _flow_of(grid: Grid, mode: HoughMode, time: float) -> Floats:
+    def vectors(points: Floats) -> Floats:
+        u, v, _ = mode.at(*grid.mesh.coordinates_of(points), time)
+        east = normalised(np.cross([0, 0, 1], points))
+        return u[:, None] * east + v[:, None] * np.cross(points, east)
+
+    return _on_sides(grid, vectors, _WEAK * np.cos(_VERTICAL * grid.depths))
+
+
+def _stratify(model: Model, pressure: Floats) -> None:
+    """Set the uniform stratification, with the first mode of a pressure at the surface."""
+    depths = model.grid.depths
+    buoyancy = pressure[:, None] * _VERTICAL * np.sin(_VERTICAL * depths)
+    model.set(temperature=temperature_of(buoyancy + _SQUARED * (_DEPTH - depths)))
+
+
+def wave_run(
+    name: str, kind: str, level: int, levels: int, slowed: float = 1.1
+) -> tuple[float, float]:
+    """A wave's error of velocity, and its frequency over the exact one.
+
+    The long-step term's speed is ``slowed`` times the wave's.
+    """
+    mode, walled = _modes()[name], name == _COASTAL
+    rotation = {"rotation": BetaPlane(coriolis=_CORIOLIS)} if walled else {}
+    model = _model(_mesh(kind, level, (-25, 25, -20, 20), walled), levels, **rotation)
+    grid, steps = model.grid, 2 ** (level + 1)
+    _stratify(model, _WEAK * mode.at(*grid.mesh.lonlat, 0)[2])
+    model.state.velocity[:] = _flow_of(grid, mode, 0)
+    plain_steps(model, _TIME / steps, 1e-6, wave_speed=slowed * _SPEED).advance(steps)
+    u, turned = model.state.velocity, mode.frequency * _TIME
+    now, ahead = (_flow_of(grid, mode, _TIME + e / mode.frequency) for e in (0, np.pi / 2))
+    lead = np.arctan2(grid.inner(u, ahead), grid.inner(u, now))
+    return flow_error(grid, u, now), float(1 + lead / turned)
+
+
+def _orders(
+    errors: Mapping[tuple[str, str], list[float]], levels: range, path: Path
+) -> Iterator[Check]:
+    spacings, names = degrees_of(levels), dict.fromkeys(name for name, _ in errors)
+    for (name, kind), values in errors.items():
+        yield Check(f"{name}, {kind}: error, on the finest mesh", values[-1])
+        yield Check(f"{name}, {kind}: order", order(spacings, values), low=_ORDERS[kind])
+    with picture(path, 3.6 * len(names) + 1, 3.6) as figure:
+        for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
+            own = {kind: values for (each, kind), values in errors.items() if each == name}
+            draw_convergence(axes, spacings, own, "spacing outside the box (°)")
+            axes.set_title(name)
+
+
+def waves(full: bool, path: Path) -> Iterator[Check]:
+    """Four waves of the first mode, against the normal modes of Laplace's tidal equations.
+
+    The long-step term adds ε∫(∇·u)² to a wave's inertia, with ε = (cΔt/2)². To first order that
+    slows it by ε(ω/c)² times the share of its energy that is potential.
+    """
+    levels = range(3, 6) if full else range(2, 5)
+    runs = [(name, kind) for name in _modes() for kind in _ORDERS]
+    runs = runs if full else [runs[each] for each in (0, 2, 3, 6)]
+    errors = {
+        run: [wave_run(*run, level, 3 * 2**step)[0] for step, level in enumerate(levels)]
+        for run in runs
+    }
+    yield from _orders(errors, levels, path)
+    for name, mode in list(_modes().items())[: 4 if full else 1]:
+        slow, slower = (wave_run(name, "uniform", levels[1], 8, each)[1] for each in (1.1, 3))
+        stiffer = (3**2 - 1.1**2) * (_TIME / 2 ** (levels[1] + 2) * mode.frequency) ** 2
+        quantity = f"{name}: slowing by the long-step term (%)"
+        yield near(quantity, 100 * (slow - slower), 100 * stiffer * mode.potential_share, 0.35)
+
+
+def _reflected(kind: str, edges: int) -> tuple[float, Floats]:
+    """The reflected share of a pulse, and the relative error of the northward flow by band."""
+    level, steps, degrees = 4, 64, np.arange(1, 80)[:, None]
+    across = degrees * edges * float(level_spacing(level)) / np.pi / EARTH_RADIUS
+    amounts = (degrees + 0.5) * across**2 * np.exp(-(across**2) / 4)
+    amounts *= _WEAK * _SPEED / amounts.sum()
+    frequencies = _SPEED / EARTH_RADIUS * np.sqrt(degrees * (degrees + 1))
+    model = _model(mesh := _mesh(kind, level, (0, 360, 5, 90)), 8, rotation=None)
+    grid, mode = model.grid, np.cos(_VERTICAL * model.grid.depths)
+    _stratify(model, np.sum(amounts * eval_legendre(degrees, mesh.centres[:, 2]), axis=0))
+    step = 2.6 * EARTH_RADIUS / _SPEED / steps
+    plain_steps(model, step, 1e-5, wave_speed=1.1 * _SPEED).advance(steps)
+
+    def flow(points: Floats) -> Floats:
+        sine, turns = points[:, 2], frequencies * model.state.time
+        slopes = degrees * (eval_legendre(degrees - 1, sine) - sine * eval_legendre(degrees, sine))
+        rate = np.sum(amounts * np.sin(turns) / frequencies * slopes, axis=0) / (1 - sine**2)
+        return np.asarray(rate[:, None] * (sine[:, None] * points - [0, 0, 1]) / EARTH_RADIUS)
+
+    bands = (mesh.coordinates_of(mesh.on_edges(mesh.side_midpoint))[1] // 5 + 18).astype(int)
+    points, normals = (mesh.on_edges(each) for each in (mesh.side_midpoint, mesh.side_normal))
+    north = normals[:, 2] / np.hypot(*points[:, :2].T)
+    weights = np.bincount(bands, grid.edge_area * north**2)
+    exact = _on_sides(grid, flow, mode)[:, 0] / mode[0]
+    pulse, error = (
+        np.bincount(bands, grid.edge_area * north * each) / weights
+        for each in (exact, model.state.velocity @ mode / (mode @ mode) - exact)
+    )
+    share = (weights * (_BANDS > 15)) @ error**2 / (weights @ pulse**2)
+    return float(np.sqrt(share)), error / abs(pulse).max()
+
+
+def reflection(full: bool, path: Path) -> Iterator[Check]:
+    """A pulse leaves the north pole, and crosses the equator into a mesh that is twice as coarse.
+
+    The error that is then north of 15°N, in the zonal mean of the first mode, has been reflected.
+    The pulse is one wave, of a length in coarse edges, and so holds waves of half that length too.
+    """
+    with picture(path, 7, 3.8) as figure:
+        axes = figure.subplots()
+        for kind, edges in product(("quadtree", "front"), (24, 10)) if full else [("quadtree", 24)]:
+            share, errors = _reflected(kind, edges)
+            name = f"{kind}, {edges} edges to the wave"
+            yield Check(f"{name}: reflected amplitude ÷ the pulse's", share, high=0.02)
+            axes.plot(_BANDS, errors, label=name)
+        axes.set(xlabel="°N", ylabel="error ÷ the pulse's top speed", ylim=(-0.1, 0.1))
+        axes.legend()
+
+
+class _Manufactured:
+    """The flow aU and the buoyancy aB + N²z, with a = cos σt, and the sources that they need.
+
+    U is a turning flow, and a divergent one in the first mode. Fields are ``[point, level, ...]``.
+    """
+
+    time, _rate, _current = 1.536e6, 1e-6, 1.0
+
+    def __init__(self, depths: Floats):
+        self._cosine, self._sine = np.cos(_VERTICAL * depths), np.sin(_VERTICAL * depths)
+
+    def flow(self, r: Floats, shear: bool = False) -> Floats:
+        """U, or its derivative upward: k×∇(z + xz)(1 + ½C) + ⅓∇(xy) C, for the mode's cosine C."""
+        x, y, z = np.moveaxis(r, -1, 0)
+        turning = np.cross(r, np.stack([z, 0 * z, 1 + x], axis=-1))
+        spreading = np.stack([y, x, 0 * z], axis=-1) - (2 * x * y)[..., None] * r
+        mode = (_VERTICAL * self._sine if shear else self._cosine)[:, None]
+        return np.asarray(
+            self._current * (turning * ((not shear) + mode / 2) + spreading * mode / 3) / 2
+        )
+
+    def buoyancy(self, r: Floats) -> Floats:
+        return np.asarray(self._at_surface(r) * self._sine)
+
+    def _at_surface(self, r: Floats) -> Floats:
+        return np.asarray(0.15 * _SQUARED / _VERTICAL * (r[..., 0] + r[..., 1] * r[..., 2]))
+
+    def sources(self, mesh: Mesh) -> dict[str, Callable[[Model, float], Floats]]:
+        r = mesh.centres[:, None]
+
+        def along(field: Callable[[Floats], Floats], vector: Floats) -> Floats:
+            ends = [field(normalised(r + side * 1e-5 * vector)) for side in (1, -1)]
+            return np.asarray((ends[0] - ends[1]) / (2e-5 * EARTH_RADIUS))
+
+        u, b = self.flow(r), self.buoyancy(r)
+        w = -self._current * r[..., 0] * r[..., 1] / EARTH_RADIUS * self._sine / _VERTICAL
+        lifted = -self._at_surface(r) * _VERTICAL * self._cosine
+        terms = {
+            "temperature": [
+                *map(temperature_of, (b, w * _SQUARED, along(self.buoyancy, u) + w * lifted))
+            ]
+        }
+        turned = 2 * _TURNING * r[..., 2:] * np.cross(r, u)
+        carried = along(self.flow, u) + w[..., None] * self.flow(r, shear=True)
+        for name, axis in zip(("east", "north"), mesh.east_and_north, strict=True):
+            pushed = along(self._at_surface, axis[:, None]) * self._cosine / _VERTICAL
+            own, linear, quadratic = (dot(each, axis[:, None]) for each in (u, turned, carried))
+            terms[name] = [own, linear + pushed, quadratic]
+
+        def source(
+            own: Floats, linear: Floats, quadratic: Floats
+        ) -> Callable[[Model, float], Floats]:
+            def rate(model: Model, time: float) -> Floats:
+                a, slope = np.cos(self._rate * time), -self._rate * np.sin(self._rate * time)
+                return np.asarray(slope * own + a * linear + a**2 * quadratic)
+
+            return rate
+
+        return {name: source(*each) for name, each in terms.items()}
+
+    def on_sides(self, grid: Grid, time: float) -> Floats:
+        mesh = grid.mesh
+        points, normals = (
+            mesh.on_edges(e)[:, None] for e in (mesh.side_midpoint, mesh.side_normal)
+        )
+        return grid.pad(np.cos(self._rate * time) * dot(self.flow(points), normals))
+
+
+def manufactured(full: bool, path: Path) -> Iterator[Check]:
+    """A manufactured flow in which advection, rotation and pressure are all of one size.
+
+    A tracer's source acts after its flux-corrected advection, which is of first order in time. So
+    the step here falls with the square of the spacing. The error is that of the carrying flow.
+    That of the velocity holds a checkerboard, which the gradient of kinetic energy drives, and
+    which only divergence damping would hold down.
+    """
+    levels, errors = range(3, 6) if full else range(2, 5), dict[tuple[str, str], list[float]]()
+    for kind in _ORDERS if full else ("uniform", "quadtree"):
+        for step, level in enumerate(levels):
+            mesh, count = _mesh(kind, level, (-25, 25, -20, 20)), 3 * 2**step
+            depths, steps = (np.arange(count) + 0.5) * _DEPTH / count, 4 ** (level - 2) * 2
+            exact = _Manufactured(depths)
+            model = _model(mesh, count, sources=exact.sources(mesh))
+            buoyancy = exact.buoyancy(mesh.centres[:, None]) + _SQUARED * (_DEPTH - depths)
+            model.set(temperature=temperature_of(buoyancy))
+            model.state.velocity[:] = exact.on_sides(grid := model.grid, 0)
+            plain_steps(model, 0.75 * exact.time / steps, 1e-6, wave_speed=1.1 * _SPEED).advance(
+                steps
+            )
+            flows = model.state.velocity, exact.on_sides(grid, model.state.time)
+            error = flow_error(grid, *map(model.carrying, flows))
+            errors.setdefault(("manufactured", kind), []).append(error)
+    yield from _orders(errors, levels, path)
