@@ -1,6 +1,6 @@
 """The cost of a step of global-climate with each setting of output.energy, taken in turns.
 
-python benchmarks/energy.py [LEVEL]
+python benchmarks/energy.py [LEVEL] [--manual]
 """
 
 import sys
@@ -8,8 +8,11 @@ import tempfile
 from pathlib import Path
 from time import process_time
 
+from measure import in_manual
+
 from stuhne.diagnostics.energy_cycle import SAMPLE_EVERY
 from stuhne.settings import read_settings
+from stuhne.verification.checks import Check, tabulate
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
@@ -26,5 +29,9 @@ if __name__ == "__main__":
                 began = process_time()
                 simulation.advance(SAMPLE_EVERY)
                 seconds[name] += (process_time() - began) * (turn > 0)
-    for name, each in seconds.items():
-        print(f"{name}: {each / seconds['kinetic']:.3f}")
+    more = {name: each / seconds["kinetic"] - 1 for name, each in seconds.items()}
+    checks = [
+        Check("the mechanical budget's cost ÷ that of a step", more["mechanical"], high=0.15),
+        Check("the same with the cycle and the maps", more["cycle"]),
+    ]
+    sys.exit(not tabulate(checks, in_manual("energy.py")))

@@ -7,7 +7,16 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from stuhne_base.manual import MarkedTable
+
 HERE = Path(__file__).parent
+#: Whether the script was given --manual, and so writes its tables into docs/.
+_WRITES = "--manual" in sys.argv
+sys.argv = [each for each in sys.argv if each != "--manual"]
+
+
+def in_manual(name: str) -> MarkedTable | None:
+    return MarkedTable(HERE.parent / "docs", f"benchmarks/{name}") if _WRITES else None
 
 
 def measure(script: str, *arguments: object, cores: int = 1, ranks: int = 1) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Measure speed, accuracy and memory against their targets. Run it on a quiet machine.
 
-    pip install '.[benchmark]' && python benchmarks/targets.py [SECTION...]
+    pip install '.[benchmark]' && python benchmarks/targets.py [SECTION...] [--manual]
 
 With no section named it runs them all, in about 30 minutes. It exits with 1 if a target is missed.
 """
@@ -14,9 +14,9 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-from measure import measure
+from measure import in_manual, measure
 
-from stuhne.verification.checks import TABLE_HEAD, Check, near, order
+from stuhne.verification.checks import Check, near, order, tabulate
 
 VEROS_STEPS = 60
 
@@ -78,6 +78,7 @@ def long_steps() -> Iterator[Check]:
 def climate_size() -> Iterator[Check]:
     """global-climate at 2°, at the spin-up step."""
     run = "spin_up.py", "global-climate", "time.step=spin-up", "time.duration=90d"
+    run += ("output.energy=kinetic",)
     own, one, two = measure(*run, "mesh.level=1"), measure(*run), measure(*run, cores=2)
     yield Check("two threads over one", two["sypd"] / one["sypd"], low=1.6)
     size = (one["memory_mib"] - own["memory_mib"]) * 2**20 / one["wet_cells"]
@@ -168,10 +169,8 @@ if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(f"The sections are: {', '.join(sections)}.")
     measure("steps.py", 1, "mesh.level=1")  # compiles the kernels
-    verdicts = []
+    holds = True
     for name in sys.argv[1:] or sections:
-        print(f"\n{name}\n\n{TABLE_HEAD}", flush=True)
-        for check in sections[name]():
-            print(check, flush=True)
-            verdicts.append(check.verdict)
-    sys.exit("MISS" in verdicts)
+        print(f"\n{name}\n")
+        holds &= tabulate(sections[name](), in_manual(f"targets.py {name}"))
+    sys.exit(not holds)

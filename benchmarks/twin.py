@@ -17,6 +17,7 @@ import xarray
 from cmocean import cm
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from measure import in_manual
 
 from lonlat.sphere import EARTH_RADIUS
 from stuhne import Simulation
@@ -24,7 +25,7 @@ from stuhne.diagnostics.transports import RESOLVED, Transports, strength_at_rapi
 from stuhne.pictures.maps import SphereMap, colour_bar
 from stuhne.pictures.style import picture
 from stuhne.settings import read_settings
-from stuhne.verification.checks import TABLE_HEAD, Check
+from stuhne.verification.checks import Check, tabulate
 
 #: The interface at 120 m, the level at 455 m, and the width of one of MITgcm's cells in metres.
 INTERFACE, LEVEL, CELL = 2, 4, EARTH_RADIUS * np.radians(4)
@@ -135,8 +136,7 @@ def main() -> int:
         low = {"coldest": -2.1, "neighbours'": 0.5}.get(name.split()[0], -np.inf)
         high = theirs[name] if name.startswith("rms") else np.inf
         checks.append(Check(f"{name}; MITgcm has {theirs[name]:.4g}", value, low, high))
-    print(TABLE_HEAD, *checks, sep="\n")
-    return any(check.verdict == "MISS" for check in checks)
+    return not tabulate(checks, in_manual("twin.py"))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Years a day over those of the first release at its automatic step, on one core, in turn.
 
-    python benchmarks/years_a_day.py [DATA]
+    python benchmarks/years_a_day.py [DATA] [--manual]
 
 DATA holds the inputs of ``twin.py``, with the first release's run file for them as ``twin.toml``.
 Without it the twin is left out. It exits with 1 if a target is missed.
@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from stuhne.settings import read_settings
-from stuhne.verification.checks import TABLE_HEAD, Check
+from stuhne.verification.checks import Check
 
 #: The steps before the timing starts, by which the shock of the start has passed, and in a round.
 SETTLING, STEPS = 16, 3
@@ -35,7 +35,7 @@ def ratio(theirs: object, ours: object, step: str, rounds: int, *changes: str) -
     from against_release import CHECKOUT, in_turn, unpack
 
     released = unpack("3cd14af"), [__file__, "--work", theirs, "time.step=auto"]
-    now = CHECKOUT, [__file__, "--work", ours, f"time.step={step}", *changes]
+    now = CHECKOUT, [__file__, "--work", ours, f"time.step={step}", "output.energy=kinetic", *changes]
     return in_turn([released, now], rounds)
 
 
@@ -72,6 +72,8 @@ def checks() -> Iterator[Check]:
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--work"]:
         sys.exit(work(*sys.argv[2:]))
-    print(TABLE_HEAD)
-    verdicts = [print(check, flush=True) or check.verdict for check in checks()]
-    sys.exit("MISS" in verdicts)
+    from measure import in_manual
+
+    from stuhne.verification.checks import tabulate  # the first release, which works here, lacks it
+
+    sys.exit(not tabulate(checks(), in_manual("years_a_day.py")))

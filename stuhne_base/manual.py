@@ -16,16 +16,19 @@ def markdown_table(rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> 
 
 
 class MarkedTable:
-    """The table under the line ``<!-- written by: NAME -->``, in one of a folder's pages."""
+    """The table under the line ``<!-- table of: NAME -->``, in one of a folder's pages."""
 
     def __init__(self, manual: Path, name: str):
-        self._mark = f"<!-- written by: {name} -->"
+        self._mark = f"<!-- table of: {name} -->"
         pages = [each for each in sorted(manual.rglob("*.md")) if self._mark in _text(each)]
         if not pages:
             raise InputError(
                 f"{manual}: no page has the line {self._mark}. Put it where the table should go."
             )
         self.page = pages[0]
+
+    def shows(self, picture: str) -> bool:
+        return f"images/{picture})" in _text(self.page)
 
     def write(self, table: str) -> None:
         marked = re.escape(self._mark) + r"\n+(\|.*\n)*\n*"

@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,8 @@ import pytest
 from oceans import CHECKOUT
 
 from stuhne.cli.reference import settings_reference
+from stuhne.verification import CASES
+from stuhne_base.manual import MarkedTable
 
 PACKAGES = ["stuhne", "forcing", "meshgen", "bathymetry", "lonlat", "stuhne_base"]
 PAGES = [*sorted(CHECKOUT.glob("*.md")), *sorted(CHECKOUT.glob("docs/**/*.md"))]
@@ -100,6 +103,48 @@ def test_the_main_model_never_imports_a_companion():
 def test_the_settings_page_is_up_to_date():
     page = (CHECKOUT / "docs" / "settings.md").read_text(encoding="utf-8")
     assert page == settings_reference(), "run: stuhne settings > docs/settings.md"
+
+
+def test_every_setting_is_described_in_a_sentence():
+    rows = [line.split(" | ") for line in settings_reference().splitlines() if line[:3] == "| `"]
+    assert len(rows) > 300
+    assert not [row[0] for row in rows if len(row[-1].split()) < 6 or "." not in row[-1]]
+    assert "`[tracers.NAME]`" in settings_reference()
+
+
+def test_the_python_reference_is_up_to_date_and_has_a_docstring_for_everything():
+    script = runpy.run_path(str(CHECKOUT / "scripts" / "reference.py"))
+    entries = list(script["entries"]())
+    page = (CHECKOUT / "docs" / "reference.md").read_text(encoding="utf-8")
+    remedy = "run: python scripts/reference.py > docs/reference.md"
+    assert page == "\n".join([script["INTRODUCTION"], *entries]), remedy
+    assert not [each for each in entries if each.endswith("\n\n\n")]
+
+
+def test_each_equation_of_the_paper_leads_to_its_function_and_its_test():
+    page = (CHECKOUT / "docs" / "paper.md").read_text(encoding="utf-8")
+    for name, target in re.findall(r"\[`([\w.]+)`\]\(\.\./([^)]+\.py)\)", page):
+        source = (CHECKOUT / target).read_text(encoding="utf-8")
+        assert re.search(rf"(def|class) {name.rpartition('.')[2]}\b", source), name
+    spans = re.findall(r"^\| (\d+)(?:–(\d+))? \|", page, re.MULTILINE)
+    assert [n for a, b in spans for n in range(int(a), int(b or a) + 1)] == list(range(1, 55))
+
+
+def test_a_command_writes_its_table_and_leaves_the_rest_of_the_page(command, tmp_path):
+    page = "# Ice\n\n<!-- table of: stuhne verify free-drift -->\n\n| old |\n|---|\n\nMore.\n"
+    (tmp_path / "ice.md").write_text(page)
+    assert (
+        command("verify free-drift --manual .")[0]
+        == command("verify stefan --full --manual .")[0]
+        == 2
+    )
+    assert (tmp_path / "ice.md").read_text() == page
+    assert command("verify free-drift --full --manual .")[0] == 0
+    head, table, rest = (tmp_path / "ice.md").read_text(encoding="utf-8").rsplit("\n\n", 2)
+    assert (page.startswith(head), rest, "old" in table) == (True, "More.\n", False)
+    assert "| at most 0.001 |" in table
+    for case in CASES:
+        MarkedTable(CHECKOUT / "docs", f"stuhne verify {case}")
 
 
 def examples(page):

@@ -65,8 +65,26 @@ def _require_one_command(arguments: Sequence[str] | None) -> None:
 
 @stuhne.command("plot")
 @click.argument("folder", type=click.Path(path_type=Path))
-def plot_folder(folder: Path) -> None:
+@click.option("--movie", metavar="FIELD", help="Draw only FIELD.gif, of a field or of speed.")
+@click.option(
+    "--depth", type=click.FloatRange(0), help="With --movie: in metres. Default: the top."
+)
+@click.option(
+    "--around",
+    type=(float, float, float),
+    metavar="LON LAT RADIUS",
+    help="With --movie: a region, in degrees. Default: the whole sea.",
+)
+def plot_folder(
+    folder: Path, movie: str | None, depth: float | None, around: tuple[float, float, float] | None
+) -> None:
     """Draw the pictures and the report of the run in FOLDER, finished or not."""
+    if movie is not None:
+        from stuhne.pictures.movie import draw_movie  # Matplotlib is slow to load
+
+        return click.echo(draw_movie(folder, movie, depth, around))
+    if depth is not None or around:
+        raise InputError("--depth and --around are for a movie. Add --movie FIELD.")
     for picture in draw(folder):
         click.echo(picture)
 

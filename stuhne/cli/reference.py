@@ -23,8 +23,7 @@ the table's name before it. Where a table has a `kind`, the first one listed is 
 A number is in the unit shown; text such as `"6 cm/s"` is converted to it. Durations are whole
 seconds, written as `900s`, `15min`, `6h`, `30d` or `5y`, and a year has 365 days. In a run's
 length and its outputs `1mo` and `1y` are the months and years of `time.calendar`.
-A path in a run
-file is relative to that file.
+A path in a run file is relative to that file.
 """
 _COMPANIONS = """\
 # Settings of the companions
@@ -48,7 +47,8 @@ def _tables(model: type[BaseModel], name: str) -> Iterator[str]:
     rows, inner = [], []
     for key, field in model.model_fields.items():
         if kinds := models_in(field.annotation):
-            inner += [(kind, f"{name}.{key}".lstrip(".")) for kind in kinds]
+            by_name = typing.get_origin(field.annotation) is dict
+            inner += [(kind, f"{name}.{key}".lstrip(".") + ".NAME" * by_name) for kind in kinds]
         elif key != "kind":
             parts = [*field.metadata, *_parts(field.annotation)]
             unit = next((part.name for part in parts if isinstance(part, Unit)), "")

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from stuhne.cli.run import pictures_option
+from stuhne.cli.run import manual_option, pictures_option
+from stuhne_base.manual import MarkedTable, markdown_table
 
 
 @click.command()
@@ -23,8 +24,14 @@ from stuhne.cli.run import pictures_option
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @pictures_option
+@manual_option
 def score(
-    folder: Path, observations: Path | None, years: int | None, as_json: bool, pictures: bool
+    folder: Path,
+    observations: Path | None,
+    years: int | None,
+    as_json: bool,
+    pictures: bool,
+    manual: Path | None,
 ) -> None:
     """Set the run in FOLDER against observations and the OMIP models' range.
 
@@ -35,9 +42,12 @@ def score(
     from stuhne.score.run import Run
     from stuhne.score.scores import Score
 
+    table = manual and MarkedTable(manual, f"stuhne score {folder.resolve().name}")
     run = Run(folder, years)
     found = Score(run, Observations(run, observations))
     rows = found.table()
+    if table:
+        table.write(markdown_table(rows, range(1, len(rows[0]))))
     if as_json:
         click.echo(json.dumps(found.as_json(), indent=2))
     else:

@@ -7,7 +7,7 @@ import click
 
 from stuhne.cli.run import manual_option
 from stuhne.verification import CASES, OBSERVED, run_case
-from stuhne.verification.checks import TABLE_HEAD, table_of
+from stuhne.verification.checks import tabulate
 from stuhne_base.errors import InputError, RunError
 from stuhne_base.manual import MarkedTable
 
@@ -40,16 +40,11 @@ def verify(
     out.mkdir(parents=True, exist_ok=True)
     missed = []
     for name in cases or CASES:
-        click.echo(f"\n{name}, {'full' if full else 'quick'}\n\n{TABLE_HEAD}")
-        checks = []
-        for check in run_case(name, full, out, observations):
-            click.echo(check)
-            checks.append(check)
-        missed += [name] * any(check.verdict == "MISS" for check in checks)
-        if manual:
-            tables[name].write(table_of(checks))
-            if f"images/{name}.png" in tables[name].page.read_text(encoding="utf-8"):
-                shutil.copy(out / f"{name}.png", manual / "images")
+        click.echo(f"\n{name}, {'full' if full else 'quick'}\n")
+        if not tabulate(run_case(name, full, out, observations), tables.get(name)):
+            missed.append(name)
+        if manual and tables[name].shows(f"{name}.png"):
+            shutil.copy(out / f"{name}.png", manual / "images")
     click.echo(f"\nThe figures are in {out}")
     if missed:
         raise RunError(f"These cases missed: {', '.join(missed)}.")

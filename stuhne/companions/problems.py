@@ -70,7 +70,9 @@ class Layers(Problem):
 class Basin(Layers):
     """One layer between four walls."""
 
-    viscosity: Diffusivity = option(0.0, "The harmonic viscosity ν.", ge=0)
+    viscosity: Diffusivity = option(
+        0.0, "The viscosity ν of the Laplacian friction on the flow.", ge=0
+    )
     walls: Literal["no-slip", "free-slip"] = option(
         "free-slip", "The boundary condition on the flow along the walls."
     )
@@ -252,7 +254,9 @@ class InternalWave(Layers, Volume):
     length: Extent = 1e5
     depth: Extent = 1000.0
     gravity: Annotated[Acceleration, Field(gt=0)] = GRAVITY
-    frequency: Rate = option(np.pi * 1e-3, "The buoyancy frequency N.", gt=0)
+    frequency: Rate = option(
+        np.pi * 1e-3, "The buoyancy frequency N of the uniform stratification.", gt=0
+    )
     push: Speed = option(1e-4, "The top horizontal speed at the start.")
 
     def flow(self, x: Floats, y: Floats, z: Floats) -> Flow:

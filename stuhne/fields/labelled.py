@@ -21,8 +21,8 @@ _KINDS = "state", "means", "annual", "climatology", "diagnostics", "energy", "bl
 def open_run(folder: str | Path, file: str = "state") -> "xarray.Dataset":
     """One of the files of a run, opened lazily, with its dates decoded and dry prisms masked.
 
-    ``file`` is ``state``, ``means``, ``annual``, ``climatology``, ``diagnostics`` or ``energy``. The
-    mesh comes with it as UGRID. Each field has its place, area and depth as coordinates.
+    ``file`` is ``state``, ``means``, ``annual``, ``climatology``, ``diagnostics`` or ``energy``.
+    The mesh comes with it as UGRID. Each field has its place, area and depth as coordinates.
     """
     import xarray  # slow to load
 

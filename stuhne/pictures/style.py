@@ -33,12 +33,20 @@ _STYLE: Any = {
 
 
 @contextmanager
+def new_figure(width: float, height: float) -> Iterator[Figure]:
+    """A figure of a size in inches, in this style, for the length of a block."""
+    with mpl.rc_context(_STYLE):
+        yield (figure := Figure(figsize=(width, height), layout="constrained"))
+    figure.clear()
+    gc.collect()  # a figure is full of cycles, and its images are large
+
+
+@contextmanager
 def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure of a size in inches, saved when the block ends."""
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise InputError(f"{path}: is not the name of a picture. End it in .png, .pdf or .svg.")
-    with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(width, height), layout="constrained")
+    with new_figure(width, height) as figure:
         yield figure
         with replacing(path) as partial:
             figure.savefig(
@@ -48,8 +56,6 @@ def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
                 bbox_inches="tight",
                 pad_inches=0.08,
             )
-    figure.clear()
-    gc.collect()  # a figure is full of cycles, and its images are large
 
 
 def round_levels(

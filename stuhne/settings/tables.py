@@ -108,7 +108,9 @@ class Initial(Options):
     """A uniform start, in place of the hydrography. Restoring still aims at the hydrography."""
 
     temperature: float | None = option(None, "The potential temperature everywhere, in °C.", le=100)
-    salinity: float | None = option(None, "The practical salinity everywhere.", ge=0)
+    salinity: float | None = option(
+        None, "The practical salinity with which all the water starts.", ge=0
+    )
 
     def apply(self, model: Model) -> None:
         """Set the model's water, in the temperature and salinity of its equation of state."""

@@ -1,15 +1,15 @@
 """Checks: measured numbers, their bounds, and the table that prints them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import SupportsFloat
 
 import numpy as np
 
-from stuhne_base.manual import markdown_table
+from stuhne_base.manual import MarkedTable, markdown_table
 
 _ROW = "| {:<72} | {:>9} | {:<18} | {:<4} |"
-TABLE_HEAD = "\n".join(
+_HEAD = "\n".join(
     [_ROW.format("quantity", "measured", "expected", ""), _ROW.format("---", "---:", "---", "---")]
 )
 
@@ -48,13 +48,18 @@ class Check:
         return "ok" if self.expected else ""
 
 
-def table_of(checks: Sequence[Check]) -> str:
-    """The checks as the manual has them, with each miss in bold."""
-    rows = [("quantity", "measured", "expected")]
+def tabulate(checks: Iterable[Check], table: MarkedTable | None = None) -> bool:
+    """Print checks as they come, write them into any table of the manual, and say if all hold."""
+    print(_HEAD, flush=True)
+    rows, holds = [("quantity", "measured", "expected")], True
     for each in checks:
+        print(each, flush=True)
         bold = "**" * (each.verdict == "MISS")
         rows.append((each.quantity, f"{bold}{float(each.measured):.4g}{bold}", each.expected))
-    return markdown_table(rows, right=[1])
+        holds &= not bold
+    if table:
+        table.write(markdown_table(rows, right=[1]))
+    return holds
 
 
 def near(quantity: str, measured: SupportsFloat, exact: float, fraction: float) -> Check:

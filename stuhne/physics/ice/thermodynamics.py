@@ -42,7 +42,9 @@ class Thermodynamics(Options):
     ice_albedo: tuple[float, float] = option(
         (0.7, 0.6), "The share of sunlight that bare ice reflects when it is dry, and melting."
     )
-    snow_albedo: tuple[float, float] = option((0.84, 0.72), "The same for snow.")
+    snow_albedo: tuple[float, float] = option(
+        (0.84, 0.72), "The share of sunlight that snow reflects when it is dry, and melting."
+    )
     ice_conductivity: _Conductivity = option(2.1, "The thermal conductivity of ice.", gt=0)
     snow_conductivity: _Conductivity = option(0.31, "The thermal conductivity of snow.", gt=0)
     classes: int = option(

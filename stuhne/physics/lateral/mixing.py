@@ -48,7 +48,9 @@ class ConstantHorizontalMixing(HorizontalMixing):
     """Horizontal viscosity and diffusivity that are the same everywhere."""
 
     kind: Literal["constant"] = "constant"
-    viscosity: Diffusivity = option(5e4, "The viscosity, for momentum.", ge=0)
+    viscosity: Diffusivity = option(
+        5e4, "The viscosity ν, which mixes momentum and not the tracers.", ge=0
+    )
     diffusivity: Diffusivity = option(1e3, "The diffusivity, for all the tracers.", ge=0)
 
     def coefficients(self, mesh: Mesh, rotation: Coriolis) -> tuple[Floats, Floats]:

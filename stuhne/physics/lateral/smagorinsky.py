@@ -21,7 +21,9 @@ class SmagorinskyViscosity(Component):
     at its corners.
     """
 
-    coefficient: float = option(0.3, "Smagorinsky's coefficient C.", ge=0)
+    coefficient: float = option(
+        0.3, "Smagorinsky's coefficient C, whose square scales the viscosity.", ge=0
+    )
     length: Length | None = option(
         None,
         "One length of edge for the area A, whatever the mesh. Default: each triangle's own.",

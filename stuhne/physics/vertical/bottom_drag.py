@@ -28,7 +28,9 @@ class QuadraticDrag(Component):
     """
 
     kind: Literal["quadratic"] = "quadratic"
-    coefficient: float = option(2.5e-3, "The drag coefficient C.", ge=0)
+    coefficient: float = option(
+        2.5e-3, "The coefficient C of the stress ρ₀C times the speed squared on the floor.", ge=0
+    )
     unresolved: Speed = option(0.0, "The speed U of tides and eddies that the run lacks.", ge=0)
 
     def on(self, model: Ocean) -> Process:

@@ -13,7 +13,9 @@ class ConstantVerticalMixing(Component):
     """Vertical viscosity and diffusivity that are the same everywhere."""
 
     kind: Literal["constant"] = "constant"
-    viscosity: Diffusivity = option(1e-4, "The viscosity, for momentum.", ge=0)
+    viscosity: Diffusivity = option(
+        1e-4, "The viscosity ν, which mixes momentum and not the tracers.", ge=0
+    )
     diffusivity: Diffusivity = option(1e-5, "The diffusivity, for all the tracers.", ge=0)
 
     def on(self, model: Ocean) -> Process:

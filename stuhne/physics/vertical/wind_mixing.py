@@ -19,7 +19,9 @@ class WindMixing(Component):
     that a monthly mean stress lacks. It adds no viscosity, and so costs no iterations.
     """
 
-    efficiency: float = option(1.0, "The factor m.", ge=0)
+    efficiency: float = option(
+        1.0, "The factor m: the power that is spent on mixing, over u*³.", ge=0
+    )
     depth: Length = option(30.0, "The depth h over which the stirring fades by e.", gt=0)
     largest: Diffusivity = option(1e-2, "The limit of κ, where the water is well mixed.", gt=0)
 
