@@ -35,7 +35,10 @@ def ratio(theirs: object, ours: object, step: str, rounds: int, *changes: str) -
     from against_release import CHECKOUT, in_turn, unpack
 
     released = unpack("3cd14af"), [__file__, "--work", theirs, "time.step=auto"]
-    now = CHECKOUT, [__file__, "--work", ours, f"time.step={step}", "output.energy=kinetic", *changes]
+    now = (
+        CHECKOUT,
+        [__file__, "--work", ours, f"time.step={step}", "output.energy=kinetic", *changes],
+    )
     return in_turn([released, now], rounds)
 
 

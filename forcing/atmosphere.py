@@ -15,7 +15,7 @@ from forcing.meaning import open_field
 from forcing.sampling import OnMesh
 from forcing.series import Records, Series
 from forcing.surface import SurfaceField
-from forcing.wind import EASTWARD, NORTHWARD, WindStress, drag_coefficient
+from forcing.wind import EASTWARD, NORTHWARD, STEADY, WindStress, drag_coefficient
 from forcing.wind_height import height_of, to_ten_metres
 from lonlat.files import File, InputFiles, expand
 from lonlat.quantity import Quantity
@@ -27,7 +27,6 @@ from stuhne_base.notices import notify
 from stuhne_base.options import Length, Options, option
 
 EMBEDDED_ATMOSPHERE = Path(__file__).parent / "data" / "atmosphere.nc"
-_STEADY = {"varies": False, "start": None, "repeat": False}
 
 
 class AirField(Options):
@@ -196,7 +195,7 @@ class AirReader:
         )
 
     def _follow(self, variable: Variable, sample: Callable[[int], Floats], on: OnMesh) -> Records:
-        data = self._data.model_copy(update={} if variable.times.count > 1 else _STEADY)
+        data = self._data.model_copy(update={} if variable.times.count > 1 else STEADY)
         return data._records(variable.source, variable.times, sample, on.filled, lazily=True)
 
     def _speed_of_vector(self, mesh: Mesh, scale: float) -> Records:

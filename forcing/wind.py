@@ -23,6 +23,8 @@ from stuhne_base.options import Length, option
 
 EMBEDDED_WIND = Path(__file__).parent / "data" / "coads_stress.nc"
 AIR_DENSITY = 1.22
+#: The settings by which a file is taken in its mean over time.
+STEADY = {"varies": False, "start": None, "repeat": False}
 
 
 def _stress_and_wind(way: str, x: str, u: str, nemo: str, era: str) -> tuple[Quantity, Quantity]:
@@ -125,9 +127,7 @@ class WindStress(Series):
 
     def __call__(self, mesh: Mesh) -> tuple[Floats, Floats]:
         """The time mean of the eastward and northward stress on each triangle, in N/m²."""
-        east, north = self.model_copy(
-            update={"varies": False, "start": None, "repeat": False}
-        ).records(mesh)[1](0)
+        east, north = self.model_copy(update=STEADY).records(mesh)[1](0)
         return east, north
 
     def records(self, mesh: Mesh, lazily: bool = False) -> Records:

@@ -104,3 +104,9 @@ def order_longitudes(longitude: Floats) -> tuple[Floats, Integers]:
         return np.append(wrapped[order], wrapped[order[0]] + 360), np.append(order, order[0])
     order = np.roll(order, -1 - int(gaps.argmax()))
     return np.unwrap(wrapped[order], period=360), order
+
+
+def has_levels(array: Any) -> bool:
+    """Whether a variable has an axis of depth with more than one value."""
+    sizes, neighbours = array.sizes, array.neighbours()
+    return any(sizes[name] > 1 and kind_of_axis(neighbours, name) == "depth" for name in sizes)

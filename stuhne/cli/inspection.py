@@ -23,7 +23,7 @@ from forcing.quantities import (
 from forcing.wind import EASTWARD, NORTHWARD
 from forcing.wind_height import height_of
 from lonlat.amounts import has_ecmwf_name
-from lonlat.axes import kind_of_axis, text_attribute
+from lonlat.axes import has_levels, text_attribute
 from lonlat.files import File, expand
 from lonlat.joined import join
 from lonlat.quantity import Quantity
@@ -57,10 +57,7 @@ def _findings(paths: list[File], found: Any, at: tuple[float, ...]) -> Iterator[
 
     If the reader refuses part of it, that is a finding too, and the rest is still reported.
     """
-    deep = any(
-        size > 1 and kind_of_axis(found.neighbours(), name) == "depth"
-        for name, size in zip(found.dimensions, found.shape, strict=True)
-    )
+    deep = has_levels(found)
     alone = {found.name: found}
     known = [
         each for each in _QUANTITIES if candidates(alone, each) or candidates(alone, each, True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from stuhne.model import Model
 from stuhne.operators.flow import upward
 from stuhne.operators.transport import conductance
 from stuhne.roles import TracerTendency
+from stuhne.solvers.direct import unpivoted_lu
 from stuhne_base.arrays import Floats
 
 #: The diffusivity of an interface while convection mixes it, in m²/s.
@@ -81,12 +81,7 @@ class Inverse:
                 places = taker[rate > 0], giver[rate > 0]
                 gain = sparse.csr_array((rate[rate > 0], places), shape=matrix.shape)
                 matrix = matrix + sparse.diags_array(gain.sum(axis=1)) - gain
-        self._factors = splu(
-            sparse.csc_array(matrix, dtype=float),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
+        self._factors = unpivoted_lu(sparse.csc_array(matrix, dtype=float))
 
     def __call__(self, rate: Floats) -> Floats:
         """A⁻¹ of a rate of change in each prism."""

@@ -310,6 +310,7 @@ class Grid:
         return aligned_zeros(self.edge_levels.size, self.width)
 
     def pad(self, field: Floats) -> Floats:
+        """A field or profile by level, with zeros added to reach the kernels' ``width``."""
         return np.pad(field, [(0, 0)] * (field.ndim - 1) + [(0, self.width - self.levels)])
 
     def trim(self, field: Floats, precision: DTypeLike = float) -> Floats:

@@ -15,11 +15,12 @@ from forcing.hydrography import EMBEDDED_HYDROGRAPHY
 from forcing.meaning import open_field
 from forcing.quantities import SALINITY, SURFACE_SALINITY, SURFACE_TEMPERATURE, TEMPERATURE
 from forcing.sampling import OnMesh
-from lonlat.axes import kind_of_axis
+from lonlat.axes import has_levels
 from lonlat.dates import to_months
 from lonlat.quantity import Quantity
 from lonlat.reader import Variable, candidates, gridded_variables
-from stuhne.score.published import MEASURES, Measure
+from stuhne.diagnostics.transports import RAPID_LATITUDE
+from stuhne.score.published import MEASURES
 from stuhne.score.run import Run
 from stuhne_base.arrays import Floats
 from stuhne_base.errors import InputError
@@ -81,7 +82,7 @@ class Observations:
     def _recognise(self, path: Path) -> Iterator[str]:
         variables = gridded_variables(path)
         for kind, (quantity, is_deep) in _FIELDS.items():
-            pool = {name: each for name, each in variables.items() if _has_levels(each) == is_deep}
+            pool = {name: each for name, each in variables.items() if has_levels(each) == is_deep}
             if found := candidates(pool, quantity):
                 self._names[kind] = found[0].full_name
                 yield kind
@@ -108,7 +109,7 @@ class Observations:
         if "atlantic heat transport" in found:
             latitudes, heat = self.heat_transport["atlantic"]
             order = np.argsort(latitudes)
-            there = float(np.interp(26.5, latitudes[order], heat[order]))
+            there = float(np.interp(RAPID_LATITUDE, latitudes[order], heat[order]))
             self._revise("heat_transport_26n", observed=there)
         yield from found
 
@@ -130,7 +131,7 @@ class Observations:
         yield from ["other models"] * bool(held)
 
     def _revise(self, key: str, **changes: Any) -> None:
-        self.measures[key] = Measure(**self.measures[key]._asdict() | changes)
+        self.measures[key] = self.measures[key]._replace(**changes)
 
     @cached_property
     def water(self) -> Floats:
@@ -173,8 +174,3 @@ class Observations:
             return None
         quantity = replace(_FIELDS[kind][0], table=_OPTION)
         return open_field(self.files[kind], [quantity], self._names[kind])
-
-
-def _has_levels(array: Any) -> bool:
-    sizes, neighbours = array.sizes, array.neighbours()
-    return any(sizes[name] > 1 and kind_of_axis(neighbours, name) == "depth" for name in sizes)

@@ -5,12 +5,17 @@ from numba import prange
 from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from stuhne.kernels.lanes import kernel, serial
 from stuhne.parallel.ranks import Ranks
 from stuhne.solvers.rows import Rows, by_rows, parts_for, row_times
 from stuhne_base.arrays import Flags, Floats, Integers
+
+
+def unpivoted_lu(matrix: sparse.csc_array) -> SuperLU:
+    """The sparse factors of a matrix that needs no pivoting, in an order with little fill."""
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
 class PinnedSolver:
@@ -31,12 +36,7 @@ class PinnedSolver:
         ranks: Ranks = Ranks(),
     ):
         free = np.flatnonzero(np.arange(matrix.shape[0]) != pinned)
-        lu = splu(
-            sparse.csr_array(matrix)[free][:, free].tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
+        lu = unpivoted_lu(sparse.csr_array(matrix)[free][:, free].tocsc())
         rows, columns = free[np.argsort(lu.perm_r)], free[np.argsort(lu.perm_c)]
         lower, upper = sparse.tril(lu.L, -1, "csr"), sparse.csr_array(lu.U)
         del lu

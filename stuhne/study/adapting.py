@@ -17,6 +17,7 @@ from meshgen import Mesh, PlanarMesh, read_mesh
 from meshgen.graded import Wanted
 from meshgen.locate import to_nodes
 from stuhne.diagnostics.geography import SECTIONS
+from stuhne.diagnostics.transports import RAPID_LATITUDE
 from stuhne.output.folder import STATE
 from stuhne.settings import Settings
 from stuhne.study.results import last_fields
@@ -32,7 +33,7 @@ _WHOLE = {
     "temperature": ("temperature",),
     "salinity": ("salinity",),
 }
-_RAPID: Track = [(-80, 26.5), (-50, 26.5), (-15, 26.5)]
+_RAPID: Track = [(longitude, RAPID_LATITUDE) for longitude in (-80, -50, -15)]
 #: The weight round a section is a half at this share of the sea's width.
 _REACH = 0.1
 #: A round shortens an edge by at most this factor.

@@ -36,7 +36,7 @@ CASES = {
     "jet-imprint": "galewsky",
     "waves": "refined_waves",
     "reflection": "refined_waves",
-    "manufactured": "refined_waves",
+    "manufactured": "manufactured",
     "error-bars": "studies",
     "adapted-gyre": "studies",
     "tides": "tides",

@@ -1,4 +1,4 @@
-"""Internal waves and a nonlinear flow on uniform, quadtree and advancing-front meshes.
+"""Internal waves on uniform, quadtree and advancing-front meshes.
 
 They run with the numerics of ``global-climate``, long-step term included. The levels and the step
 are refined with the mesh. There is no friction, and so no divergence damping, which is of first
@@ -44,14 +44,14 @@ from stuhne.verification.tools import (
 )
 from stuhne_base.arrays import Floats
 
-_DEPTH, _SPEED, _TURNING, _CORIOLIS = 4000.0, 2.0, EARTH_ROTATION / 100, 1e-6
+DEPTH, SPEED, TURNING, _CORIOLIS = 4000.0, 2.0, EARTH_ROTATION / 100, 1e-6
 #: The vertical wave number of the first mode, and N².
-_VERTICAL = np.pi / _DEPTH
-_SQUARED = (_SPEED * _VERTICAL) ** 2
+VERTICAL = np.pi / DEPTH
+SQUARED = (SPEED * VERTICAL) ** 2
 #: A wave's current in m/s, so weak that it is linear; and the time of a run.
 _WEAK, _TIME = 2e-5, 3.6e6
 #: By kind of mesh, the least order.
-_ORDERS = {"uniform": 1.8, "quadtree": 1.5, "front": 1.5}
+ORDERS = {"uniform": 1.8, "quadtree": 1.5, "front": 1.5}
 _BANDS = np.arange(-87.5, 90, 5)
 _COASTAL = "coastal Kelvin"
 
@@ -59,24 +59,24 @@ _COASTAL = "coastal Kelvin"
 @cache
 def _modes() -> dict[str, HoughMode]:
     """Each has two waves round the sphere. The guesses are the equatorial β-plane's."""
-    k, beta = 2 / EARTH_RADIUS, 2 * _TURNING / EARTH_RADIUS
+    k, beta = 2 / EARTH_RADIUS, 2 * TURNING / EARTH_RADIUS
     guesses = {
-        "equatorial Kelvin": _SPEED * k,
-        "equatorial Rossby": -beta * k / (k**2 + 3 * beta / _SPEED),
-        "inertia–gravity": np.sqrt((_SPEED * k) ** 2 + 3 * beta * _SPEED),
+        "equatorial Kelvin": SPEED * k,
+        "equatorial Rossby": -beta * k / (k**2 + 3 * beta / SPEED),
+        "inertia–gravity": np.sqrt((SPEED * k) ** 2 + 3 * beta * SPEED),
     }
     modes = {
-        name: HoughMode(_SPEED, lambda y: 2 * _TURNING * np.sin(y), 2, guess, -90)
+        name: HoughMode(SPEED, lambda y: 2 * TURNING * np.sin(y), 2, guess, -90)
         for name, guess in guesses.items()
     }
-    return modes | {_COASTAL: HoughMode(_SPEED, lambda y: _CORIOLIS + 0 * y, 2, _SPEED * k, 0)}
+    return modes | {_COASTAL: HoughMode(SPEED, lambda y: _CORIOLIS + 0 * y, 2, SPEED * k, 0)}
 
 
 @cache
-def _mesh(kind: str, level: int, box: Box, walled: bool = False) -> Mesh:
+def refined_mesh(kind: str, level: int, box: Box, walled: bool = False) -> Mesh:
     """A mesh whose edges are halved within a box, unless it is uniform. A wall is the equator."""
     spacing = float(level_spacing(level))
-    floor = Bathymetry(depth=_DEPTH, box=(0, 360, 0, 90) if walled and kind == "front" else None)
+    floor = Bathymetry(depth=DEPTH, box=(0, 360, 0, 90) if walled and kind == "front" else None)
     sizes = Sizes(spacing, InBox(box=box, spacing=spacing / 2), gradation=0.4, bathymetry=floor)
     if kind == "front":
         return front_mesh(sizes)
@@ -84,13 +84,13 @@ def _mesh(kind: str, level: int, box: Box, walled: bool = False) -> Mesh:
     return mesh.subset(mesh.corners.sum(axis=1)[:, 2] > 0) if walled else mesh
 
 
-def _model(mesh: Mesh, levels: int, **physics: Any) -> Model:
+def climate_model(mesh: Mesh, levels: int, **physics: Any) -> Model:
     return bare_model(
-        Grid(mesh, np.linspace(0, _DEPTH, levels + 1), _DEPTH),
+        Grid(mesh, np.linspace(0, DEPTH, levels + 1), DEPTH),
         advection=VectorInvariantAdvection(),
         averaged_transport=AveragedTransport(),
         tracer_advection=FluxCorrectedTransport(order=3),
-        **{"rotation": Rotation(rate=_TURNING)} | physics,
+        **{"rotation": Rotation(rate=TURNING)} | physics,
     )
 
 
@@ -107,14 +107,14 @@ def _flow_of(grid: Grid, mode: HoughMode, time: float) -> Floats:
         east = normalised(np.cross([0, 0, 1], points))
         return u[:, None] * east + v[:, None] * np.cross(points, east)
 
-    return _on_sides(grid, vectors, _WEAK * np.cos(_VERTICAL * grid.depths))
+    return _on_sides(grid, vectors, _WEAK * np.cos(VERTICAL * grid.depths))
 
 
 def _stratify(model: Model, pressure: Floats) -> None:
     """Set the uniform stratification, with the first mode of a pressure at the surface."""
     depths = model.grid.depths
-    buoyancy = pressure[:, None] * _VERTICAL * np.sin(_VERTICAL * depths)
-    model.set(temperature=temperature_of(buoyancy + _SQUARED * (_DEPTH - depths)))
+    buoyancy = pressure[:, None] * VERTICAL * np.sin(VERTICAL * depths)
+    model.set(temperature=temperature_of(buoyancy + SQUARED * (DEPTH - depths)))
 
 
 def wave_run(
@@ -126,24 +126,24 @@ def wave_run(
     """
     mode, walled = _modes()[name], name == _COASTAL
     rotation = {"rotation": BetaPlane(coriolis=_CORIOLIS)} if walled else {}
-    model = _model(_mesh(kind, level, (-25, 25, -20, 20), walled), levels, **rotation)
+    model = climate_model(refined_mesh(kind, level, (-25, 25, -20, 20), walled), levels, **rotation)
     grid, steps = model.grid, 2 ** (level + 1)
     _stratify(model, _WEAK * mode.at(*grid.mesh.lonlat, 0)[2])
     model.state.velocity[:] = _flow_of(grid, mode, 0)
-    plain_steps(model, _TIME / steps, 1e-6, wave_speed=slowed * _SPEED).advance(steps)
+    plain_steps(model, _TIME / steps, 1e-6, wave_speed=slowed * SPEED).advance(steps)
     u, turned = model.state.velocity, mode.frequency * _TIME
     now, ahead = (_flow_of(grid, mode, _TIME + e / mode.frequency) for e in (0, np.pi / 2))
     lead = np.arctan2(grid.inner(u, ahead), grid.inner(u, now))
     return flow_error(grid, u, now), float(1 + lead / turned)
 
 
-def _orders(
+def check_orders(
     errors: Mapping[tuple[str, str], list[float]], levels: range, path: Path
 ) -> Iterator[Check]:
     spacings, names = degrees_of(levels), dict.fromkeys(name for name, _ in errors)
     for (name, kind), values in errors.items():
         yield Check(f"{name}, {kind}: error, on the finest mesh", values[-1])
-        yield Check(f"{name}, {kind}: order", order(spacings, values), low=_ORDERS[kind])
+        yield Check(f"{name}, {kind}: order", order(spacings, values), low=ORDERS[kind])
     with picture(path, 3.6 * len(names) + 1, 3.6) as figure:
         for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
             own = {kind: values for (each, kind), values in errors.items() if each == name}
@@ -158,13 +158,13 @@ def waves(full: bool, path: Path) -> Iterator[Check]:
     slows it by ε(ω/c)² times the share of its energy that is potential.
     """
     levels = range(3, 6) if full else range(2, 5)
-    runs = [(name, kind) for name in _modes() for kind in _ORDERS]
+    runs = [(name, kind) for name in _modes() for kind in ORDERS]
     runs = runs if full else [runs[each] for each in (0, 2, 3, 6)]
     errors = {
         run: [wave_run(*run, level, 3 * 2**step)[0] for step, level in enumerate(levels)]
         for run in runs
     }
-    yield from _orders(errors, levels, path)
+    yield from check_orders(errors, levels, path)
     for name, mode in list(_modes().items())[: 4 if full else 1]:
         slow, slower = (wave_run(name, "uniform", levels[1], 8, each)[1] for each in (1.1, 3))
         stiffer = (3**2 - 1.1**2) * (_TIME / 2 ** (levels[1] + 2) * mode.frequency) ** 2
@@ -177,13 +177,13 @@ def _reflected(kind: str, edges: int) -> tuple[float, Floats]:
     level, steps, degrees = 4, 64, np.arange(1, 80)[:, None]
     across = degrees * edges * float(level_spacing(level)) / np.pi / EARTH_RADIUS
     amounts = (degrees + 0.5) * across**2 * np.exp(-(across**2) / 4)
-    amounts *= _WEAK * _SPEED / amounts.sum()
-    frequencies = _SPEED / EARTH_RADIUS * np.sqrt(degrees * (degrees + 1))
-    model = _model(mesh := _mesh(kind, level, (0, 360, 5, 90)), 8, rotation=None)
-    grid, mode = model.grid, np.cos(_VERTICAL * model.grid.depths)
+    amounts *= _WEAK * SPEED / amounts.sum()
+    frequencies = SPEED / EARTH_RADIUS * np.sqrt(degrees * (degrees + 1))
+    model = climate_model(mesh := refined_mesh(kind, level, (0, 360, 5, 90)), 8, rotation=None)
+    grid, mode = model.grid, np.cos(VERTICAL * model.grid.depths)
     _stratify(model, np.sum(amounts * eval_legendre(degrees, mesh.centres[:, 2]), axis=0))
-    step = 2.6 * EARTH_RADIUS / _SPEED / steps
-    plain_steps(model, step, 1e-5, wave_speed=1.1 * _SPEED).advance(steps)
+    step = 2.6 * EARTH_RADIUS / SPEED / steps
+    plain_steps(model, step, 1e-5, wave_speed=1.1 * SPEED).advance(steps)
 
     def flow(points: Floats) -> Floats:
         sine, turns = points[:, 2], frequencies * model.state.time
@@ -219,98 +219,3 @@ def reflection(full: bool, path: Path) -> Iterator[Check]:
             axes.plot(_BANDS, errors, label=name)
         axes.set(xlabel="°N", ylabel="error ÷ the pulse's top speed", ylim=(-0.1, 0.1))
         axes.legend()
-
-
-class _Manufactured:
-    """The flow aU and the buoyancy aB + N²z, with a = cos σt, and the sources that they need.
-
-    U is a turning flow, and a divergent one in the first mode. Fields are ``[point, level, ...]``.
-    """
-
-    time, _rate, _current = 1.536e6, 1e-6, 1.0
-
-    def __init__(self, depths: Floats):
-        self._cosine, self._sine = np.cos(_VERTICAL * depths), np.sin(_VERTICAL * depths)
-
-    def flow(self, r: Floats, shear: bool = False) -> Floats:
-        """U, or its derivative upward: k×∇(z + xz)(1 + ½C) + ⅓∇(xy) C, for the mode's cosine C."""
-        x, y, z = np.moveaxis(r, -1, 0)
-        turning = np.cross(r, np.stack([z, 0 * z, 1 + x], axis=-1))
-        spreading = np.stack([y, x, 0 * z], axis=-1) - (2 * x * y)[..., None] * r
-        mode = (_VERTICAL * self._sine if shear else self._cosine)[:, None]
-        return np.asarray(
-            self._current * (turning * ((not shear) + mode / 2) + spreading * mode / 3) / 2
-        )
-
-    def buoyancy(self, r: Floats) -> Floats:
-        return np.asarray(self._at_surface(r) * self._sine)
-
-    def _at_surface(self, r: Floats) -> Floats:
-        return np.asarray(0.15 * _SQUARED / _VERTICAL * (r[..., 0] + r[..., 1] * r[..., 2]))
-
-    def sources(self, mesh: Mesh) -> dict[str, Callable[[Model, float], Floats]]:
-        r = mesh.centres[:, None]
-
-        def along(field: Callable[[Floats], Floats], vector: Floats) -> Floats:
-            ends = [field(normalised(r + side * 1e-5 * vector)) for side in (1, -1)]
-            return np.asarray((ends[0] - ends[1]) / (2e-5 * EARTH_RADIUS))
-
-        u, b = self.flow(r), self.buoyancy(r)
-        w = -self._current * r[..., 0] * r[..., 1] / EARTH_RADIUS * self._sine / _VERTICAL
-        lifted = -self._at_surface(r) * _VERTICAL * self._cosine
-        terms = {
-            "temperature": [
-                *map(temperature_of, (b, w * _SQUARED, along(self.buoyancy, u) + w * lifted))
-            ]
-        }
-        turned = 2 * _TURNING * r[..., 2:] * np.cross(r, u)
-        carried = along(self.flow, u) + w[..., None] * self.flow(r, shear=True)
-        for name, axis in zip(("east", "north"), mesh.east_and_north, strict=True):
-            pushed = along(self._at_surface, axis[:, None]) * self._cosine / _VERTICAL
-            own, linear, quadratic = (dot(each, axis[:, None]) for each in (u, turned, carried))
-            terms[name] = [own, linear + pushed, quadratic]
-
-        def source(
-            own: Floats, linear: Floats, quadratic: Floats
-        ) -> Callable[[Model, float], Floats]:
-            def rate(model: Model, time: float) -> Floats:
-                a, slope = np.cos(self._rate * time), -self._rate * np.sin(self._rate * time)
-                return np.asarray(slope * own + a * linear + a**2 * quadratic)
-
-            return rate
-
-        return {name: source(*each) for name, each in terms.items()}
-
-    def on_sides(self, grid: Grid, time: float) -> Floats:
-        mesh = grid.mesh
-        points, normals = (
-            mesh.on_edges(e)[:, None] for e in (mesh.side_midpoint, mesh.side_normal)
-        )
-        return grid.pad(np.cos(self._rate * time) * dot(self.flow(points), normals))
-
-
-def manufactured(full: bool, path: Path) -> Iterator[Check]:
-    """A manufactured flow in which advection, rotation and pressure are all of one size.
-
-    A tracer's source acts after its flux-corrected advection, which is of first order in time. So
-    the step here falls with the square of the spacing. The error is that of the carrying flow.
-    That of the velocity holds a checkerboard, which the gradient of kinetic energy drives, and
-    which only divergence damping would hold down.
-    """
-    levels, errors = range(3, 6) if full else range(2, 5), dict[tuple[str, str], list[float]]()
-    for kind in _ORDERS if full else ("uniform", "quadtree"):
-        for step, level in enumerate(levels):
-            mesh, count = _mesh(kind, level, (-25, 25, -20, 20)), 3 * 2**step
-            depths, steps = (np.arange(count) + 0.5) * _DEPTH / count, 4 ** (level - 2) * 2
-            exact = _Manufactured(depths)
-            model = _model(mesh, count, sources=exact.sources(mesh))
-            buoyancy = exact.buoyancy(mesh.centres[:, None]) + _SQUARED * (_DEPTH - depths)
-            model.set(temperature=temperature_of(buoyancy))
-            model.state.velocity[:] = exact.on_sides(grid := model.grid, 0)
-            plain_steps(model, 0.75 * exact.time / steps, 1e-6, wave_speed=1.1 * _SPEED).advance(
-                steps
-            )
-            flows = model.state.velocity, exact.on_sides(grid, model.state.time)
-            error = flow_error(grid, *map(model.carrying, flows))
-            errors.setdefault(("manufactured", kind), []).append(error)
-    yield from _orders(errors, levels, path)

@@ -15,11 +15,11 @@ from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from lonlat.sphere import dot, east_and_north
 from meshgen import Mesh, PlanarMesh
 from stuhne.constants import REFERENCE_DENSITY
+from stuhne.solvers.direct import unpivoted_lu
 from stuhne_base.arrays import Floats, Integers
 from stuhne_base.options import Options, Speed, Unit, option
 
@@ -193,11 +193,8 @@ class _System:
             np.outer(spin[moving], [-1, 1]).ravel(),
         )
         # The symmetric part is positive definite, so it needs no pivoting.
-        factors = splu(
-            sparse.csc_array((np.concatenate(entries), self._places), (size, size)),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
+        factors = unpivoted_lu(
+            sparse.csc_array((np.concatenate(entries), self._places), (size, size))
         )
         solved = factors.solve(force[moving].ravel() + pushed).reshape(-1, 2)
         return _spread(solved, np.flatnonzero(moving), len(u))
