@@ -83,7 +83,7 @@ def galewsky(full: bool, path: Path) -> Iterator[Check]:
     icosahedron's imprint would seed the instability too, so the meshes are rings of latitude.
     """
     counts, hours, degrees = (
-        ((192, 288, 384), 144, (128, 170)) if full else ((72, 96, 144), 8, (63, 85))
+        ((192, 256, 384), 144, (100, 150)) if full else ((72, 96, 144), 8, (63, 85))
     )
     jet = _Jet()
     rough, exact = map(jet.spectral, degrees)

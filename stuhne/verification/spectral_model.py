@@ -1,6 +1,5 @@
 """A spectral shallow-water model: the reference for cases that have no exact solution."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,8 @@ from scipy import fft
 
 from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, to_xyz
 from stuhne.constants import GRAVITY
+from stuhne.verification.tools import runge_kutta
 from stuhne_base.arrays import Floats
-
-#: A step lets this speed, in m/s, turn the shortest wave by a radian.
-_FASTEST = 60.0
 
 
 def _legendre(degree: int, sines: Floats) -> tuple[Floats, Floats]:
@@ -81,7 +78,6 @@ class SpectralLayer:
         self._floor, heights = self._to_harmonics(self._p, floor + 0 * east, surface)
         curl, divergence = self._curls_and_divergences(east[None], 0 * east[None])
         self._state = np.array([curl[0], divergence[0], heights])
-        self._depth = float((heights - self._floor)[0, 0].real * np.sqrt(0.5))
 
     @property
     def vorticity(self) -> Floats:
@@ -104,38 +100,22 @@ class SpectralLayer:
         ∂ζ/∂t = −∇·((ζ + f)u)
         ∂δ/∂t = k·∇×((ζ + f)u) − ∇²(½|u|² + gη)
         ∂η/∂t = −∇·(hu),    for a depth h
-
-        The terms of gravity waves on the mean depth are left to :meth:`_propagate`.
         """
         psi, chi = state[:2] / np.where(self._laplacian, self._laplacian, np.inf)
         scalars = self._im * chi, self._im * psi, state[0], state[2] - self._floor
         u, v, vorticity, depth = self._to_grid(self._p, *scalars)
         of_psi, of_chi = self._to_grid(self._h, psi, chi)
         u, v = (each / (EARTH_RADIUS * self._cosine) for each in (u - of_psi, v + of_chi))
-        carried = np.array(
-            [vorticity + 2 * EARTH_ROTATION * self.points[..., 2], depth - self._depth]
-        )
+        carried = np.array([vorticity + 2 * EARTH_ROTATION * self.points[..., 2], depth])
         curls, divergences = self._curls_and_divergences(carried * u, carried * v)
-        head = self._to_harmonics(self._p, (u**2 + v**2) / 2)[0]
+        head = self._to_harmonics(self._p, (u**2 + v**2) / 2)[0] + GRAVITY * state[2]
         return np.array([-divergences[0], curls[0] - self._laplacian * head, -divergences[1]])
 
-    def _propagate(self, state: Floats, time: float, viscosity: float) -> Floats:
-        """Those waves, exactly, and the viscosity."""
-        turn = time * np.sqrt(-GRAVITY * self._depth * self._laplacian)
-        cosine, sine = np.cos(turn), time * np.sinc(turn / np.pi)
-        damping = np.exp(-viscosity * time * self._laplacian**2)
-        divergence = cosine * state[1] - GRAVITY * self._laplacian * sine * state[2]
-        surface = cosine * state[2] - self._depth * sine * state[1]
-        return np.array([damping * state[0], damping * divergence, surface])
-
     def advance(self, time: float, viscosity: float = 0.0) -> None:
-        """Advance by a time in Lawson's Runge–Kutta steps, with a biharmonic viscosity in m⁴/s."""
-        steps = int(np.ceil(time * _FASTEST * np.sqrt(-self._laplacian[-1])))
+        """Advance by a time in Runge–Kutta steps, with a biharmonic viscosity in m⁴/s."""
+        fastest = np.sqrt(-GRAVITY * self.surface.max() * self._laplacian[-1])
+        steps = int(np.ceil(time * fastest / 2))
         step = time / steps
-        on = partial(self._propagate, time=step / 2, viscosity=viscosity)
         for _ in range(steps):
-            middle, first = on(self._state), on(self._tendency(self._state))
-            second = self._tendency(middle + step / 2 * first)
-            third = self._tendency(middle + step / 2 * second)
-            last = self._tendency(on(middle + step * third))
-            self._state = on(middle + step / 6 * (first + 2 * (second + third))) + step / 6 * last
+            self._state = runge_kutta(self._tendency, self._state, step)
+            self._state[:2] *= np.exp(-viscosity * step * self._laplacian**2)
