@@ -14,7 +14,7 @@ import numpy as np
 
 from stuhne.equilibrium.passive import PassiveSpinUp
 from stuhne.settings import read_settings
-from stuhne.verification.checks import TABLE_HEAD, Check
+from stuhne.verification.checks import Check, tabulate
 from stuhne_base.arrays import Floats
 
 OCEAN = [
@@ -56,6 +56,4 @@ def checks() -> Iterator[Check]:
 
 
 if __name__ == "__main__":
-    found = list(checks())
-    print(TABLE_HEAD, *found, sep="\n")
-    sys.exit(any(check.verdict == "MISS" for check in found))
+    sys.exit(not tabulate(checks()))

@@ -14,7 +14,7 @@ from stuhne.score.observations import Observations
 from stuhne.score.pictures import draw_score
 from stuhne.score.run import Run
 from stuhne.score.scores import Score
-from stuhne.verification.checks import TABLE_HEAD, Check
+from stuhne.verification.checks import Check, tabulate
 from stuhne_base.errors import InputError
 
 BOUNDS = {
@@ -40,7 +40,8 @@ if __name__ == "__main__":
         run = Run(Path(sys.argv[1]))
     except InputError as error:
         sys.exit(f"Error: {error}")
-    found = list(checks(score := Score(run, Observations(run, None))))
-    print(f"Of {run.span}:", TABLE_HEAD, *found, sep="\n")
+    score = Score(run, Observations(run, None))
+    print(f"Of {run.span}:")
+    holds = tabulate(checks(score))
     draw_score(score)
-    sys.exit(any(check.verdict == "MISS" for check in found))
+    sys.exit(not holds)

@@ -16,7 +16,7 @@ from meshgen.locate import Located
 from stuhne.output.folder import STATE
 from stuhne.pictures.run import read_variables
 from stuhne.pictures.snapshot import second_level
-from stuhne.verification.checks import TABLE_HEAD, Check
+from stuhne.verification.checks import Check, tabulate
 
 RUNS = ("paper-2deg", "paper-1deg", "paper-atlantic")
 CURRENTS = {"Gulf Stream": (-83, -68, 23, 38), "North Brazil Current": (-55, -33, -8, 8)}
@@ -47,6 +47,4 @@ def checks(study: Path) -> Iterator[Check]:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    found = list(checks(Path(sys.argv[1])))
-    print(TABLE_HEAD, *found, sep="\n")
-    sys.exit(any(check.verdict == "MISS" for check in found))
+    sys.exit(not tabulate(checks(Path(sys.argv[1]))))

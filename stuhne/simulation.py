@@ -123,7 +123,8 @@ class Simulation:
         inherited = parent.hand_over(self._surface)
         self.plan = plan_for_branch(self.timing, self.model, inherited.plan)
         if inherited.needs_sea_level:
-            self.model.set(sea_level=self._stepper.balanced_sea_level())
+            stepper = Stepper(self.model, self.plan, self.timing, self.solver)
+            self.model.set(sea_level=stepper.balanced_sea_level())
 
     @property
     def end(self) -> int:

@@ -70,7 +70,9 @@ def cycle(energy: Variables, kinds: Mapping[str, str], when: str, path: Path) ->
             if value:
                 style = {"arrowstyle": "-|>", "color": "0.2", "lw": 0.6 + 3 * abs(value) / largest}
                 axes.annotate("", *((end, start) if value > 0 else (start, end)), arrowprops=style)
-                axes.text(*place, f"{words}\n{abs(value) / watts:.3f}".strip(), **centred)
+                axes.text(
+                    place[0], place[1], f"{words}\n{abs(value) / watts:.3f}".strip(), **centred
+                )
 
 
 _UNITS = {"TW": 1e12, "GW": 1e9, "MW": 1e6, "kW": 1e3}

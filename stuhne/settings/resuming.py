@@ -23,43 +23,41 @@ def on_its_own_floor(settings: Any, resume: Callable[[Any], Result]) -> Result:
         try:
             return resume(settings)
         except InputError as error:  # the wrong floor may fail before the restart is compared
-            if (change := _as_first_released(settings, error)) is None:
+            if not (changes := list(_as_first_released(settings, error))):
                 raise
             refusal = error.with_traceback(None)  # which would keep the first model alive
             held.clear()
-    table, key, value, reason = change
-    changed = getattr(settings, table).model_copy(update={key: value})
-    try:
-        result = on_its_own_floor(settings.model_copy(update={table: changed}), resume)
-    except OtherGrid as error:
-        raise (error if isinstance(refusal, RotatedMesh) else refusal) from None
-    if world().first:
-        notify(f"This run began {reason}. It goes on so, and its run.toml sets {table}.{key}.")
-    return result
+    for table, key, value, reason in changes:
+        changed = getattr(settings, table).model_copy(update={key: value})
+        try:
+            result = on_its_own_floor(settings.model_copy(update={table: changed}), resume)
+        except OtherGrid:
+            if isinstance(refusal, RotatedMesh):
+                raise
+            continue
+        if world().first:
+            notify(f"This run began {reason}. It goes on so, and its run.toml sets {table}.{key}.")
+        return result
+    raise refusal
 
 
-def _as_first_released(settings: Any, error: InputError) -> tuple[str, str, Any, str] | None:
-    """The table, key and value of a change that may answer an error, and how such a run began."""
+def _as_first_released(settings: Any, error: InputError) -> Iterator[tuple[str, str, Any, str]]:
+    """The table, key and value of each change that may answer an error, and how its run began."""
     floor = settings.bathymetry
     if isinstance(error, RotatedMesh):
-        return "mesh", "euler_angles", (0.0, 0.0, 0.0), "on a mesh that seems to be rotated"
-    if floor.depth is not None:
-        return None
-    if floor.inland_seas and isinstance(error, OtherGrid):
-        return "bathymetry", "inland_seas", False, "without the inland seas"
-    if floor.narrow_straits and isinstance(error, OtherGrid):
-        return "bathymetry", "narrow_straits", False, "with straits a whole triangle wide"
-    if floor.judges_straits and not floor.is_embedded:
+        yield "mesh", "euler_angles", (0.0, 0.0, 0.0), "on a mesh that seems to be rotated"
+    elif floor.depth is not None:
+        return
+    elif (floor.inland_seas or floor.narrow_straits) and isinstance(error, OtherGrid):
+        if floor.inland_seas:
+            yield "bathymetry", "inland_seas", False, "without the inland seas"
+        if floor.narrow_straits:
+            yield "bathymetry", "narrow_straits", False, "with straits a whole triangle wide"
+    elif floor.judges_straits and not floor.is_embedded:
         reason = "with all the embedded straits, even where the coast is not today's"
-        return "bathymetry", "edit_straits", "always", reason
-    if settings.mesh.file and floor.straits and floor.edit_straits and not floor.file:
-        return (
-            "bathymetry",
-            "edit_straits",
-            False,
-            "on its mesh's own depths, with no strait edited",
-        )
-    return None
+        yield "bathymetry", "edit_straits", "always", reason
+    elif settings.mesh.file and floor.straits and floor.edit_straits and not floor.file:
+        yield "bathymetry", "edit_straits", False, "on its mesh's own depths, with no strait edited"
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The equation of the velocity: one implicit midpoint step."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from numba import prange
@@ -174,26 +174,30 @@ class MomentumEquation:
         its own formula, not from the solver's residual. Advection, Coriolis and the pressure on a
         lid do no work, so an error in them fails to close the sum.
         """
-        grid, in_edges = self._grid, np.empty(len(middle))
-        self._vertical.loss(old, middle, in_edges)
-        on_edges: list[tuple[str, Floats]] = [("vertical_viscosity", -in_edges / self._half_step)]
-        on_edges += [(line, stress * middle[:, 0]) for line, stress in self.stresses.items()]
-        on_edges += [
-            (line, -r * grid.sides.deepest(middle) ** 2) for line, r in self._drags.items()
-        ]
-        on_edges += [(line, grid.sides.over_depth(f * middle)) for line, f in self._forces.items()]
-        on_cells = self._operator.powers(middle, self._old_divergence, self._pressure)
-        on_cells += self.surface.powers(middle) if self.surface else []
-        to_joules = halves * self._half_step * REFERENCE_DENSITY
+        grid, to_joules = self._grid, halves * self._half_step * REFERENCE_DENSITY
         powers: defaultdict[str, float] = defaultdict(float)
-        for terms, area in (on_cells, grid.cell_area), (on_edges, grid.edge_area):
+        for on_edges, terms in enumerate([self._in_cells(middle), self._on_edges(old, middle)]):
             for line, power in terms:
-                powers[line] += float(area @ power)
+                powers[line] += float((grid.edge_area if on_edges else grid.cell_area) @ power)
                 if self.keeps_maps and line not in _NOT_LOCAL:
-                    per_area = power if terms is on_cells else grid.to_triangles(power)
+                    per_area = grid.to_triangles(power) if on_edges else power
                     self.maps[line] = self.maps.get(line, 0.0) + to_joules * per_area
         joules = to_joules * grid.ranks.sum([*powers.values()])
         return dict(zip(powers, joules.tolist(), strict=True))
+
+    def _in_cells(self, middle: Floats) -> Iterator[tuple[str, Floats]]:
+        """Each line that is worked out in the triangles, with its power per area and over ρ₀."""
+        yield from self._operator.powers(middle, self._old_divergence, self._pressure)
+        yield from self.surface.powers(middle) if self.surface else ()
+
+    def _on_edges(self, old: Floats, middle: Floats) -> Iterator[tuple[str, Floats]]:
+        """The same for the edges."""
+        sides, lost = self._grid.sides, np.empty(len(middle))
+        self._vertical.loss(old, middle, lost)
+        yield "vertical_viscosity", -lost / self._half_step
+        yield from ((line, stress * middle[:, 0]) for line, stress in self.stresses.items())
+        yield from ((line, -r * sides.deepest(middle) ** 2) for line, r in self._drags.items())
+        yield from ((line, sides.over_depth(f * middle)) for line, f in self._forces.items())
 
     def advection(self, v: Floats) -> Floats:
         """Minus the acceleration of v by the last solve's advecting flow."""

@@ -212,7 +212,7 @@ def reflection(full: bool, path: Path) -> Iterator[Check]:
     """
     with picture(path, 7, 3.8) as figure:
         axes = figure.subplots()
-        for kind, edges in product(("quadtree", "front"), (24, 10)) if full else [("quadtree", 24)]:
+        for kind, edges in product(("quadtree", "front"), (24, 10) if full else (24,)):
             share, errors = _reflected(kind, edges)
             name = f"{kind}, {edges} edges to the wave"
             yield Check(f"{name}: reflected amplitude ÷ the pulse's", share, high=0.02)

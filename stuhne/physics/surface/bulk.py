@@ -129,6 +129,6 @@ def _exchange(air: Air, height: float, sea: Floats, result: Floats) -> None:
         mass = air.density[c] * root * wind
         result[0, c] = mass * of_heat * AIR_HEAT_CAPACITY * warmer
         result[1, c] = mass * of_water * moister
-        slope = saturated * 5107.4 / sea[c] ** 2
+        slope = saturated * (1 + 0.608 * saturated) * (5107.4 / sea[c] + 1) / sea[c]
         result[2, c] = mass * (of_heat * AIR_HEAT_CAPACITY + of_water * VAPORISATION * slope)
         result[3, c] = (root / at_first) ** 2

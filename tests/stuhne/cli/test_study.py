@@ -44,10 +44,10 @@ def test_an_estimate_holds_the_limit_or_says_why_there_is_none():
         assert (each.value, reason in str(each)) == (None, True)
 
 
-def test_a_chained_study_holds_the_physics_and_compares_means(command):
+def test_a_chained_study_holds_the_physics_and_compares_means(command, caplog):
     line = "study global-2deg --level 1,2 --chain --hold-physics --mean 2d --out s --set"
-    status, printed = command(line, "time.duration=4d", "--set", "output.diagnostics_interval=1d")
-    assert (status, "The state of s/level-1" in printed) == (0, True)
+    status, _ = command(line, "time.duration=4d", "--set", "output.diagnostics_interval=1d")
+    assert (status, "The state of s/level-1" in caplog.text) == (0, True)
     models = [read_settings(f"s/level-{level}/run.toml").model() for level in (1, 2)]
     coarse, fine = (m.horizontal_mixing.coefficients(m.grid.mesh, m.rotation)[1] for m in models)
     assert np.ptp([*coarse.flat, *fine.flat]) == 0

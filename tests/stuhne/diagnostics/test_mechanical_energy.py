@@ -84,21 +84,27 @@ def test_the_budget_changes_nothing_else():
         plain.mechanical_energy_budget()
 
 
-def test_linear_density_has_no_cabbeling_and_the_lines_that_it_had():
-    model = frozen_model(
+def linear_model():
+    return frozen_model(
         equation_of_state=stuhne.LinearEquationOfState(),
         tracer_advection=stuhne.FluxCorrectedTransport(order=3),
         eddies=stuhne.GentMcWilliamsRedi(bounded=True),
     )
-    simulation, budget = budget_of(model, step="5d")
+
+
+def test_with_linear_density_redis_line_is_of_first_order_in_the_step():
+    """Its implicit part mixes the step's other changes."""
+    long, brief = (budget_of(linear_model(), step=step)[1] for step in ("2h", "10min"))
+    assert 0 < abs(brief["redi"] / brief["gm"]) < abs(long["redi"] / long["gm"]) / 12**0.9
+
+
+def test_linear_density_has_no_cabbeling_and_the_lines_that_it_had():
+    simulation, budget = budget_of(linear_model(), step="5d")
     earlier = simulation.diagnostics()
     of_cabbeling = [name for name in budget if "cabbeling" in name]
     assert len(of_cabbeling) == 4
     for name in *of_cabbeling, "horizontal_diffusion":
         assert abs(budget[name]) < 1e-8 * abs(budget["gm"]), name
-    # Redi's implicit part mixes the step's other changes, and so vanishes with the step.
-    brief = budget_of(model, step="6h")[1]
-    assert abs(brief["redi"] / brief["gm"]) < abs(budget["redi"] / budget["gm"]) / 10
     for name, key in ("gm", "eddies"), ("convection", "convection"), ("downslope", "downslope"):
         assert budget[name] == pytest.approx(earlier[f"potential_{key}"], rel=1e-8)
 

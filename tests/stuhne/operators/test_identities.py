@@ -1,5 +1,6 @@
 """The identities on which conservation rests, and each operator against calculus."""
 
+from collections import Counter
 from itertools import product
 
 import numpy as np
@@ -167,7 +168,10 @@ def resistances(grid, rng, **physics):
         start, end = stress.values[stress.ends.T]
         along = (end - start) * stress.inverse_length[:, None]
         force[grid.wet_sides] += along[grid.wet_sides] / grid.sides.heights()[grid.wet_sides]
-    return u, force, resistance.powers(u, div(grid, u), grid.cell_field())
+    powers = Counter()
+    for line, per_area in resistance.powers(u, div(grid, u), grid.cell_field()):
+        powers[line] += grid.cell_area @ per_area
+    return u, force, powers
 
 
 @on_random_oceans
