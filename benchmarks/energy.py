@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 from time import process_time
 
+import numpy as np
 from measure import in_manual
 
 from stuhne.diagnostics.energy_cycle import SAMPLE_EVERY
@@ -23,13 +24,15 @@ if __name__ == "__main__":
             )
             for name in ("kinetic", "mechanical", "cycle")
         }
-        seconds = dict.fromkeys(runs, 0.0)
-        for turn in range(6):
+        seconds = {name: [] for name in runs}
+        for _ in range(15):
             for name, simulation in runs.items():
                 began = process_time()
                 simulation.advance(SAMPLE_EVERY)
-                seconds[name] += (process_time() - began) * (turn > 0)
-    more = {name: each / seconds["kinetic"] - 1 for name, each in seconds.items()}
+                seconds[name].append(process_time() - began)
+    more = {
+        name: np.median(np.divide(each, seconds["kinetic"])) - 1 for name, each in seconds.items()
+    }
     checks = [
         Check("the mechanical budget's cost ÷ that of a step", more["mechanical"], high=0.15),
         Check("the same with the cycle and the maps", more["cycle"]),

@@ -339,6 +339,9 @@ def _add_limited(
                 _prefetch_near(stencil, shares, 2 * which + 1, coming, k)
                 prefetch(start, which, coming, k)
                 prefetch(result, which, coming, k)
+            for which in range(part_lost.shape[0]):
+                _prefetch_fluxes(twins, part_sides, part_interfaces, which, coming, k)
+                prefetch(part_lost, which, coming, k)
         for k in range(0, stencil.cell_levels[c], LANES):
             first = _outward(beyond, on_sides, on_interfaces, 0, c, k)
             second = _outward(beyond, on_sides, on_interfaces, 1, c, k)

@@ -11,7 +11,7 @@ all there is with linear density. The rest is cabbeling, with thermobaricity: mi
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
@@ -26,7 +26,7 @@ from stuhne.operators.transport import Transport, transport
 from stuhne.operators.vertical import interfaces_below, jump, jump_below
 from stuhne.roles import NUMERICAL, ColumnAdjustment, SurfaceFlux, TracerAdvection, TracerTendency
 from stuhne.step import SurfaceFluxes, Tendencies
-from stuhne_base.arrays import Floats, Integers
+from stuhne_base.arrays import Flags, Floats, Integers
 
 SURFACE = EnthalpyTerm("surface_fluxes", "heat, fresh water and salt through the surface")
 VERTICAL = EnthalpyTerm("vertical_mixing", "vertical mixing", "mixing", work="in-columns")
@@ -61,6 +61,17 @@ def all_terms(model: Model) -> list[EnthalpyTerm]:
     return list(dict.fromkeys(terms))
 
 
+class _Change(NamedTuple):
+    """A term's change of T and S: a factor times one pair of fields, less any other."""
+
+    term: EnthalpyTerm
+    factor: float
+    after: Floats
+    before: Floats = np.zeros((0, 0, LANES))
+    #: ``[cell, block of levels]``: where it is not zero, and so has been written. Empty: all.
+    blocks: Flags = np.zeros((0, 0), bool)
+
+
 class EnthalpyTally:
     """The changes of temperature and salinity in one step, by term. It is ``step.tally``."""
 
@@ -73,9 +84,8 @@ class EnthalpyTally:
 
     def begin(self) -> None:
         self._used, self._nothing = 0, self.lifting[:0]
-        #: Each is a term, and its change as a factor times one pair of fields less another.
-        self._changes: list[tuple[EnthalpyTerm, float, Floats, Floats]] = []
-        self._in_top: list[tuple[EnthalpyTerm, Floats]] = []
+        self._changes: list[_Change] = []
+        self._in_top: defaultdict[EnthalpyTerm, Any] = defaultdict(float)
         self._adjusting: tuple[EnthalpyTerm, Floats] | None = None
         #: What a term has taken from the process that it is a part of.
         self._parents: dict[EnthalpyTerm, EnthalpyTerm] = {}
@@ -95,51 +105,69 @@ class EnthalpyTally:
         copy[:] = fields[:2]
         return copy
 
+    def _take(self, term: EnthalpyTerm, factor: float, now: Floats, running: Floats) -> None:
+        """Enter what ``now`` has over the pair ``running``, and bring that up to date.
+
+        Most processes change few prisms, and only those are kept.
+        """
+        grid, change = self._grid, self.pair()
+        blocks = np.zeros((len(grid.mesh), grid.width // LANES), bool)
+        _catch_up(grid.stencil.cell_levels, now[:2], running, change, blocks)
+        self._changes.append(_Change(term, factor, change, blocks=blocks))
+
     def term_of(self, process: Process) -> EnthalpyTerm | None:
         return next(iter(self._terms[id(process)]), None)
 
     def add(self, term: EnthalpyTerm, after: Floats, before: Floats) -> None:
         """Enter a change of the tracers. Neither array may be written to again in this step."""
-        self._changes.append((term, 1.0, after[:2], before[:2]))
+        self._changes.append(_Change(term, 1.0, after[:2], before[:2]))
 
     def _by_term(self, fluxes: SurfaceFluxes) -> Iterator[tuple[EnthalpyTerm, Floats]]:
         """The heat, salt and water that each process has given, over the top level's thickness."""
         before: Any = 0.0
+        top = self._grid.top_thickness
         for process, after in fluxes.so_far:
-            yield self.term_of(process) or SURFACE, (after - before) / self._grid.top_thickness
+            yield self.term_of(process) or SURFACE, (after - before) / top
             before = after
 
     def add_fluxes(self, fluxes: SurfaceFluxes, duration: float) -> None:
         """Enter the heat and the salt that come through the surface."""
         per_unit = duration / np.array([[JOULES_PER_DEGREE], [KILOGRAMS_PER_SALINITY]])
-        self._in_top += [(term, per_unit * each[:2]) for term, each in self._by_term(fluxes)]
+        for term, each in self._by_term(fluxes):
+            self._in_top[term] += per_unit * each[:2]
 
     def add_dilution(self, fluxes: SurfaceFluxes, taken: Floats, per_water: Floats) -> None:
         """Enter the salt that fresh water has ``taken``: each term's own, and any even rest."""
         rest, of_salt = taken / self._grid.top_thickness, np.array([[0], [-1.0]])
         for term, (_, _, water) in self._by_term(fluxes):
-            self._in_top.append((term, of_salt * per_water * water))
+            self._in_top[term] += of_salt * per_water * water
             rest = rest - per_water * water
-        self._in_top.append((SURFACE, of_salt * rest))
+        self._in_top[SURFACE] += of_salt * rest
 
     def before_adjusting(self, process: Process, tracers: Floats) -> None:
         """Keep the tracers that a process is about to change."""
         if term := self.term_of(process):
-            self.after_adjusting(copy := self.kept(tracers))
-            self._adjusting = term, copy
+            self.after_adjusting(tracers)
+            self._adjusting = term, self._adjusting[1] if self._adjusting else self.kept(tracers)
 
     def after_adjusting(self, tracers: Floats) -> None:
         if self._adjusting:
-            self.add(self._adjusting[0], tracers, self._adjusting[1])
+            self._take(self._adjusting[0], 1.0, tracers, self._adjusting[1])
 
     def add_part(self, term: EnthalpyTerm, of: EnthalpyTerm, loss: Floats) -> None:
         """Enter a term whose loss over half a step is a part of that of its process."""
-        self._changes.append((term, -2.0, loss, self._nothing))
+        self._changes.append(_Change(term, -2.0, loss))
         self._parents[term] = of
+
+    def add_lifted(self, term: EnthalpyTerm, factor: float, flux: Floats, share: Floats) -> None:
+        """Enter a term's upward flux of the pair, cut to a share unless that is empty."""
+        levels, lifted = self._grid.stencil.cell_levels, np.empty(len(self._grid.mesh))
+        _weigh_flux(levels, flux, share, self.lifting, lifted)
+        self.lifted[term] += factor * lifted
 
     def watch(self, tendencies: Tendencies) -> None:
         """Start from the tracers' equation as it is with vertical diffusion alone."""
-        self._loss = self._of_diffusion = self.kept(tendencies.loss)
+        self._loss, self._of_diffusion = self.kept(tendencies.loss), self.kept(tendencies.loss)
         self._coupling = self._vertical = self.pair()[0]
         self._coupling[:] = tendencies.coupling
         self._couplings: list[tuple[EnthalpyTerm, Floats]] = []
@@ -158,8 +186,7 @@ class EnthalpyTally:
         """Enter what a process has just added to that equation."""
         if not (term := self.term_of(process)):
             return
-        before, self._loss = self._loss, self.kept(tendencies.loss)
-        self._changes.append((term, -2.0, self._loss, before))
+        self._take(term, -2.0, tendencies.loss, self._loss)
         if not np.array_equal(tendencies.coupling, self._coupling):
             added, now = self.pair()
             np.subtract(tendencies.coupling, self._coupling, added)
@@ -174,23 +201,24 @@ class EnthalpyTally:
         couplings = [(term, each, nothing) for term, each in self._couplings]
         for term, coupling, explicit in (VERTICAL, self._vertical, self._of_diffusion), *couplings:
             _diffuse(prisms, coupling, y, explicit, loss := self.pair())
-            self._changes.append((term, -2.0, loss, nothing))
+            self._changes.append(_Change(term, -2.0, loss))
         for term, by_level, at_top in self._dampings:
-            self._in_top.append((term, -2 * at_top * y[..., 0]))
+            if at_top.any():
+                self._in_top[term] -= 2 * at_top * y[..., 0]
             if by_level.any():
                 loss = np.multiply(by_level[:, None], y, self.pair())
-                self._changes.append((term, -2.0, loss, nothing))
-        still = 0 * flow.through_water
+                self._changes.append(_Change(term, -2.0, loss))
+        water = flow.through_water
         if not self._model.assembly.playing(TracerAdvection):
-            self._carry(CENTRED, flow._replace(through_water=still), middle, duration)
+            self._carry(CENTRED, flow._replace(through_water=0 * water), middle, duration)
         if self._diffuses:
-            at_rest = Transport(self._grid.edge_field(), 0 * flow.w, flow.through_water, still)
+            at_rest = Transport(self._grid.edge_field(), 0 * flow.w, water, 0 * water)
             self._carry(HORIZONTAL, at_rest, middle, duration)
 
     def _carry(self, term: EnthalpyTerm, flow: Transport, middle: Floats, duration: float) -> None:
         grid, change = self._grid, self.pair()
         transport(grid.stencil, grid.prisms, flow, -duration, middle[:2], self._nothing, change)
-        self._changes.append((term, 1.0, change, self._nothing))
+        self._changes.append(_Change(term, 1.0, change))
 
     def add_centred(self, flow: Transport, new: Floats, duration: float) -> None:
         """Part an explicit scheme's change into that of centred advection, and its own mixing."""
@@ -203,14 +231,16 @@ class EnthalpyTally:
 
     def _weighed(self, weights: Floats, work: str = "") -> Iterator[tuple[EnthalpyTerm, Floats]]:
         """∫ weights·δ dz in each column, for each change; or for the terms with a kind of work."""
-        prisms, top = self._grid.prisms, self._grid.top_thickness
-        for term, factor, after, before in self._changes:
+        prisms = self._grid.prisms
+        for term, factor, after, before, blocks in self._changes:
             if work in ("", term.work):
-                _weigh(prisms, weights, after, before, columns := np.empty(top.size))
+                columns = np.empty(prisms.levels.size)
+                _weigh(prisms, weights, after, before, blocks, columns)
                 yield term, factor * columns
-        at_top = top * weights[..., 0]
-        for term, change in self._in_top if not work else ():
-            yield term, np.einsum("ic,ic->c", at_top, change)
+        if not work:
+            at_top = self._grid.top_thickness * weights[..., 0]
+            for term, in_top in self._in_top.items():
+                yield term, np.einsum("ic,ic->c", at_top, in_top)
 
     def energies(self, gradient: Floats) -> dict[EnthalpyTerm, float]:
         """This rank's joules by term, given the derivatives of an enthalpy by T and S."""
@@ -232,15 +262,48 @@ class EnthalpyTally:
 
 
 @kernel
-def _weigh(prisms: Columns, weights: Floats, after: Floats, before: Floats, result: Floats) -> None:
+def _catch_up(
+    levels: Integers, now: Floats, running: Floats, change: Floats, blocks: Flags
+) -> None:
+    for c in prange(levels.size):
+        for k in range(0, levels[c], LANES):
+            heat, salt = load(now, 0, c, k), load(now, 1, c, k)
+            warmer, saltier = heat - load(running, 0, c, k), salt - load(running, 1, c, k)
+            if total(warmer * warmer + saltier * saltier) != 0:
+                blocks[c, k // LANES] = True
+                store(warmer, change, 0, c, k)
+                store(saltier, change, 1, c, k)
+                store(heat, running, 0, c, k)
+                store(salt, running, 1, c, k)
+
+
+@kernel
+def _weigh(
+    prisms: Columns, weights: Floats, after: Floats, before: Floats, blocks: Flags, result: Floats
+) -> None:
     for c in prange(result.size):
         summed = uniform(0.0)
         for k in range(0, prisms.levels[c], LANES):
+            if blocks.size and not blocks[c, k // LANES]:
+                continue
             warmer, saltier = load(after, 0, c, k), load(after, 1, c, k)
             if before.size:
                 warmer, saltier = warmer - load(before, 0, c, k), saltier - load(before, 1, c, k)
             gained = warmer * load(weights, 0, c, k) + saltier * load(weights, 1, c, k)
             summed = summed + gained * height(prisms, c, k)
+        result[c] = total(summed)
+
+
+@kernel
+def _weigh_flux(
+    levels: Integers, flux: Floats, share: Floats, lifting: Floats, result: Floats
+) -> None:
+    for c in prange(result.size):
+        summed = uniform(0.0)
+        for k in range(0, levels[c], LANES):
+            gained = load(flux, 0, c, k) * load(lifting, 0, c, k)
+            gained = gained + load(flux, 1, c, k) * load(lifting, 1, c, k)
+            summed = summed + (gained * load(share, c, k) if share.size else gained)
         result[c] = total(summed)
 
 

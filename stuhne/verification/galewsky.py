@@ -83,7 +83,7 @@ def galewsky(full: bool, path: Path) -> Iterator[Check]:
     icosahedron's imprint would seed the instability too, so the meshes are rings of latitude.
     """
     counts, hours, degrees = (
-        ((192, 256, 384), 144, (100, 150)) if full else ((72, 96, 144), 8, (63, 85))
+        ((192, 256, 384), 144, (191, 287)) if full else ((72, 96, 144), 8, (63, 85))
     )
     jet = _Jet()
     rough, exact = map(jet.spectral, degrees)
@@ -106,12 +106,12 @@ def galewsky(full: bool, path: Path) -> Iterator[Check]:
         quantity = f"ℓ₂ error of the vorticity after {hours} h, {count} nodes to a ring"
         yield Check(quantity, errors[-1], high=0.3 if count == counts[-1] else np.inf)
     yield Check("order of convergence", order([1 / each for each in counts], errors), low=1)
-    east = (exact.longitude[0] > 20) & (exact.longitude[0] < 90)
+    east = (exact.longitude[0] > 110) & (exact.longitude[0] < 160)
     bend, true_bend = (
         exact.rms(e[:, east] - e[:, east].mean(axis=1)[:, None]) for e in (vorticity, truth)
     )
     yield Check(
-        "the jet's bends from 20°E to 90°E ÷ the rms vorticity",
+        "the jet's bends from 110°E to 160°E ÷ the rms vorticity",
         bend / size,
         high=true_bend / size + 0.1,
     )

@@ -194,8 +194,7 @@ class _EddyFluxes(TracerTendency):
                 fluxes.add_outflow(per_area, loss, part)
             if part is not NO_PART:
                 step.tally.add_part(_GM, _REDI, part.outflow)
-                flux = part.on_interfaces * kept if bounded else part.on_interfaces
-                step.tally.lifted[_GM] = 2 * np.einsum("ick,ick->c", flux, step.tally.lifting)
+                step.tally.add_lifted(_GM, 2.0, part.on_interfaces, kept)
             implicit = everything if first else tendencies.coupling
             on_interfaces = kept, self._stiff, self._release
             _diffuse_steeply(grid.prisms, *on_interfaces, pair, loss, implicit, self._released)
