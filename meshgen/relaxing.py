@@ -1,7 +1,7 @@
 """Smoother icosahedral meshes: nodes moved to the rest of springs, or to their cells' centroids.
 
-Halving edges leaves kinks along the first icosahedron's sides, and the flow feels them as a
-five-fold imprint. Both methods make the triangles change smoothly in size and shape.
+Halving edges leaves kinks along the first icosahedron's sides, which are one part of its five-fold
+imprint on the flow. Both methods make the triangles change smoothly in size and shape.
 """
 
 from collections.abc import Callable

@@ -70,21 +70,27 @@ class EnergyCycle:
         model, grid = self._model, self._grid
         for name, per_area in budget.maps.items():
             self._add(name + PER_AREA, per_area, axes=("face",))
-        self._is_sampled = not (self.sum_of("samples") and model.state.steps % SAMPLE_EVERY)
-        if not self._is_sampled:
+        self._add("tracer_duration", duration)
+        # A sample stands for the time since the last. So a first step, in which all the unstable
+        # water overturns, counts only once.
+        self._weight = weight = float(
+            self.sum_of("tracer_duration") - self.sum_of("sampled_duration")
+        )
+        if self.sum_of("sampled_duration") and model.state.steps % SAMPLE_EVERY:
+            self._weight = 0
             return
         middle = (model.state.tracers[:2] + new[:2]) / 2
         available, background, sorted_gradient = potential_energies(model, middle)
-        self._add("samples", 1)
-        self._add("available", available + surface_energy(model, model.surface_gravity))
-        self._add("background", background)
+        self._add("sampled_duration", weight)
+        self._add("available", available + surface_energy(model, model.surface_gravity), weight)
+        self._add("background", background, weight)
         whole, part = (budget.tally.energies(each) for each in (budget.gradient, sorted_gradient))
         part[NUMERICAL] += part.pop(CENTRED)  # which mixes too, though it does no work for it
         for term in dict.fromkeys([*all_terms(model), NUMERICAL]):
             rates = grid.ranks.sum([whole[term] - part[term], part[term]]) / duration
-            self._add(f"available_by_{term.name}", rates[0])
-            self._add(f"background_by_{term.name}", rates[1])
-            self._add(f"available_{term.kind}", rates[0])
+            self._add(f"available_by_{term.name}", rates[0], weight)
+            self._add(f"background_by_{term.name}", rates[1], weight)
+            self._add(f"available_{term.kind}", rates[0], weight)
 
     def add_flow(
         self, momentum: MomentumEquation, u: Floats, entries: Mapping[str, float], duration: float
@@ -104,14 +110,14 @@ class EnergyCycle:
         self._add("pressure", pressure, duration, _PRISMS)
         if force is not None:
             self._add("force", force, duration, _SIDES)
-        if self._is_sampled:
-            self._add("sampled_velocity", u, axes=_SIDES)
-            self._add("advection", momentum.advection(u), axes=_SIDES)
+        if self._weight:
+            self._add("sampled_velocity", u, self._weight, _SIDES)
+            self._add("advection", momentum.advection(u), self._weight, _SIDES)
 
     def record(self) -> Record:
         """The reservoirs in J, and the powers in W and W/m². They are missing before any step."""
         grid, seconds = self._grid, float(self.sum_of("duration")) or np.nan
-        samples = float(self.sum_of("samples")) or np.nan
+        samples = float(self.sum_of("sampled_duration")) or np.nan
         u, outflow = self.sum_of("velocity", _SIDES) / seconds, grid.cell_field()
         divergence(grid.stencil, u, outflow)
         pushed = grid.integral(self.sum_of("pressure", _PRISMS) * outflow)

@@ -9,7 +9,6 @@ from cmocean import cm
 from matplotlib.colors import Normalize
 from scipy.integrate import cumulative_trapezoid
 
-from forcing.calendar import DAY
 from lonlat.sphere import EARTH_RADIUS, EARTH_ROTATION, to_xyz
 from meshgen import Mesh
 from meshgen.locate import Located
@@ -137,19 +136,22 @@ def jet_imprint(full: bool, path: Path) -> Iterator[Check]:
 
     The imprint is the rms of the vorticity's fifth zonal harmonic, over that of the whole.
     """
-    level, days, jet = *((5, 2) if full else (4, 1)), _Jet()
+    level, hours, jet = *((5, (12, 48)) if full else (4, (24,))), _Jet()
     latitude = np.linspace(25, 65, 41)
-    points, imprints = to_xyz(np.arange(0, 360.0), latitude[:, None]), {}
-    for method in "none", "spring", "centroidal":
-        simulation = jet.on(icosahedral_mesh(level, method), 1800 * 2 ** (5 - level), bump=0)
-        simulation.advance(days * DAY // simulation.plan.step)
-        vorticity = _vorticity(simulation, points)
-        fifth = np.sqrt(2) * abs(np.fft.rfft(vorticity, norm="forward")[:, 5])
-        imprints[method] = fifth / np.sqrt(np.mean(vorticity**2))
-    sizes = {method: np.sqrt(np.mean(each**2)) for method, each in imprints.items()}
-    yield Check(f"imprint of the plain icosahedron on day {days}", plain := sizes.pop("none"))
-    for method, size in sizes.items():
-        yield Check(f"{method}: its imprint ÷ that", size / plain, high=1)
+    points, step = to_xyz(np.arange(0, 360.0), latitude[:, None]), 1800 * 2 ** (5 - level)
+    methods = "none", "spring", "centroidal"
+    runs = {method: jet.on(icosahedral_mesh(level, method), step, bump=0) for method in methods}
+    for hour in hours:
+        imprints = {}
+        for method, simulation in runs.items():
+            simulation.advance((3600 * hour - simulation.model.state.time) // step)
+            vorticity = _vorticity(simulation, points)
+            fifth = np.sqrt(2) * abs(np.fft.rfft(vorticity, norm="forward")[:, 5])
+            imprints[method] = fifth / np.sqrt(np.mean(vorticity**2))
+        sizes = {method: np.sqrt(np.mean(each**2)) for method, each in imprints.items()}
+        yield Check(f"imprint of the plain icosahedron after {hour} h", plain := sizes.pop("none"))
+        for method, size in sizes.items():
+            yield Check(f"{method}: its imprint ÷ that", size / plain, high=1)
     with picture(path, 6, 3.8) as figure:
         axes = figure.subplots()
         for method, imprint in imprints.items():

@@ -219,6 +219,18 @@ def test_each_reservoir_changes_by_its_arrows(tmp_path, monkeypatch):
     assert 0 < energy["eddy_kinetic_energy"] < model.kinetic_energy
 
 
+def test_the_sampled_arrows_count_a_first_overturning_once(tmp_path):
+    physics = INVISCID | {"convection": stuhne.ConvectiveAdjustment()}
+    model = stuhne.Model(aquaplanet(1, [0, 300, 1000, 2000]), **physics)
+    model.set(temperature=lambda x, y, z: 5 + z / 200, salinity=35)
+    cycling(tmp_path, "15h", model, step="1h")
+    energy = stuhne.open(tmp_path, "energy").isel(time=0)
+    sampled = energy.available_by_convection + energy.background_by_convection
+    summed = energy.power_convection + energy.power_convection_cabbeling
+    assert 14.5 * float(sampled) == pytest.approx(15 * float(summed))  # tracers lag half a step
+    assert summed < 0
+
+
 def test_the_mean_flow_gains_what_its_conversions_give(tmp_path, monkeypatch):
     """With no friction, ρ₀ū·Δu over the interval is the sum of the three arrows at the mean."""
     monkeypatch.setattr("stuhne.diagnostics.energy_cycle.SAMPLE_EVERY", 1)
