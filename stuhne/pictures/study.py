@@ -8,11 +8,12 @@ from cmocean import cm
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, LogNorm, Normalize, PowerNorm
 
-from meshgen import read_mesh
+from lonlat.sphere import normalised, to_lonlat
+from meshgen import PlanarMesh, read_mesh
 from meshgen.locate import Located
 from stuhne.output.folder import STATE
 from stuhne.pictures import snapshot
-from stuhne.pictures.maps import colour_bar, fitting_map
+from stuhne.pictures.maps import SphereMap, colour_bar, fitting_map
 from stuhne.pictures.run import to_show
 from stuhne.pictures.style import picture, round_levels
 from stuhne_base.arrays import Floats
@@ -79,3 +80,36 @@ def disagreement(pair: Mapping[str, tuple[Path, snapshot.Variables]], path: Path
             top = round_levels(difference, signed=True)[-1]
             title = f"{key[0]}: {first} less {second}"
             view.shade(axes, difference, title, key[1], cm.balance, Normalize(-top, top))
+
+
+def adapting(folders: Mapping[str, Path], path: Path) -> None:
+    """Draw each round's mesh above its currents. A globe is shown round the last's finest part."""
+    meshes = [read_mesh(folder / STATE) for folder in folders.values()]
+    states, last = [to_show(folder)[0] for folder in folders.values()], meshes[-1]
+    views = [fitting_map(mesh) for mesh in meshes]
+    if not isinstance(last, PlanarMesh):
+        finest = last.centres[last.spacing <= np.quantile(last.spacing, 0.02)].mean(axis=0)
+        if np.linalg.norm(finest) > 0.95:  # they lie together
+            place = to_lonlat(normalised(finest))
+            views = [SphereMap.around(mesh, *map(float, place), 16, 500) for mesh in meshes]
+    sizes = ScalarMappable(
+        PowerNorm(0.5, last.spacing.min() / 1e3, meshes[0].spacing.max() / 1e3), cm.deep_r
+    )
+    with picture(path, 3.6 * len(views), 8.2) as figure:
+        of_mesh, of_flow = figure.subplots(2, len(views))
+        for axes, name, view, mesh in zip(of_mesh, folders, views, meshes, strict=True):
+            title = f"{name}: {len(mesh):,} triangles"
+            view.paint(axes, view.pixels.flat(mesh.spacing / 1e3), title, sizes)
+        colour_bar(of_mesh, sizes, "spacing (km)")
+        if all({"u", "v"} <= state.keys() for state in states):
+            depths, *flows = zip(*map(snapshot.second_level, states), strict=True)
+            images = [
+                view.pixels.smooth(np.hypot(*uv)) for view, *uv in zip(views, *flows, strict=True)
+            ]
+            speeds = ScalarMappable(Normalize(0, np.nanmax(images[-1])), cm.tempo_r)
+            for axes, view, image in zip(of_flow, views, images, strict=True):
+                view.paint(axes, image, "", speeds)
+            colour_bar(of_flow, speeds, f"speed at {depths[0]:g} m (m/s)")
+        else:
+            for axes in of_flow:
+                axes.remove()

@@ -64,6 +64,8 @@ def compare(
     results["estimates"] = {key: asdict(found) for key, found in estimates.items()}
     write_text(out / "study.json", json.dumps(results, indent=2) + "\n")
     pictures.side_by_side(folders, out / "study.png")
+    if adapted:
+        pictures.adapting(folders, out / "meshes.png")
     last = [*runs][:-3:-1] if adapted else finest
     pair = {name: (folders[name], last_fields(folders[name])) for name in last}
     pictures.disagreement(pair, out / "disagreement.png")

@@ -66,6 +66,7 @@ def test_adapting_refines_round_a_section_within_its_budget(command):
     longitude, latitude = mesh.lonlat
     near = (abs(longitude % 360 - 295) < 25) & (latitude < -45)
     assert mesh.spacing[near].mean() < 0.7 * mesh.spacing[latitude > 20].mean()
+    assert Path("s/meshes.png").exists()
     assert "Starting" not in command(line, "time.duration=3d")[1]
 
 
