@@ -90,8 +90,8 @@ def adapting(folders: Mapping[str, Path], path: Path) -> None:
     if not isinstance(last, PlanarMesh):
         finest = last.centres[last.spacing <= np.quantile(last.spacing, 0.02)].mean(axis=0)
         if np.linalg.norm(finest) > 0.95:  # they lie together
-            place = to_lonlat(normalised(finest))
-            views = [SphereMap.around(mesh, *map(float, place), 16, 500) for mesh in meshes]
+            east, north = map(float, to_lonlat(normalised(finest)))
+            views = [SphereMap.around(mesh, east, north, 16, 500) for mesh in meshes]
     sizes = ScalarMappable(
         PowerNorm(0.5, last.spacing.min() / 1e3, meshes[0].spacing.max() / 1e3), cm.deep_r
     )

@@ -136,7 +136,8 @@ def jet_imprint(full: bool, path: Path) -> Iterator[Check]:
 
     The imprint is the rms of the vorticity's fifth zonal harmonic, over that of the whole.
     """
-    level, hours, jet = *((5, (12, 48)) if full else (4, (24,))), _Jet()
+    level, hours = (5, [12, 48]) if full else (4, [24])
+    jet = _Jet()
     latitude = np.linspace(25, 65, 41)
     points, step = to_xyz(np.arange(0, 360.0), latitude[:, None]), 1800 * 2 ** (5 - level)
     methods = "none", "spring", "centroidal"
