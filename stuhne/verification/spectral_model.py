@@ -110,8 +110,8 @@ class SpectralLayer:
     def set(self, east: Floats, surface: Floats, floor: Floats | float = 0.0) -> None:
         """Set the state: a zonal flow, and the heights of the surface and the floor."""
         floors, heights, u = self._to_harmonics(floor + 0 * east, surface, east * self._per_radius)
-        self._floor: Floats = self._kept * floors
-        self._state: Floats = self._kept * np.array([self._curl(u, 0 * u), self._im * u, heights])
+        self._floor = np.where(self._kept, floors, 0)
+        self._state = np.where(self._kept, [self._curl(u, 0 * u), self._im * u, heights], 0)
 
     @property
     def vorticity(self) -> Floats:
