@@ -73,11 +73,10 @@ class EnergyCycle:
         self._add("tracer_duration", duration)
         # A sample stands for the time since the last. So a first step, in which all the unstable
         # water overturns, counts only once.
-        self._weight = weight = float(
-            self.sum_of("tracer_duration") - self.sum_of("sampled_duration")
-        )
-        if self.sum_of("sampled_duration") and model.state.steps % SAMPLE_EVERY:
-            self._weight = 0
+        covered = float(self.sum_of("sampled_duration"))
+        weight = float(self.sum_of("tracer_duration")) - covered
+        self._is_sample = not covered or not model.state.steps % SAMPLE_EVERY
+        if not self._is_sample:
             return
         middle = (model.state.tracers[:2] + new[:2]) / 2
         available, background, sorted_gradient = potential_energies(model, middle)
@@ -110,9 +109,11 @@ class EnergyCycle:
         self._add("pressure", pressure, duration, _PRISMS)
         if force is not None:
             self._add("force", force, duration, _SIDES)
-        if self._weight:
-            self._add("sampled_velocity", u, self._weight, _SIDES)
-            self._add("advection", momentum.advection(u), self._weight, _SIDES)
+        if self._is_sample:
+            weight = float(self.sum_of("duration") - self.sum_of("sampled_flow"))
+            self._add("sampled_flow", weight)
+            self._add("sampled_velocity", u, weight, _SIDES)
+            self._add("advection", momentum.advection(u), weight, _SIDES)
 
     def record(self) -> Record:
         """The reservoirs in J, and the powers in W and W/m². They are missing before any step."""
@@ -150,7 +151,7 @@ class EnergyCycle:
                 "work of the pressure on the eddies",
             ),
             "mean_to_eddy": (
-                REFERENCE_DENSITY * advected / samples**2,
+                REFERENCE_DENSITY * advected / (float(self.sum_of("sampled_flow")) or np.nan) ** 2,
                 "work of the mean flow against the Reynolds stress",
             ),
             "background_to_available": (sampled("available_source"), "generation by heat and salt"),

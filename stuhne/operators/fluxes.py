@@ -29,6 +29,7 @@ from stuhne.kernels.lanes import (
     total,
     uniform,
 )
+from stuhne.operators.vertical import jump
 from stuhne_base.arrays import Floats, Integers
 
 
@@ -43,19 +44,30 @@ NO_RING = Ring(np.zeros((0, 6), np.uint32), np.zeros(0, np.uint32))
 
 
 class Part(NamedTuple):
-    """A part of some :class:`Fluxes`, followed through their limiter to its ``outflow``."""
+    """A part of some :class:`Fluxes`, and the shares of it that their limiter has kept."""
 
     on_sides: Floats
     on_interfaces: Floats
-    outflow: Floats
+    kept_on_sides: Floats
+    kept_on_interfaces: Floats
 
     @classmethod
-    def on(cls, grid: Grid) -> "Part":
-        fields = grid.cell_field(10)
-        return cls(fields[:6].reshape(2, -1, grid.width), fields[6:8], fields[8:])
+    def on(cls, grid: Grid, kept_on_interfaces: Floats | None) -> "Part":
+        """Room for one. Without a limiter it has no shares."""
+        fluxes, shares = grid.cell_field(8), NO_PART[2:]
+        if kept_on_interfaces is not None:
+            shares = grid.cell_field(3).reshape(-1, grid.width), kept_on_interfaces
+        return cls(fluxes[:6].reshape(2, -1, grid.width), fluxes[6:], *shares)
+
+    def weighed(self, grid: Grid, weights: Floats, on_interfaces: Floats) -> Floats:
+        """Two sums in each column: its fluxes times the rise of ``weights`` along them, and its
+        upward fluxes times ``on_interfaces``."""
+        sums = np.empty((2, len(grid.mesh)))
+        _weigh_part(grid.stencil, self, weights, on_interfaces, sums)
+        return sums
 
 
-NO_PART = Part(*np.zeros((3, 0, 0, LANES)))
+NO_PART = Part(*np.zeros((2, 0, 0, LANES)), *np.zeros((2, 0, LANES)))
 
 
 class Fluxes:
@@ -75,12 +87,9 @@ class Fluxes:
         self.on_interfaces = grid.flux_scratch[6:]
         self._geometry = stencil, grid.prisms, self._twins, self.on_sides, self.on_interfaces
 
-    def add_outflow(self, factor: Floats, result: Floats, part: Part = NO_PART) -> None:
+    def add_outflow(self, factor: Floats, result: Floats) -> None:
         """Add ``factor[cell]`` times each prism's net outflow over its thickness to ``result``."""
         _add_outflow(*self._geometry, factor, result)
-        if part is not NO_PART:
-            part.outflow[:] = 0
-            _add_outflow(*self._geometry[:3], *part[:2], factor, part.outflow)
 
     def find_room(
         self,
@@ -114,10 +123,11 @@ class Fluxes:
         """As :meth:`add_outflow`, added to ``start``, with each flux cut to its share.
 
         With ``kept`` both tracers take the smaller share, and that of each interface is written
-        to it. Only then can a ``part`` be followed.
+        to it. A ``part`` then gets that of each side.
         """
         kept = np.zeros((0, self._grid.width)) if kept is None else kept
-        _add_limited(*self._geometry, self._grid.scratch, factor, start, result, kept, part)
+        shares = self._grid.scratch
+        _add_limited(*self._geometry, shares, factor, start, result, kept, part.kept_on_sides)
 
     def lifted(self, w: Floats, pair: Floats, weights: Floats) -> Floats:
         """The upward flux times ``weights``, summed down each column and over the pair.
@@ -326,9 +336,9 @@ def _add_limited(
     start: Floats,
     result: Floats,
     kept: Floats,
-    part: Part,
+    kept_on_sides: Floats,
 ) -> None:
-    jointly, part_sides, part_interfaces, part_lost = kept.size > 0, part[0], part[1], part[2]
+    jointly = kept.size > 0
     for c in prange(factor.size):
         near, beyond = of_three(stencil.side_neighbour, c), of_three(twins, c)
         coming = ahead(c, factor.size)
@@ -339,9 +349,6 @@ def _add_limited(
                 _prefetch_near(stencil, shares, 2 * which + 1, coming, k)
                 prefetch(start, which, coming, k)
                 prefetch(result, which, coming, k)
-            for which in range(part_lost.shape[0]):
-                _prefetch_fluxes(twins, part_sides, part_interfaces, which, coming, k)
-                prefetch(part_lost, which, coming, k)
         for k in range(0, stencil.cell_levels[c], LANES):
             first = _outward(beyond, on_sides, on_interfaces, 0, c, k)
             second = _outward(beyond, on_sides, on_interfaces, 1, c, k)
@@ -358,10 +365,10 @@ def _add_limited(
             weight = factor[c] * per_height(prisms, c, k)
             store(load(start, 0, c, k) + weight * first_lost, result, 0, c, k)
             store(load(start, 1, c, k) + weight * second_lost, result, 1, c, k)
-            for which in range(part_lost.shape[0]):
-                out = _outward(beyond, part_sides, part_interfaces, which, c, k)
-                lost = a[2] * out[0] + b[2] * out[1] + z[2] * out[2]
-                store(weight * (lost + up[2] * out[3] + down[2] * out[4]), part_lost, which, c, k)
+            if kept_on_sides.size:
+                store(a[2], kept_on_sides, 3 * c, k)
+                store(b[2], kept_on_sides, 3 * c + 1, k)
+                store(z[2], kept_on_sides, 3 * c + 2, k)
 
 
 @kernel
@@ -389,3 +396,25 @@ def _lift(
                 )
                 summed = summed + flux * load(weights, which, c, k)
         result[c] = total(summed)
+
+
+@kernel
+def _weigh_part(
+    stencil: Stencil, part: Part, weights: Floats, lifting: Floats, sums: Floats
+) -> None:
+    on_sides, on_interfaces, side_shares, up_shares = part[0], part[1], part[2], part[3]
+    first, second = weights[0], weights[1]
+    for c in prange(sums.shape[1]):
+        gained = lifted = uniform(0.0)
+        for k in range(0, stencil.cell_levels[c], LANES):
+            one, other = load(on_interfaces, 0, c, k), load(on_interfaces, 1, c, k)
+            if up_shares.size:
+                one, other = one * load(up_shares, c, k), other * load(up_shares, c, k)
+            gained = gained - (one * jump(first, c, k) + other * jump(second, c, k))
+            lifted = lifted + (one * load(lifting, 0, c, k) + other * load(lifting, 1, c, k))
+            for side in range(3):
+                n, out = stencil.side_neighbour[c, side], 3 * c + side
+                rise = load(on_sides, 0, out, k) * (load(first, n, k) - load(first, c, k))
+                rise = rise + load(on_sides, 1, out, k) * (load(second, n, k) - load(second, c, k))
+                gained = gained + (rise * load(side_shares, out, k) if side_shares.size else rise)
+        sums[0, c], sums[1, c] = total(gained), total(lifted)

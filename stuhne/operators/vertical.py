@@ -74,6 +74,16 @@ class VerticalDiffusion:
         """
         _loss(self._levels, self.coupling, self._ringing, old, middle, result)
 
+    def weighed(self, old: Floats, y: Floats, weights: Floats, on_interfaces: Floats) -> Floats:
+        """Two sums down each column of a pair's upward flux in D[g]x + D[g′]y.
+
+        The first is times the rise of ``weights``, and the second times ``on_interfaces``. With an
+        empty x, ``old``, the flux is that of y alone.
+        """
+        sums = np.empty((2, self._levels.size))
+        _weigh(self._levels, self.coupling, self._ringing, old, y, weights, on_interfaces, sums)
+        return sums
+
 
 @inline
 def jump(field: Floats, column: int, k: int) -> Block:
@@ -160,3 +170,27 @@ def _loss(
             )
             lost = lost + during * flux
         result[i] = total(lost)
+
+
+@kernel
+def _weigh(
+    levels: Integers,
+    coupling: Floats,
+    ringing: Floats,
+    old: Floats,
+    y: Floats,
+    weights: Floats,
+    on_interfaces: Floats,
+    sums: Floats,
+) -> None:
+    for i in prange(levels.size):
+        gained = lifted = uniform(0.0)
+        for which in range(2):
+            for k in range(0, levels[i], LANES):
+                off_centred = load(coupling, i, k)
+                flux = off_centred * jump(y[which], i, k)
+                if old.size:
+                    flux = flux + _centred(off_centred, load(ringing, k)) * jump(old[which], i, k)
+                gained = gained - flux * jump(weights[which], i, k)
+                lifted = lifted + flux * load(on_interfaces, which, i, k)
+        sums[0, i], sums[1, i] = total(gained), total(lifted)

@@ -10,7 +10,8 @@ all there is with linear density. The rest is cabbeling, with thermobaricity: mi
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,18 +19,19 @@ from numba import prange
 
 from stuhne.components import EnthalpyTerm, Process
 from stuhne.constants import JOULES_PER_DEGREE, KILOGRAMS_PER_SALINITY, REFERENCE_DENSITY
-from stuhne.grid.columns import Columns, height, per_height
+from stuhne.grid.columns import Columns, height
 from stuhne.kernels.arithmetic import combine
-from stuhne.kernels.lanes import LANES, above, kernel, load, store, total, uniform
+from stuhne.kernels.lanes import LANES, kernel, load, store, total, uniform
 from stuhne.model import Model
+from stuhne.operators.fluxes import Part
 from stuhne.operators.transport import Transport, transport
-from stuhne.operators.vertical import interfaces_below, jump, jump_below
+from stuhne.operators.vertical import VerticalDiffusion, jump
 from stuhne.roles import NUMERICAL, ColumnAdjustment, SurfaceFlux, TracerAdvection, TracerTendency
 from stuhne.step import SurfaceFluxes, Tendencies
 from stuhne_base.arrays import Flags, Floats, Integers
 
 SURFACE = EnthalpyTerm("surface_fluxes", "heat, fresh water and salt through the surface")
-VERTICAL = EnthalpyTerm("vertical_mixing", "vertical mixing", "mixing", work="in-columns")
+VERTICAL = EnthalpyTerm("vertical_mixing", "vertical mixing", "mixing", "given")
 HORIZONTAL = EnthalpyTerm(
     "horizontal_diffusion", "the cabbeling of diffusion along the levels", "mixing", "none"
 )
@@ -79,12 +81,18 @@ class EnthalpyTally:
         self._model, self._grid, self._enthalpy = model, model.grid, model.buoyancy.enthalpy
         self._terms, self._diffuses = terms_of(model), HORIZONTAL in all_terms(model)
         self._pool: list[Floats] = []
+        #: By term: what it has added to the coupling of the levels.
+        self._columns: defaultdict[EnthalpyTerm, VerticalDiffusion] = defaultdict(
+            lambda: VerticalDiffusion(model.grid.prisms, model.grid.spacing)
+        )
         #: On the interfaces: what a unit of T and of S gains by being lifted through each.
         self.lifting = model.grid.cell_field(2)
 
     def begin(self) -> None:
         self._used, self._nothing = 0, self.lifting[:0]
         self._changes: list[_Change] = []
+        #: Terms that are known by their fluxes over half a step, and what weighs those.
+        self._fluxes: list[tuple[EnthalpyTerm, Callable[[Floats, Floats], Floats]]] = []
         self._in_top: defaultdict[EnthalpyTerm, Any] = defaultdict(float)
         self._adjusting: tuple[EnthalpyTerm, Floats] | None = None
         #: What a term has taken from the process that it is a part of.
@@ -154,23 +162,16 @@ class EnthalpyTally:
         if self._adjusting:
             self._take(self._adjusting[0], 1.0, tracers, self._adjusting[1])
 
-    def add_part(self, term: EnthalpyTerm, of: EnthalpyTerm, loss: Floats) -> None:
-        """Enter a term whose loss over half a step is a part of that of its process."""
-        self._changes.append(_Change(term, -2.0, loss))
+    def add_part(self, term: EnthalpyTerm, of: EnthalpyTerm, fluxes: Part) -> None:
+        """Enter a term whose fluxes over half a step are a part of those of its process."""
+        self._fluxes.append((term, partial(fluxes.weighed, self._grid)))
         self._parents[term] = of
-
-    def add_lifted(self, term: EnthalpyTerm, factor: float, flux: Floats, share: Floats) -> None:
-        """Enter a term's upward flux of the pair, cut to a share unless that is empty."""
-        levels, lifted = self._grid.stencil.cell_levels, np.empty(len(self._grid.mesh))
-        _weigh_flux(levels, flux, share, self.lifting, lifted)
-        self.lifted[term] += factor * lifted
 
     def watch(self, tendencies: Tendencies) -> None:
         """Start from the tracers' equation as it is with vertical diffusion alone."""
-        self._loss, self._of_diffusion = self.kept(tendencies.loss), self.kept(tendencies.loss)
-        self._coupling = self._vertical = self.pair()[0]
-        self._coupling[:] = tendencies.coupling
-        self._couplings: list[tuple[EnthalpyTerm, Floats]] = []
+        self._loss, self._coupling = self.kept(tendencies.loss), self.pair()[0]
+        self._coupling[:] = self._columns[VERTICAL].coupling[:] = tendencies.coupling
+        self._coupled, self._top = [VERTICAL], self._grid.top_thickness.copy()
         self._dampings: list[tuple[EnthalpyTerm, Floats, Floats]] = []
         self._damping = self._dampings_in(tendencies)
 
@@ -188,20 +189,20 @@ class EnthalpyTally:
             return
         self._take(term, -2.0, tendencies.loss, self._loss)
         if not np.array_equal(tendencies.coupling, self._coupling):
-            added, now = self.pair()
-            np.subtract(tendencies.coupling, self._coupling, added)
-            now[:], self._coupling = tendencies.coupling, now
-            self._couplings.append((term, added))
+            np.subtract(tendencies.coupling, self._coupling, self._columns[term].coupling)
+            self._coupling[:] = tendencies.coupling
+            self._coupled.append(term)
         earlier, self._damping = self._damping, self._dampings_in(tendencies)
         self._dampings.append((term, self._damping[0] - earlier[0], self._damping[1] - earlier[1]))
 
-    def add_implicit(self, y: Floats, middle: Floats, flow: Transport, duration: float) -> None:
+    def add_implicit(
+        self, start: Floats, y: Floats, middle: Floats, flow: Transport, duration: float
+    ) -> None:
         """Enter the terms that act on the solution: half the change y, or the middle state."""
-        prisms, y, nothing = self._grid.prisms, y[:2], self._nothing
-        couplings = [(term, each, nothing) for term, each in self._couplings]
-        for term, coupling, explicit in (VERTICAL, self._vertical, self._of_diffusion), *couplings:
-            _diffuse(prisms, coupling, y, explicit, loss := self.pair())
-            self._changes.append(_Change(term, -2.0, loss))
+        y = y[:2]
+        for term in self._coupled:
+            old = start[:2] if term is VERTICAL else self._nothing
+            self._fluxes.append((term, partial(self._weigh_columns, term, old, y)))
         for term, by_level, at_top in self._dampings:
             if at_top.any():
                 self._in_top[term] -= 2 * at_top * y[..., 0]
@@ -214,6 +215,9 @@ class EnthalpyTally:
         if self._diffuses:
             at_rest = Transport(self._grid.edge_field(), 0 * flow.w, water, 0 * water)
             self._carry(HORIZONTAL, at_rest, middle, duration)
+
+    def _weigh_columns(self, term: EnthalpyTerm, *fields: Floats) -> Floats:
+        return self._grid.mesh.area * self._columns[term].weighed(*fields)
 
     def _carry(self, term: EnthalpyTerm, flow: Transport, middle: Floats, duration: float) -> None:
         grid, change = self._grid, self.pair()
@@ -247,14 +251,27 @@ class EnthalpyTally:
         joules: defaultdict[EnthalpyTerm, float] = defaultdict(float)
         for term, columns in self._weighed(gradient):
             joules[term] += REFERENCE_DENSITY * float(self._grid.cell_area @ columns)
+        grid, lifted = self._grid, defaultdict[EnthalpyTerm, Any](float)
+        if self._model.has_moving_levels:  # the fluxes were spread over thicknesses of another time
+            gradient = gradient * (grid.top_thickness / self._top)[:, None]
+        grid.cells.exchange(*gradient)
+        for term, weigh in self._fluxes:
+            sums = 2 * weigh(gradient, self.lifting)
+            joules[term] += REFERENCE_DENSITY * float(sums[0, grid.cells.own].sum())
+            lifted[term] += sums[1]
+        self._lifted_by_fluxes = {term: each for term, each in lifted.items() if term.is_split}
         for part, whole in self._parents.items():
             joules[whole] -= joules[part]
         return joules
 
     def works(self) -> dict[EnthalpyTerm, Floats]:
-        """The work against buoyancy of the terms that are split, in J/m², with levels at rest."""
+        """The work against buoyancy of the terms that are split, in J/m², with levels at rest.
+
+        It follows :meth:`energies`, whose pass over the fluxes it shares.
+        """
         grid = self._grid
-        works = {term: each / grid.mesh.area for term, each in self.lifted.items()}
+        lifted = self.lifted | self._lifted_by_fluxes
+        works = {term: each / grid.mesh.area for term, each in lifted.items()}
         _sum_down(grid.stencil.cell_levels, self.lifting, below_top := grid.scratch[:2])
         for term, columns in self._weighed(below_top, "in-columns"):
             works[term] = works.get(term, 0.0) - columns
@@ -292,32 +309,6 @@ def _weigh(
             gained = warmer * load(weights, 0, c, k) + saltier * load(weights, 1, c, k)
             summed = summed + gained * height(prisms, c, k)
         result[c] = total(summed)
-
-
-@kernel
-def _weigh_flux(
-    levels: Integers, flux: Floats, share: Floats, lifting: Floats, result: Floats
-) -> None:
-    for c in prange(result.size):
-        summed = uniform(0.0)
-        for k in range(0, levels[c], LANES):
-            gained = load(flux, 0, c, k) * load(lifting, 0, c, k)
-            gained = gained + load(flux, 1, c, k) * load(lifting, 1, c, k)
-            summed = summed + (gained * load(share, c, k) if share.size else gained)
-        result[c] = total(summed)
-
-
-@kernel
-def _diffuse(prisms: Columns, coupling: Floats, y: Floats, more: Floats, loss: Floats) -> None:
-    """D[coupling] y + ``more``, which may be empty."""
-    for c in prange(prisms.levels.size):
-        for which in range(2):
-            shallower = uniform(0.0)
-            for k in range(0, prisms.levels[c], LANES):
-                flux = interfaces_below(coupling, c, k) * jump_below(y[which], c, k)
-                lost = (above(shallower, flux) - flux) * per_height(prisms, c, k)
-                store(lost + load(more, which, c, k) if more.size else lost, loss, which, c, k)
-                shallower = flux
 
 
 @kernel

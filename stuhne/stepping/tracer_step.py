@@ -70,7 +70,7 @@ class TracerStep:
             start, diffusivity, self._half_step, self._change, self.new, terms
         )
         if tally:
-            tally.add_implicit(self._change, self.new, equation.flow.flow, step.duration)
+            tally.add_implicit(start, self._change, self.new, equation.flow.flow, step.duration)
         for process in self._tendencies:
             process.book_implicit(self.new, step)
         if not self._advection:

@@ -191,10 +191,9 @@ class _EddyFluxes(TracerTendency):
                 fluxes.find_room(pair, pair, 4 * per_area, diagonal=True, slack=_ROUND_OFF)
                 fluxes.add_limited_outflow(per_area, loss, loss, None if first else kept, part)
             else:
-                fluxes.add_outflow(per_area, loss, part)
+                fluxes.add_outflow(per_area, loss)
             if part is not NO_PART:
-                step.tally.add_part(_GM, _REDI, part.outflow)
-                step.tally.add_lifted(_GM, 2.0, part.on_interfaces, kept)
+                step.tally.add_part(_GM, _REDI, part)
             implicit = everything if first else tendencies.coupling
             on_interfaces = kept, self._stiff, self._release
             _diffuse_steeply(grid.prisms, *on_interfaces, pair, loss, implicit, self._released)
@@ -202,7 +201,7 @@ class _EddyFluxes(TracerTendency):
 
     @cached_property
     def _of_gm(self) -> Part:
-        return Part.on(self.grid)
+        return Part.on(self.grid, self._kept if self.settings.bounded else None)
 
     def lateral_fluxes(self) -> dict[str, LateralFlux]:
         """GM's skew flux, with the eddy-induced flow that is equal to it, and Redi's diffusion."""
