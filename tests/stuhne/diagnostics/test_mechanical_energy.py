@@ -98,6 +98,13 @@ def test_with_linear_density_redis_line_is_of_first_order_in_the_step():
     assert 0 < abs(brief["redi"] / brief["gm"]) < abs(long["redi"] / long["gm"]) / 12**0.9
 
 
+@pytest.mark.parametrize("bounded", [False, True])
+def test_gm_alone_leaves_nothing_to_redi(bounded):
+    eddies = stuhne.GentMcWilliamsRedi(isopycnal_diffusivity=0, bounded=bounded)
+    budget = budget_of(frozen_model(eddies=eddies), step="5d")[1]
+    assert abs(budget["redi"]) < 1e-8 * abs(budget["gm_cabbeling"])
+
+
 def test_linear_density_has_no_cabbeling_and_the_lines_that_it_had():
     simulation, budget = budget_of(linear_model(), step="5d")
     earlier = simulation.diagnostics()
