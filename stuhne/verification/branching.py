@@ -47,7 +47,11 @@ def branching(full: bool, path: Path) -> Iterator[Check]:
     A mesh's settled top speed is the mean over the last month of the branch.
     """
     level, spacing, spin_up, months = (4, "240km", "20y", 24) if full else (3, "800km", "1y", 6)
-    steady = ["forcing.wind.varies=false", "forcing.atmosphere.varies=false"]
+    steady = [
+        "forcing.wind.varies=false",
+        "forcing.atmosphere.varies=false",
+        "output.energy=kinetic",
+    ]
     meshes = {
         "finer": [f"mesh.level={level + 1}"],
         "advancing front": ["mesh.generator=front", f"mesh.spacing={spacing}"],
