@@ -3,8 +3,6 @@ from unittest.mock import patch
 
 import numba
 import pytest
-from matplotlib.layout_engine import ConstrainedLayoutEngine
-from threadpoolctl import threadpool_limits
 
 import stuhne
 from stuhne.cli import main
@@ -17,12 +15,6 @@ def _one_thread():
     numba.set_num_threads(1)
 
 
-@pytest.fixture(autouse=True, scope="session")
-def _one_thread_of_blas():
-    with threadpool_limits(1, "blas"):
-        yield
-
-
 @pytest.fixture(autouse=True)
 def _spare_the_collector():
     """The compiler leaves millions of objects, which every collection would visit again."""
@@ -32,18 +24,13 @@ def _spare_the_collector():
 
 @pytest.fixture(autouse=True, scope="session")
 def _draw_coarsely():
-    """With few pixels, and without spacing the panels, which takes half the time."""
     locate = maps.Map.__init__
 
     def coarse(self, mesh, extent, columns, rows):
         columns, rows = (columns // 3, rows // 3) if columns > 300 else (columns, rows)
         locate(self, mesh, extent, columns, rows)
 
-    with (
-        patch.object(maps.Map, "__init__", coarse),
-        patch.object(style, "DOTS_AN_INCH", 40),
-        patch.object(ConstrainedLayoutEngine, "execute", lambda *_: None),
-    ):
+    with patch.object(maps.Map, "__init__", coarse), patch.object(style, "DOTS_AN_INCH", 40):
         yield
 
 

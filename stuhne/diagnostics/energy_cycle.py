@@ -83,7 +83,7 @@ class EnergyCycle:
         self._add("sampled_duration", weight)
         self._add("available", available + surface_energy(model, model.surface_gravity), weight)
         self._add("background", background, weight)
-        whole, part = (budget.tally.energies(each) for each in (budget.gradient, sorted_gradient))
+        whole, part = budget.energies, budget.tally.energies(sorted_gradient)[0]
         part[NUMERICAL] += part.pop(CENTRED)  # which mixes too, though it does no work for it
         for term in dict.fromkeys([*all_terms(model), NUMERICAL]):
             rates = grid.ranks.sum([whole[term] - part[term], part[term]]) / duration

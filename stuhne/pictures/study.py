@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, LogNorm, Normalize, PowerNorm
 
 from lonlat.sphere import normalised, to_lonlat
-from meshgen import PlanarMesh, read_mesh
+from meshgen import Mesh, PlanarMesh, read_mesh
 from meshgen.locate import Located
 from stuhne.output.folder import STATE
 from stuhne.pictures import snapshot
@@ -82,16 +82,25 @@ def disagreement(pair: Mapping[str, tuple[Path, snapshot.Variables]], path: Path
             view.shade(axes, difference, title, key[1], cm.balance, Normalize(-top, top))
 
 
+def _finest_part(mesh: Mesh) -> tuple[float, float] | None:
+    """The longitude and latitude of a globe's finest triangles, if they lie together."""
+    if isinstance(mesh, PlanarMesh):
+        return None
+    finest = mesh.centres[mesh.spacing <= np.quantile(mesh.spacing, 0.02)].mean(axis=0)
+    if np.linalg.norm(finest) <= 0.95:
+        return None
+    east, north = to_lonlat(normalised(finest))
+    return float(east), float(north)
+
+
 def adapting(folders: Mapping[str, Path], path: Path) -> None:
     """Draw each round's mesh above its currents. A globe is shown round the last's finest part."""
     meshes = [read_mesh(folder / STATE) for folder in folders.values()]
     states, last = [to_show(folder)[0] for folder in folders.values()], meshes[-1]
-    views = [fitting_map(mesh) for mesh in meshes]
-    if not isinstance(last, PlanarMesh):
-        finest = last.centres[last.spacing <= np.quantile(last.spacing, 0.02)].mean(axis=0)
-        if np.linalg.norm(finest) > 0.95:  # they lie together
-            east, north = map(float, to_lonlat(normalised(finest)))
-            views = [SphereMap.around(mesh, east, north, 16, 500) for mesh in meshes]
+    place = _finest_part(last)
+    views = [
+        SphereMap.around(mesh, *place, 16, 500) if place else fitting_map(mesh) for mesh in meshes
+    ]
     sizes = ScalarMappable(
         PowerNorm(0.5, last.spacing.min() / 1e3, meshes[0].spacing.max() / 1e3), cm.deep_r
     )

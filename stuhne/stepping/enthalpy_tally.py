@@ -246,31 +246,32 @@ class EnthalpyTally:
             for term, in_top in self._in_top.items():
                 yield term, np.einsum("ic,ic->c", at_top, in_top)
 
-    def energies(self, gradient: Floats) -> dict[EnthalpyTerm, float]:
-        """This rank's joules by term, given the derivatives of an enthalpy by T and S."""
+    def energies(
+        self, gradient: Floats
+    ) -> tuple[dict[EnthalpyTerm, float], dict[EnthalpyTerm, Floats]]:
+        """This rank's joules by term, given the derivatives of an enthalpy by T and S.
+
+        The same pass over the fluxes completes ``lifted``, which is returned for :meth:`works`.
+        """
         joules: defaultdict[EnthalpyTerm, float] = defaultdict(float)
         for term, columns in self._weighed(gradient):
             joules[term] += REFERENCE_DENSITY * float(self._grid.cell_area @ columns)
-        grid, lifted = self._grid, defaultdict[EnthalpyTerm, Any](float)
+        grid, lifted = self._grid, self.lifted.copy()
         if self._model.has_moving_levels:  # the fluxes were spread over thicknesses of another time
             gradient = gradient * (grid.top_thickness / self._top)[:, None]
         grid.cells.exchange(*gradient)
         for term, weigh in self._fluxes:
             sums = 2 * weigh(gradient, self.lifting)
             joules[term] += REFERENCE_DENSITY * float(sums[0, grid.cells.own].sum())
-            lifted[term] += sums[1]
-        self._lifted_by_fluxes = {term: each for term, each in lifted.items() if term.is_split}
+            if term.is_split:
+                lifted[term] = lifted[term] + sums[1]
         for part, whole in self._parents.items():
             joules[whole] -= joules[part]
-        return joules
+        return joules, lifted
 
-    def works(self) -> dict[EnthalpyTerm, Floats]:
-        """The work against buoyancy of the terms that are split, in J/m², with levels at rest.
-
-        It follows :meth:`energies`, whose pass over the fluxes it shares.
-        """
+    def works(self, lifted: dict[EnthalpyTerm, Any]) -> dict[EnthalpyTerm, Floats]:
+        """The work against buoyancy of the terms that are split, in J/m², with levels at rest."""
         grid = self._grid
-        lifted = self.lifted | self._lifted_by_fluxes
         works = {term: each / grid.mesh.area for term, each in lifted.items()}
         _sum_down(grid.stencil.cell_levels, self.lifting, below_top := grid.scratch[:2])
         for term, columns in self._weighed(below_top, "in-columns"):

@@ -81,12 +81,14 @@ class MechanicalBudget:
         stretch: Any = 1.0
         if tracer_level is not None:
             stretch = self._follow_levels(new, model.state.tracer_level, tracer_level)
-        for term, joules in self.tally.energies(self.gradient).items():
+        #: This rank's joules by term.
+        self.energies, lifted = self.tally.energies(self.gradient)
+        for term, joules in self.energies.items():
             self._lines[MISMATCH if term is CENTRED else term.name + CABBELING * term.is_split] += (
                 joules
             )
         #: The work of each term that mixes, in J/m².
-        self.maps = {term.name: stretch * each for term, each in self.tally.works().items()}
+        self.maps = {term.name: stretch * each for term, each in self.tally.works(lifted).items()}
         for name, per_area in self.maps.items():
             self._lines[name] += (work := float(grid.cell_area @ per_area))
             self._lines[name + CABBELING] -= work

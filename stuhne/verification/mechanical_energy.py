@@ -39,10 +39,8 @@ def _real_floor(level: int) -> Grid:
 def _released(model: Model, step: float, steps: int, exact: bool) -> Floats:
     """The change of mechanical energy over K, at every tenth step."""
     timing: dict[str, Any] = {"scheme": "total-energy", "conserve_enthalpy": exact}
-    simulation, drifts = (
-        plain_steps(model, step, 1e-12 if exact else 1e-8, output=_MECHANICAL, **timing),
-        [],
-    )
+    simulation = plain_steps(model, step, 1e-12 if exact else 1e-8, output=_MECHANICAL, **timing)
+    drifts = []
     for _ in range(steps // 10):
         simulation.advance(10)
         drifts.append(abs(simulation.mechanical_energy_budget()["change"]) / model.kinetic_energy)
